@@ -19,12 +19,12 @@ import fanbeam
 from fanbeam import model
 from fanbeam.arrays import Floats
 from fanbeam.core import Core, load_core
+from fanbeam.core.job import Job, Outcome
 from fanbeam.core.presets import PRESETS
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.host.link import wire_time
 from fanbeam.host.session import run_job
-from fanbeam.job.job import Job, Outcome
-from fanbeam.job.plan import plan_scan
+from fanbeam.planning.plan import plan_scan
 from fanbeam.sim import Simulator
 
 SIZE, PIXEL_SIZE = 512, 0.148322

@@ -10,11 +10,11 @@ from fanbeam import checks
 from fanbeam.boards.clocks import Pll
 from fanbeam.boards.families import CHIPS, Chip
 from fanbeam.core import Core, load_core
+from fanbeam.core.serial_protocol import BAUD_RATES, RING_SIZES
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware import AxiCore
 from fanbeam.gateware.link.serial_core import SerialCore
 from fanbeam.gateware.link.uart import MIN_CLOCKS_PER_BIT
-from fanbeam.host.protocol import BAUD_RATES, RING_SIZES
 
 MAX_SEED = 2**31 - 1
 

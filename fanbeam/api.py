@@ -11,11 +11,11 @@ import numpy as np
 from fanbeam.arrays import Floats, Progress, no_progress
 from fanbeam.core import Core
 from fanbeam.files.formats import FileName
-from fanbeam.files.frames import Frames
 from fanbeam.files.images import Style, check_outputs, image_writer
 from fanbeam.files.stored import Array
 from fanbeam.limits import check_fits_in_memory
-from fanbeam.measurement import Data, Reading, ScanLike, open_measurement
+from fanbeam.measurement.frames import Frames
+from fanbeam.measurement.opening import Data, Reading, ScanLike, open_measurement
 from fanbeam.pipeline import Imaging, Pipeline
 from fanbeam.prepare.slices import Treatment, choose_slices
 from fanbeam.scan import Scan

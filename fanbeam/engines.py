@@ -13,13 +13,13 @@ import numpy as np
 from fanbeam import model, reference
 from fanbeam.arrays import Floats, Progress
 from fanbeam.core import Core, load_core
+from fanbeam.core.job import Job, Outcome
 from fanbeam.core.presets import PRESETS, core_for
 from fanbeam.errors import FanbeamError, FanbeamWarning, suggestion
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.host.session import CorePort, identify, run_job
-from fanbeam.job.job import Job, Outcome
-from fanbeam.job.plan import Plan, plan_scan
 from fanbeam.kernels import KernelSpec
+from fanbeam.planning.plan import Plan, plan_scan
 from fanbeam.reference.filtering import evenly_spaced
 
 ENGINES = ("model", "float", "sim", "board")

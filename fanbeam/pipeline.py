@@ -9,7 +9,7 @@ from fanbeam import checks
 from fanbeam.arrays import Floats, Progress, no_progress
 from fanbeam.engines import open_engine
 from fanbeam.errors import FanbeamError
-from fanbeam.measurement import Measurement
+from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.preparation import Preparation
 from fanbeam.prepare.redundancy import degrees_covered

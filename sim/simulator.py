@@ -18,10 +18,10 @@ from fanbeam import gateware
 from fanbeam.arrays import Progress
 from fanbeam.core import Core
 from fanbeam.core.file import core_text
+from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.gateware.verilog import to_verilog
-from fanbeam.job.job import Words
 from fanbeam.sim.compiler import cache_folder, compile_library, verilator_environment
 
 _TOP = "fanbeam_core"

@@ -12,11 +12,11 @@ from fanbeam.boards import load_board
 from fanbeam.boards.flow import NAME, synthesize
 from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
+from fanbeam.core.serial_protocol import BITS_PER_BYTE
 from fanbeam.host.link import wire_time
-from fanbeam.host.protocol import BITS_PER_BYTE
 from fanbeam.host.serial_port import open_port
 from fanbeam.host.session import identify, run_job
-from fanbeam.job.plan import plan_scan
+from fanbeam.planning.plan import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 from fanbeam.sim.emulator import Emulator, Noise, SerialPins

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
+from fanbeam.filters import response
 from fanbeam.kernels import KernelSpec
-from fanbeam.kernels.filters import response
 
 LAG = np.arange(1, 600)
 

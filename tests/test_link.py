@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from fanbeam.arrays import no_progress
 from fanbeam.core import registers
+from fanbeam.core.serial_protocol import BAUD_RATES, ESCAPE, FLAG, FRESH, Command, Request
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware.link.serial_core import LINKED_LED, SerialCore
 from fanbeam.gateware.link.uart import bit_period
@@ -23,7 +24,6 @@ from fanbeam.gateware.verilog import to_verilog
 from fanbeam.host.framing import FrameReader, encode_frame
 from fanbeam.host.link import LinkPort
 from fanbeam.host.pipe import Pipe
-from fanbeam.host.protocol import BAUD_RATES, ESCAPE, FLAG, FRESH, Command, Request
 from fanbeam.host.serial_port import SerialTransport, open_port
 from fanbeam.sim.emulator import TOP, Emulator, Noise, SerialPins
 

@@ -59,7 +59,7 @@ def command(
 
 
 def _check_scan(core: Core, path: str) -> None:
-    from fanbeam.job.plan import check_holds
+    from fanbeam.planning.plan import check_holds
     from fanbeam.scan import Scan
 
     views, elements = Scan.load(path).shape

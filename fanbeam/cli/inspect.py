@@ -10,7 +10,7 @@ from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.files.formats import ChoiceError
 from fanbeam.files.images import check_outputs
-from fanbeam.measurement import open_measurement
+from fanbeam.measurement.opening import open_measurement
 from fanbeam.prepare import overview, preview
 from fanbeam.prepare.slices import Treatment
 

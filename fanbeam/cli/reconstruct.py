@@ -13,7 +13,7 @@ from fanbeam.engines import ENGINES
 from fanbeam.files.atomic import replacing
 from fanbeam.files.images import Style, check_image_name, check_outputs, image_writer
 from fanbeam.files.stored import shape_text
-from fanbeam.measurement import open_measurement
+from fanbeam.measurement.opening import open_measurement
 from fanbeam.phantom import WATER
 from fanbeam.pipeline import Imaging, Pipeline
 from fanbeam.prepare.slices import Treatment

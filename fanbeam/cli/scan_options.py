@@ -8,7 +8,7 @@ import click
 
 from fanbeam import checks
 from fanbeam.errors import FanbeamError
-from fanbeam.measurement import Reading
+from fanbeam.measurement.opening import Reading
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 _Settings = TypeVar("_Settings")

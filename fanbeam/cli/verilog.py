@@ -40,7 +40,7 @@ def command(
     """Export a core as Verilog."""
     from fanbeam.export import export
     from fanbeam.export.blocks import WHOLE
-    from fanbeam.job.plan import check_holds, plan_scan
+    from fanbeam.planning.plan import check_holds, plan_scan
     from fanbeam.prepare.grid import choose_grid
     from fanbeam.scan import Scan
 

@@ -52,6 +52,10 @@ class Formats:
         return self.word - 1
 
     @property
+    def largest_factor(self) -> int:
+        return (1 << self.factor) - 1
+
+    @property
     def value(self) -> int:
         """A preweighted or filtered sample. The difference of two is one word."""
         return self.word - 1

@@ -8,8 +8,8 @@ import numpy as np
 from fanbeam import checks
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPAN
-from fanbeam.job.job import view_headers
-from fanbeam.job.plan import Plan
+from fanbeam.core.job import view_headers
+from fanbeam.planning.plan import Plan
 from fanbeam.prepare.redundancy import short_scan_weights
 
 

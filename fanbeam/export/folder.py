@@ -18,7 +18,7 @@ from fanbeam.export.testbench import testbench
 from fanbeam.files.atomic import replacing
 from fanbeam.gateware.verilog import ports, to_verilog
 from fanbeam.gateware.verilog_names import KEYWORDS
-from fanbeam.job.plan import Plan
+from fanbeam.planning.plan import Plan
 
 _LONGEST_NAME = 64
 

@@ -8,8 +8,8 @@ from fanbeam import model
 from fanbeam.arrays import Ints
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import KNOT_FRACTION, SAMPLE_BITS, TABLE_VALUE_BITS
+from fanbeam.core.job import Job
 from fanbeam.export.templates import filled
-from fanbeam.job.job import Job
 from fanbeam.model import stimulus
 from fanbeam.model.integers import unsigned
 

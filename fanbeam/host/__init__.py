@@ -1,0 +1,1 @@
+"""Drivers that run a job on a board, and the transports under them."""

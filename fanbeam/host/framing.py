@@ -2,7 +2,7 @@
 
 import zlib
 
-from fanbeam.host.protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
+from fanbeam.core.serial_protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
 
 _FLAG = bytes([FLAG])
 # The escape comes first, or the escapes put before flags would be escaped again.

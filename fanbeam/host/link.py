@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from fanbeam.arrays import Progress
 from fanbeam.core import registers
+from fanbeam.core import serial_protocol as protocol
+from fanbeam.core.job import Job, Words
+from fanbeam.core.serial_protocol import Command
 from fanbeam.errors import FanbeamError
-from fanbeam.host import protocol
 from fanbeam.host.framing import encode_frame
 from fanbeam.host.pipe import Pipe, pieces
-from fanbeam.host.protocol import Command
-from fanbeam.job.job import Job, Words
 
 _MOST_PACKET_WORDS = 1 << 14
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from fanbeam.core import serial_protocol as protocol
+from fanbeam.core.serial_protocol import Request
 from fanbeam.errors import FanbeamError
-from fanbeam.host import protocol
 from fanbeam.host.framing import FrameReader, encode_frame
-from fanbeam.host.protocol import Request
 
 TIMEOUT = 10.0
 """Seconds without an intact frame after which a board counts as silent."""

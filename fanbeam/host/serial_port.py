@@ -7,10 +7,10 @@ from itertools import cycle, islice
 
 import serial
 
+from fanbeam.core.serial_protocol import BAUD_RATES
 from fanbeam.errors import FanbeamError
 from fanbeam.host.link import LinkPort
 from fanbeam.host.pipe import TIMEOUT, Pipe
-from fanbeam.host.protocol import BAUD_RATES
 
 _POLL_SECONDS = 0.005
 _REFUSALS = (OSError, ValueError, NotImplementedError)

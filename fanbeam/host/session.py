@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from fanbeam.arrays import Progress, no_progress
 from fanbeam.core import Core, registers
+from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.presets import PRESETS
 from fanbeam.errors import FanbeamError
-from fanbeam.job.job import Job, Outcome, Words
 
 
 class CorePort(Protocol):

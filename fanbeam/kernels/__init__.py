@@ -1,7 +1,7 @@
 """Filter kernels, and their conversion to shifts and adds."""
 
+from fanbeam.filters import FILTERS
 from fanbeam.kernels.binary import BinaryKernel
-from fanbeam.kernels.filters import FILTERS
 from fanbeam.kernels.offset import image_offset
 from fanbeam.kernels.spec import KernelSpec
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fanbeam.arrays import Floats
+from fanbeam.filters import response
 from fanbeam.kernels.binary import BinaryKernel, windows_of
-from fanbeam.kernels.filters import response
 
 _FRACTION_BITS = 27
 """Enough for Shepp-Logan's last tap at 4096 elements. Smaller powers of two are dropped."""

@@ -11,10 +11,10 @@ import numpy as np
 from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
+from fanbeam.filters import response
 from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, Accuracy
 from fanbeam.kernels.binary import BinaryKernel
 from fanbeam.kernels.comparison import FITTED, PUBLISHED, Row
-from fanbeam.kernels.filters import response
 from fanbeam.kernels.spec import KernelSpec
 from fanbeam.phantom import REFERENCE_GRID
 

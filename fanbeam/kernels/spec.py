@@ -14,9 +14,9 @@ from fanbeam import checks
 from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.settings import check_keys
+from fanbeam.filters import FILTERS, WINDOWED, fractional_band_taps, windowed_taps
 from fanbeam.kernels import design
 from fanbeam.kernels.binary import WIDEST_SHIFT, BinaryKernel
-from fanbeam.kernels.filters import FILTERS, WINDOWED, fractional_band_taps, windowed_taps
 from fanbeam.kernels.taps import checked_taps
 
 _SIZES = ("groups", "powers", "stages", "max_error")

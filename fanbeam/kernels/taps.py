@@ -11,7 +11,7 @@ from fanbeam.files.formats import FileName, choose_array, has_header, open_conte
 from fanbeam.files.stored import shape_text
 from fanbeam.files.table import read_table
 from fanbeam.files.text import read_start
-from fanbeam.kernels.filters import response
+from fanbeam.filters import response
 
 _MOST_TAPS = 2 * limits.MOST_ELEMENTS
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fanbeam.arrays import Progress, no_progress
+from fanbeam.core.job import Job, Outcome
 from fanbeam.core.registers import Errors
-from fanbeam.job.job import Job, Outcome
 from fanbeam.model.backproject import backproject
 from fanbeam.model.filter import filter_views
 from fanbeam.model.integers import saturated

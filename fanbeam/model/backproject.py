@@ -5,7 +5,7 @@ import numpy as np
 from fanbeam.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import INDEX_FRACTION, SPAN, TERM_FRACTION
-from fanbeam.job.job import Setup, Tile
+from fanbeam.core.job import Setup, Tile
 from fanbeam.model.integers import rounded, unsigned
 from fanbeam.model.lookup import Narrow, trace
 

@@ -5,7 +5,7 @@ import numpy as np
 from fanbeam.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import ARC_BLOCKS, GAIN_BITS, GUARD_BITS, SAMPLE_BITS, Formats
-from fanbeam.job.job import ArcTables, Setup
+from fanbeam.core.job import ArcTables, Setup
 from fanbeam.kernels import BinaryKernel
 from fanbeam.model.integers import rounded, saturated
 

@@ -19,7 +19,7 @@ from fanbeam.core.formats import (
     WEIGHT_FRACTION,
     Formats,
 )
-from fanbeam.job.job import Setup, Tile
+from fanbeam.core.job import Setup, Tile
 from fanbeam.model.integers import signed, unsigned
 
 Narrow = NDArray[np.int32]

@@ -17,8 +17,7 @@ from fanbeam.core.formats import (
     SPAN,
     TERM_FRACTION,
 )
-from fanbeam.job.job import ArcTables, Job, Setup, Tile
-from fanbeam.job.weights import largest_factor
+from fanbeam.core.job import ArcTables, Job, Setup, Tile
 from fanbeam.model.filter import filter_views
 
 MODES = ("flat", "arc", "prefiltered")
@@ -103,12 +102,12 @@ def heaviest_job(core: Core, setup: Setup, views: int, sample: int) -> Job:
     The sums only grow, so they saturate exactly as the model's finished sums do.
     """
     reciprocal, detector_map = setup.reciprocal.copy(), setup.detector_map.copy()
-    reciprocal[0] = largest_factor(core) * 255 // 256
+    reciprocal[0] = core.formats.largest_factor * 255 // 256
     detector_map[len(detector_map) // 2] = 0
     heaviest = replace(
         setup,
         views=views,
-        preweights=np.full(2, largest_factor(core)),
+        preweights=np.full(2, core.formats.largest_factor),
         reciprocal=reciprocal,
         detector_map=detector_map,
         arc=None,
@@ -126,7 +125,7 @@ def heaviest_job(core: Core, setup: Setup, views: int, sample: int) -> Job:
 
 def worst_job(core: Core, setup: Setup) -> Job:
     """`worst_views` at the largest gain, preweights and arc term. Only the filter can saturate."""
-    elements, largest = core.max_elements, largest_factor(core)
+    elements, largest = core.max_elements, core.formats.largest_factor
     samples = worst_views(core, elements, SAMPLE_BITS)[::-1][: core.max_views]
     views = len(samples)
     arc = ArcTables(

@@ -1,0 +1,1 @@
+"""From stored values to line integrals and a settled geometry, with warnings."""

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from fanbeam.arrays import Floats
+from fanbeam.coverage import coverage_of
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.prepare.center import CLEAR_MISMATCH, Fit, refine, rough_fit
-from fanbeam.prepare.coverage import coverage_of
 from fanbeam.scan import Scan
 
 SWAPPED = "swapped axes fit the data better: the rows look like elements; give --transpose"

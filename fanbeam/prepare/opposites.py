@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.coverage import TURN, coverage_of
 from fanbeam.geometry import Geometry
-from fanbeam.prepare.coverage import TURN, coverage_of
 
 _BLUR = 1.5
 _MARGIN = 3

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from fanbeam import limits
 from fanbeam.arrays import Floats
+from fanbeam.coverage import coverage_of
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
-from fanbeam.prepare.coverage import coverage_of
 
 _NOTICEABLE = 0.05
 _WIDEST_RAY = np.radians(70)

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from fanbeam.files.formats import describe
-from fanbeam.files.frames import Frames
 from fanbeam.files.stored import Contents, Indexable
-from fanbeam.measurement import Measurement
+from fanbeam.measurement.frames import Frames
+from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare import redundancy
 from fanbeam.prepare.center import find_center
 from fanbeam.prepare.doubts import SWAPPED, looks_transposed

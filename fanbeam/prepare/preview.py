@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from fanbeam import reference
 from fanbeam.arrays import Floats
+from fanbeam.coverage import coverage_of
 from fanbeam.files.images import automatic_window, greys
 from fanbeam.geometry import Geometry
-from fanbeam.prepare.coverage import coverage_of
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.preparation import Preparation
 

@@ -10,8 +10,8 @@ import numpy as np
 from fanbeam import checks
 from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
-from fanbeam.files.stack import Stack
-from fanbeam.measurement import Measurement
+from fanbeam.measurement.opening import Measurement
+from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.integrals import (
     Mended,
     UnusableSliceError,

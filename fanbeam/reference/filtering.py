@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from fanbeam.arrays import Floats
+from fanbeam.filters import ExactFilter
 from fanbeam.geometry import Geometry
-from fanbeam.kernels import KernelSpec
 
 _Weights = Callable[[Floats, Floats, Floats], Floats]
 """The filter's matrix, from each edge's and each ray's place as seen from the filtered ray, and
@@ -17,7 +17,7 @@ _BLOCK = 128
 """Views or elements taken at once, which bounds the memory."""
 
 
-def filter_views(sinogram: Floats, geometry: Geometry, kernel: KernelSpec) -> Floats:
+def filter_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilter) -> Floats:
     """Views ready to backproject with the weight (D/b)², or 1 for parallel rays."""
     return apply_taps(sinogram, geometry, kernel.exact(geometry.elements))
 
@@ -36,7 +36,7 @@ def apply_taps(sinogram: Floats, geometry: Geometry, taps: Floats) -> Floats:
     return np.asarray(_convolve(sinogram * cos, taps * bend / spacing) * cos**2)
 
 
-def differentiate_views(sinogram: Floats, geometry: Geometry, kernel: KernelSpec) -> Floats:
+def differentiate_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilter) -> Floats:
     """`filter_views` in Horn's derivative form: (10) for parallel rays and (98) for fans."""
     return _space_variant(sinogram, geometry, kernel.exact(geometry.elements), _cosecants)
 

@@ -8,8 +8,8 @@ from scipy import fft, ndimage
 
 from fanbeam.arrays import Floats, Progress
 from fanbeam.errors import FanbeamError
+from fanbeam.filters import ExactFilter
 from fanbeam.geometry import Geometry, Grid
-from fanbeam.kernels import KernelSpec
 from fanbeam.reference.backprojection import backproject
 from fanbeam.reference.filtering import filter_views
 from fanbeam.reference.rebinning import rebin
@@ -22,7 +22,7 @@ _BLOCK = 256
 
 
 def fourier_reconstruct(
-    sinogram: Floats, geometry: Geometry, grid: Grid, kernel: KernelSpec, progress: Progress
+    sinogram: Floats, geometry: Geometry, grid: Grid, kernel: ExactFilter, progress: Progress
 ) -> Floats:
     """The image in the field of view of the rebinned rays.
 

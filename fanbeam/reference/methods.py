@@ -5,15 +5,15 @@ import numpy as np
 from fanbeam import checks
 from fanbeam.arrays import Floats, Progress, no_progress
 from fanbeam.errors import FanbeamError
+from fanbeam.filters import ExactFilter, SheppLogan
 from fanbeam.geometry import Geometry, Grid
-from fanbeam.kernels import KernelSpec
 from fanbeam.reference.backprojection import backproject
 from fanbeam.reference.filtering import differentiate_views, filter_views
 from fanbeam.reference.fourier import fourier_reconstruct
 from fanbeam.reference.rebinning import rebin
 
 METHODS = ("fbp", "derivative", "rebin", "rebin-cubic", "fourier")
-_SHEPP_LOGAN = KernelSpec()
+_SHEPP_LOGAN = SheppLogan()
 
 
 def reconstruct(
@@ -21,7 +21,7 @@ def reconstruct(
     geometry: Geometry,
     grid: Grid,
     *,
-    kernel: KernelSpec = _SHEPP_LOGAN,
+    kernel: ExactFilter = _SHEPP_LOGAN,
     method: str = "fbp",
     progress: Progress = no_progress,
 ) -> Floats:

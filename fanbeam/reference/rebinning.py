@@ -7,8 +7,8 @@ from scipy.interpolate import make_interp_spline
 
 from fanbeam import limits
 from fanbeam.arrays import Floats
+from fanbeam.coverage import TURN, coverage_of
 from fanbeam.geometry import Geometry
-from fanbeam.prepare.coverage import TURN, coverage_of
 from fanbeam.reference.filtering import evenly_spaced
 
 _OVERLAP = 8

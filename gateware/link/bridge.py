@@ -4,8 +4,8 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from fanbeam.core.serial_protocol import Command
 from fanbeam.gateware.link.uart import BYTES
-from fanbeam.host.protocol import Command
 
 _TO_CORE = {
     "s_axis_tdata": 16, "s_axis_tvalid": 1, "s_axis_tlast": 1, "m_axis_tready": 1,

@@ -4,8 +4,8 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from fanbeam.core.serial_protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
 from fanbeam.gateware.link.uart import BYTES, UNSTOPPABLE_BYTES
-from fanbeam.host.protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
 
 # The CRC of Ethernet and zlib. It is worked out one bit a clock, which takes the least logic.
 _POLYNOMIAL = 0xEDB88320

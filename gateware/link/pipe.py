@@ -5,11 +5,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
+from fanbeam.core import serial_protocol as protocol
+from fanbeam.core.serial_protocol import Request
 from fanbeam.gateware.link.framing import Deframer, Framer
 from fanbeam.gateware.link.rings import Inbox, Outbox
 from fanbeam.gateware.link.uart import BYTES, UNSTOPPABLE_BYTES
-from fanbeam.host import protocol
-from fanbeam.host.protocol import Request
 
 CLEAR_CLOCKS = 256
 

@@ -5,9 +5,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
+from fanbeam.core.serial_protocol import CHECK_BYTES, block_bytes
 from fanbeam.gateware.link.uart import BYTES, UNSTOPPABLE_BYTES
 from fanbeam.gateware.memory import ram
-from fanbeam.host.protocol import CHECK_BYTES, block_bytes
 
 
 def _ring(

@@ -7,7 +7,7 @@ import numpy as np
 from cocotb.triggers import gather
 
 from fanbeam.core.formats import SAMPLE_BITS
-from fanbeam.job.job import view_headers
+from fanbeam.core.job import view_headers
 from fanbeam.model import stimulus
 from fanbeam.model.backproject import backproject
 from fanbeam.model.filter import filter_views

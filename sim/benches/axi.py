@@ -21,8 +21,8 @@ from cocotbext.axi import (
 from fanbeam import model
 from fanbeam.arrays import Ints
 from fanbeam.core import registers
+from fanbeam.core.job import Job, Setup, Words
 from fanbeam.core.registers import Control, Errors, Register
-from fanbeam.job.job import Job, Setup, Words
 from fanbeam.model import stimulus
 from fanbeam.sim.benches.bench import Bench, assert_equal
 

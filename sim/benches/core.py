@@ -9,8 +9,8 @@ from cocotb.triggers import gather
 
 from fanbeam.core import registers
 from fanbeam.core.formats import SPAN
+from fanbeam.core.job import Job, Words
 from fanbeam.core.registers import VIEW_HEADER_WORDS, Control, Errors, Mode
-from fanbeam.job.job import Job, Words
 from fanbeam.model import stimulus
 from fanbeam.sim.benches.axi import AxiBench
 from fanbeam.sim.benches.bench import crossing_stalls, now

@@ -8,7 +8,7 @@ import numpy as np
 
 from fanbeam.arrays import Ints
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
-from fanbeam.job.job import Setup
+from fanbeam.core.job import Setup
 from fanbeam.model import stimulus
 from fanbeam.model.filter import filter_views
 from fanbeam.sim.benches.bench import Bench, crossing_stalls

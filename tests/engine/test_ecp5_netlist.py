@@ -20,9 +20,9 @@ from fanbeam.gateware import AxiCore
 from fanbeam.gateware.verilog import to_verilog
 from fanbeam.geometry import Grid
 from fanbeam.host.session import run_job
-from fanbeam.job.plan import plan_scan
 from fanbeam.kernels import KernelSpec
 from fanbeam.phantom import reference_scan
+from fanbeam.planning.plan import plan_scan
 from fanbeam.sim import Simulator
 
 BLOCKS = """

@@ -13,9 +13,9 @@ from fanbeam.core.formats import SPAN
 from fanbeam.core.presets import core_for
 from fanbeam.core.registers import Errors
 from fanbeam.geometry import Grid
-from fanbeam.job.plan import plan_scan
-from fanbeam.job.tiles import Layout
 from fanbeam.phantom import reference_scan
+from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.tiles import Layout
 
 
 def geometry_of(views, elements, **changes):

@@ -17,7 +17,7 @@ from fanbeam.export import export
 from fanbeam.export.blocks import blocks_of
 from fanbeam.export.c_headers import scan_header
 from fanbeam.export.register_table import register_tables
-from fanbeam.job.plan import plan_scan
+from fanbeam.planning.plan import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 

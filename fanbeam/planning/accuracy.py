@@ -13,9 +13,9 @@ from fanbeam.core.formats import (
     KNOTS,
     SPAN,
 )
-from fanbeam.job.job import Setup, Tile
-from fanbeam.job.rays import Rays
+from fanbeam.core.job import Setup, Tile
 from fanbeam.model.lookup import trace
+from fanbeam.planning.rays import Rays
 
 _ANGLES = (np.arange(48) + 0.37) * 2 * np.pi / 48
 _SPREAD_SPANS = 600

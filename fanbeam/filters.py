@@ -1,10 +1,25 @@
 """The exact kernels, in units where the tail is −1/k² and the ramp's response is π|ω|."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from fanbeam.arrays import Floats
+
+
+class ExactFilter(Protocol):
+    """A filter in floating point. `fanbeam.kernels.KernelSpec` is one."""
+
+    def exact(self, count: int) -> Floats:
+        """The taps at lags 0 to `count` − 1."""
+
+
+class SheppLogan:
+    """The default filter."""
+
+    def exact(self, count: int) -> Floats:
+        return windowed_taps("shepp-logan", 1.0, count)
 
 
 def _ramp(lag: Floats, cutoff: float) -> Floats:

@@ -15,8 +15,8 @@ from fanbeam.core.formats import (
     TABLE_VALUE_BITS,
 )
 from fanbeam.geometry import Geometry
-from fanbeam.job.tiles import Layout
 from fanbeam.model.integers import unsigned
+from fanbeam.planning.tiles import Layout
 
 _LARGEST_RECIPROCAL = 0.998
 """Leaves the stepped weight room to overshoot."""

@@ -9,15 +9,15 @@ from fanbeam import reference
 from fanbeam.arrays import Floats, Ints, nearest_integers
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, SPAN, TERM_FRACTION
+from fanbeam.core.job import Job, Outcome, Setup, Tile
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.geometry import Geometry, Grid
-from fanbeam.job import weights
-from fanbeam.job.accuracy import HOPELESS, Accuracy, measure
-from fanbeam.job.job import Job, Outcome, Setup, Tile
-from fanbeam.job.rays import Rays, rays_for
-from fanbeam.job.tiles import Layout
 from fanbeam.kernels import KernelSpec, image_offset
 from fanbeam.model.filter import filter_views
+from fanbeam.planning import weights
+from fanbeam.planning.accuracy import HOPELESS, Accuracy, measure
+from fanbeam.planning.rays import Rays, rays_for
+from fanbeam.planning.tiles import Layout
 from fanbeam.reference.filtering import evenly_spaced
 
 GOOD = Accuracy(index_rms=0.01, index_max=0.12, weight_rms=0.0005, weight_max=0.005)
@@ -60,7 +60,7 @@ class Plan:
         geometry = self.geometry
         distance = 1.0 if geometry.detector == "parallel" else geometry.source_to_center
         preweighting = (
-            _LARGEST_GAIN * weights.largest_factor(self.core) / 2 ** (SAMPLE_BITS + GAIN_BITS)
+            _LARGEST_GAIN * self.core.formats.largest_factor / 2 ** (SAMPLE_BITS + GAIN_BITS)
         )
         unit = geometry.view_weights.max() / (4 * np.pi**2) / preweighting
         unit *= (distance / self.rays.unit_depth) ** 2 / 2**TERM_FRACTION
@@ -155,7 +155,7 @@ def plan_scan(core: Core, geometry: Geometry, grid: Grid, kernel: KernelSpec | N
     on_core = evenly_spaced(geometry) and kernel.filter_only == core.kernel.filter_only
     arc = weights.arc_tables(core, geometry) if on_core and geometry.detector == "arc" else None
     on_core &= geometry.detector != "arc" or arc is not None
-    flat = np.full(geometry.elements, weights.largest_factor(core))
+    flat = np.full(geometry.elements, core.formats.largest_factor)
     preweights = weights.preweights(core, geometry) if on_core else flat
 
     best: Plan | None = None

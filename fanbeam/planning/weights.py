@@ -5,17 +5,13 @@ import numpy as np
 from fanbeam.arrays import Ints, nearest_integers
 from fanbeam.core import Core
 from fanbeam.core.formats import ARC_BLOCKS
+from fanbeam.core.job import ArcTables
 from fanbeam.geometry import Geometry
-from fanbeam.job.job import ArcTables
 from fanbeam.model.filter import arc_block_length
 
 
-def largest_factor(core: Core) -> int:
-    return (1 << core.formats.factor) - 1
-
-
 def preweights(core: Core, geometry: Geometry) -> Ints:
-    return nearest_integers(np.cos(geometry.fan_angles) * largest_factor(core))
+    return nearest_integers(np.cos(geometry.fan_angles) * core.formats.largest_factor)
 
 
 def arc_tables(core: Core, geometry: Geometry) -> ArcTables | None:
@@ -29,7 +25,7 @@ def arc_tables(core: Core, geometry: Geometry) -> ArcTables | None:
     lags = np.abs(np.arange(ARC_BLOCKS)[:, None] * length + offsets).clip(max=count - 1)
     means = np.average(lacking[lags], axis=1, weights=length - np.abs(offsets))
     coefficients = nearest_integers(means * 2**core.formats.arc_fraction)
-    if coefficients.min() < 0 or coefficients.max() > largest_factor(core):
+    if coefficients.min() < 0 or coefficients.max() > core.formats.largest_factor:
         return None
     taper = np.sin(geometry.fan_angles) ** 2 * 2**core.formats.factor
     return ArcTables(coefficients=coefficients, taper=nearest_integers(taper))

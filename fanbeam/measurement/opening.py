@@ -1,4 +1,4 @@
-"""Everything that was measured, gathered from files and arrays: sinograms, scan, flats, darks."""
+"""Opens the inputs of a measurement, and checks that they fit together."""
 
 import dataclasses
 import math
@@ -18,12 +18,12 @@ from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.formats import FileName, check_is_real, choose_array, open_contents, split_name
-from fanbeam.files.frames import Frames
 from fanbeam.files.layouts import Found, find_sinogram
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.settings import check_keys, read_toml
-from fanbeam.files.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
 from fanbeam.files.stored import Contents, Indexable, StoredArray
+from fanbeam.measurement.frames import Frames
+from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
 from fanbeam.scan import SCAN_KEYS, Scan, scan_from_table
 
 Data = FileName | ArrayLike

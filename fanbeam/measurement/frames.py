@@ -6,8 +6,8 @@ import numpy as np
 
 from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
-from fanbeam.files.stack import Stack
 from fanbeam.files.stored import Array, StoredArray, shape_text
+from fanbeam.measurement.stack import Stack
 
 
 class Frames:

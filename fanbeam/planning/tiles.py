@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fanbeam.arrays import Floats, Ints, Mask
 from fanbeam.core import Core
 from fanbeam.core.formats import SPAN
+from fanbeam.core.job import Tile
 from fanbeam.geometry import Grid
-from fanbeam.job.job import Tile
 
 
 @dataclass(frozen=True, eq=False)
