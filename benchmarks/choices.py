@@ -9,8 +9,8 @@ import fanbeam
 from fanbeam.arrays import Floats
 from fanbeam.boards.tools import run_tool
 from fanbeam.core import Core
-from fanbeam.gateware.lane import Lane
-from fanbeam.gateware.verilog import to_verilog
+from fanbeam.gateware.backprojection.lane import Lane
+from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.phantom import HEAD, REFERENCE_GRID, brain, hounsfield_rms, reference_scan
 
 CORES = [

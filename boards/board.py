@@ -13,8 +13,8 @@ from fanbeam.core import Core, load_core
 from fanbeam.core.serial_protocol import BAUD_RATES, RING_SIZES
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware import AxiCore
-from fanbeam.gateware.link.serial_core import SerialCore
-from fanbeam.gateware.link.uart import MIN_CLOCKS_PER_BIT
+from fanbeam.gateware.serial.serial_core import SerialCore
+from fanbeam.gateware.serial.uart import MIN_CLOCKS_PER_BIT
 
 MAX_SEED = 2**31 - 1
 

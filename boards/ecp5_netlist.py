@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fanbeam.boards.netlist_file import Cell, edited_top, natural_order
+from fanbeam.gateware.verilog.netlist_file import Cell, edited_top, natural_order
 
 Net = int | str
 """A number, or a constant: "0", "1" or "x"."""

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fanbeam.boards.netlist_file import Cell, natural_order
 from fanbeam.core.formats import GROUP_LANES
+from fanbeam.gateware.verilog.netlist_file import Cell, natural_order
 
 Spot = tuple[float, float]
 

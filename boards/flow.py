@@ -12,14 +12,14 @@ from fanbeam.boards.board import Board
 from fanbeam.boards.estimate import check_estimate
 from fanbeam.boards.families import AFTER_READING
 from fanbeam.boards.floorplan import pin_as_placed, pin_blocks
-from fanbeam.boards.netlist_file import edited_top, top_module
 from fanbeam.boards.tools import ToolError, require, run_tool
 from fanbeam.boards.top import Top
 from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
-from fanbeam.gateware.verilog import strip_blank_memories
+from fanbeam.gateware.verilog.convert import strip_blank_memories
+from fanbeam.gateware.verilog.netlist_file import edited_top, top_module
 
 NAME = "fanbeam"
 REPORT_FORMAT = 1

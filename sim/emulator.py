@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from fanbeam.errors import FanbeamError
-from fanbeam.gateware.link.serial_core import BUSY_LED, SerialCore
-from fanbeam.gateware.verilog import to_verilog
+from fanbeam.gateware.serial.serial_core import BUSY_LED, SerialCore
+from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.sim.compiler import compile_library
 
 TOP = "fanbeam_board"

@@ -10,16 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from fanbeam.errors import FanbeamError
-from fanbeam.gateware.link.serial_core import BUSY_LED
+from fanbeam.gateware.serial.serial_core import BUSY_LED
+from fanbeam.gateware.verilog.netlist_file import Cell, top_module
 from fanbeam.sim.emulator import TOP, SerialPins
-
-_Cell = dict[str, Any]
 
 
 def netlist_pins(netlist: Path, clocks_per_bit: float) -> SerialPins:
     """The JSON netlist of a build, ready for an `Emulator`. Only pads and the PLL are left out."""
-    modules = json.loads(netlist.read_text())["modules"].values()
-    top = next(module for module in modules if "top" in module["attributes"])
+    top = top_module(json.loads(netlist.read_text()))
     return SerialPins(_cell_models() + _verilog(top, netlist), clocks_per_bit)
 
 
@@ -33,7 +31,7 @@ def _cell_models() -> str:
 
 
 def _verilog(top: dict[str, Any], netlist: Path) -> str:
-    cells: list[_Cell] = [cell for cell in top["cells"].values() if cell["type"] != "$scopeinfo"]
+    cells: list[Cell] = [cell for cell in top["cells"].values() if cell["type"] != "$scopeinfo"]
     pll = next((cell for cell in cells if cell["type"].startswith("SB_PLL40")), None)
     if pll is None:
         raise FanbeamError(f"{netlist} is not from an iCE40 build, and only those are simulated")
@@ -65,7 +63,7 @@ def _nets(bits: list[int | str]) -> str:
     return names[0] if len(names) == 1 else "{" + ", ".join(names) + "}"
 
 
-def _instance(cell: _Cell, number: int) -> str:
+def _instance(cell: Cell, number: int) -> str:
     def literal(value: str) -> str:
         return f"{len(value)}'b{value}" if re.fullmatch("[01xz]+", value) else json.dumps(value)
 

@@ -17,8 +17,8 @@ from xml.etree import ElementTree
 from fanbeam.core import Core
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError, suggestion
-from fanbeam.export.blocks import BLOCKS, blocks_of, check_block
 from fanbeam.files.atomic import replacing
+from fanbeam.gateware.blocks import BLOCKS, blocks_of, check_block
 from fanbeam.sim.compiler import verilator_environment
 
 SIMULATORS = ("verilator", "icarus")

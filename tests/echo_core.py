@@ -6,7 +6,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from fanbeam.core import registers
-from fanbeam.gateware.link.bridge import CORE_PORTS
+from fanbeam.gateware.serial.bridge import CORE_PORTS
 
 PAUSE = 0x40
 """Writing n here makes the stand-in refuse input for n clocks after each packet."""

@@ -18,9 +18,9 @@ from fanbeam.arrays import no_progress
 from fanbeam.core import registers
 from fanbeam.core.serial_protocol import BAUD_RATES, ESCAPE, FLAG, FRESH, Command, Request
 from fanbeam.errors import FanbeamError
-from fanbeam.gateware.link.serial_core import LINKED_LED, SerialCore
-from fanbeam.gateware.link.uart import bit_period
-from fanbeam.gateware.verilog import to_verilog
+from fanbeam.gateware.serial.serial_core import LINKED_LED, SerialCore
+from fanbeam.gateware.serial.uart import bit_period
+from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.host.framing import FrameReader, encode_frame
 from fanbeam.host.link import LinkPort
 from fanbeam.host.pipe import Pipe

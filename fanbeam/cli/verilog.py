@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Export a core as Verilog."""
     from fanbeam.export import export
-    from fanbeam.export.blocks import WHOLE
+    from fanbeam.gateware.blocks import WHOLE
     from fanbeam.planning.plan import check_holds, plan_scan
     from fanbeam.prepare.grid import choose_grid
     from fanbeam.scan import Scan

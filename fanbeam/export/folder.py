@@ -8,7 +8,6 @@ from pathlib import Path
 from fanbeam.core import Core
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError
-from fanbeam.export.blocks import BLOCKS, WHOLE, check_block
 from fanbeam.export.c_headers import core_header, scan_header
 from fanbeam.export.fusesoc import fusesoc_file
 from fanbeam.export.preamble import POSTAMBLE, preamble
@@ -16,8 +15,9 @@ from fanbeam.export.register_table import register_page
 from fanbeam.export.templates import filled
 from fanbeam.export.testbench import testbench
 from fanbeam.files.atomic import replacing
-from fanbeam.gateware.verilog import ports, to_verilog
-from fanbeam.gateware.verilog_names import KEYWORDS
+from fanbeam.gateware.blocks import BLOCKS, WHOLE, check_block
+from fanbeam.gateware.verilog.convert import ports, to_verilog
+from fanbeam.gateware.verilog.names import KEYWORDS
 from fanbeam.planning.plan import Plan
 
 _LONGEST_NAME = 64

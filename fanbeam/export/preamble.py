@@ -17,9 +17,9 @@ from fanbeam.core.formats import (
     TABLE_VALUE_BITS,
 )
 from fanbeam.core.presets import PRESETS
-from fanbeam.export.blocks import WHOLE
-from fanbeam.gateware.filter import convolver_for
-from fanbeam.gateware.verilog import ports
+from fanbeam.gateware.blocks import WHOLE
+from fanbeam.gateware.filter.chain import convolver_for
+from fanbeam.gateware.verilog.convert import ports
 
 _WAIVERS = """\
 `timescale 1ns / 1ps

@@ -17,7 +17,7 @@ from fanbeam.boards.ecp5_netlist import MOST_LOADS, Netlist, tighten
 from fanbeam.boards.tools import run_tool
 from fanbeam.core import Core
 from fanbeam.gateware import AxiCore
-from fanbeam.gateware.verilog import to_verilog
+from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.geometry import Grid
 from fanbeam.host.session import run_job
 from fanbeam.kernels import KernelSpec

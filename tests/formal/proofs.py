@@ -10,8 +10,8 @@ from pathlib import Path
 
 from fanbeam.core import Core, registers
 from fanbeam.gateware import AxiCore
-from fanbeam.gateware.streams import Queue
-from fanbeam.gateware.verilog import to_verilog
+from fanbeam.gateware.parts.streams import Queue
+from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.kernels import KernelSpec
 from fanbeam.sim.collisions import with_collisions
 

@@ -11,8 +11,8 @@ from fanbeam.core import Core
 from fanbeam.core.file import core_text
 from fanbeam.core.registers import Errors
 from fanbeam.errors import FanbeamError
-from fanbeam.export.blocks import BLOCKS, blocks_of
 from fanbeam.gateware import Lookup
+from fanbeam.gateware.blocks import BLOCKS, blocks_of
 from fanbeam.kernels import KernelSpec
 from fanbeam.model import stimulus
 from fanbeam.sim.verify import verify

@@ -14,9 +14,9 @@ from fanbeam.core import load_core, registers
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.export import export
-from fanbeam.export.blocks import blocks_of
 from fanbeam.export.c_headers import scan_header
 from fanbeam.export.register_table import register_tables
+from fanbeam.gateware.blocks import blocks_of
 from fanbeam.planning.plan import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan

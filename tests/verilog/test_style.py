@@ -5,10 +5,10 @@ from amaranth.back import rtlil, verilog
 from small_cores import SMALL_CORES
 from tools import run
 
-from fanbeam.gateware.framer import Framer
-from fanbeam.gateware.register_file import RegisterFile
-from fanbeam.gateware.verilog import ports, to_verilog
-from fanbeam.gateware.verilog_names import plain_names
+from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.bus.splitter import Framer
+from fanbeam.gateware.verilog.convert import ports, to_verilog
+from fanbeam.gateware.verilog.names import plain_names
 
 
 def test_names_are_plain_and_distinct():

@@ -1,0 +1,1 @@
+"""From filtered views to tiles: lookups, lanes, the image memory and their control."""

@@ -1,0 +1,88 @@
+"""Adds the lanes' sums into the image memory, and reads finished tiles out."""
+
+from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.gateware.backprojection.image_memory import BankedMemory, InterleavedMemory
+from fanbeam.gateware.backprojection.lane import sum_shape
+from fanbeam.gateware.backprojection.phase import Phase
+from fanbeam.gateware.parts.memory import drive
+from fanbeam.gateware.parts.pipeline import Pipeline, saturate
+
+ORDER = data.StructLayout({"add": 1, "first": 1, "fresh": 1, "emit": 1, "emit_last": 1})
+"""What happens to the image during one span.
+
+`add`: the lanes' sums go into the next span of the memory, or into its `first`. `fresh`: they
+replace what is there, which leaves the read port free to `emit` the next span of the tile before.
+"""
+
+
+class Accumulator(wiring.Component):
+    """`order` holds from time 0, the clock after `tick`; its first `sum` comes at `sum_time`.
+
+    It needs no reset. The read-out cannot be stalled. `overflow` pulses when a pixel saturates.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        single_port = core.image_memory == "single-port"
+        self._memory = InterleavedMemory(core) if single_port else BankedMemory(core)
+        self.sum_time = 1 + self._memory.latency
+        super().__init__(
+            {
+                "tick": In(1),
+                "order": In(ORDER),
+                "sum": In(sum_shape(core, core.lanes)),
+                "pixel": Out(signed(core.pixel_bits)),
+                "pixel_valid": Out(1),
+                "pixel_last": Out(1),
+                "overflow": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.memory = memory = self._memory
+        pipe, phase, order = Pipeline(m), Phase(m, self.tick), self.order
+        span_bits = len(memory.address) - len(phase.count)
+        added = Signal(span_bits, reset_less=True)
+        emitted = Signal(span_bits, reset_less=True)
+        adding = Signal(span_bits, reset_less=True)
+        reading = Signal(span_bits, reset_less=True)
+        following = Mux(order.first, 0, added)
+        with m.If(phase.at(0, "begins")):
+            m.d.sync += [adding.eq(following), reading.eq(Mux(order.emit, emitted, following))]
+        with m.If(phase.at(2, "counts")):
+            with m.If(order.add):
+                m.d.sync += added.eq(adding + 1)
+            with m.If(order.emit):
+                m.d.sync += emitted.eq(emitted + 1)
+            with m.Elif(order.add & ~order.fresh):
+                m.d.sync += emitted.eq(0)
+        m.d.comb += memory.address.eq(Cat(pipe.register(phase.count, "read_pixel"), reading))
+
+        late = ORDER(phase.delay(order.as_value(), self.sum_time, "order"))
+        stored = memory.data.as_signed()
+        m.d.comb += [
+            self.pixel.eq(stored),
+            self.pixel_valid.eq(late.emit),
+            self.pixel_last.eq(late.emit_last & phase.at(self.sum_time - 1, "ends")),
+        ]
+
+        relays = self._core.relays
+        base = pipe.delay(Mux(late.fresh, 0, stored), relays, "base")
+        total = pipe.register(base + pipe.delay(self.sum, relays, "arriving"), "total")
+        held, overflow = saturate(total, self._core.pixel_bits)
+        # With a memory latency of two, the write comes an odd number of clocks after the read.
+        steps = 1 + 2 * relays
+        write_time = self.sum_time + steps
+        target = Cat(
+            pipe.register(phase.count - (write_time - 1), "write_pixel", len(phase.count)),
+            phase.sample(adding, write_time - 1, "write_span"),
+        )
+        enable = pipe.delay(late.add, steps, "writing")
+        drive(m, memory.write, enable, target, pipe.delay(held, relays, "held"))
+        m.d.comb += self.overflow.eq(Mux(enable, pipe.delay(overflow, relays, "saturated"), 0))
+        return m

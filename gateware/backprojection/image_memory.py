@@ -1,0 +1,98 @@
+"""The tile's sums: one read and one write each clock, however many lanes there are."""
+
+from amaranth import Cat, Const, Module, Mux
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import bits_for
+from fanbeam.gateware.parts.memory import ram, write_port
+from fanbeam.gateware.parts.pipeline import Pipeline
+
+_BANK_BITS = 11
+_CLUSTER_BITS = 2
+_CLUSTER_BANKS = 1 << _CLUSTER_BITS
+_MOST_CLUSTERS = 8
+
+
+def _ports(core: Core) -> dict[str, wiring.Member]:
+    address_bits = bits_for(core.tile_width * core.tile_height)
+    return {
+        "write": In(write_port(address_bits, core.pixel_bits)),
+        "address": In(address_bits),
+        "data": Out(core.pixel_bits),
+    }
+
+
+class BankedMemory(wiring.Component):
+    """Gives the word at `address` after `latency` clocks.
+
+    One deep memory would hide a wide multiplexer behind slow block RAMs. Here each bank has its
+    own output register, and addresses and data pass from one cluster of banks to the next.
+    """
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(_ports(core))
+        self._words = core.tile_width * core.tile_height
+        needed = len(self.address) - bits_for(_CLUSTER_BANKS * _MOST_CLUSTERS)
+        self._bank_bits = max(needed, _BANK_BITS)
+        banks = range(-(-self._words >> self._bank_bits))
+        self._clusters = [banks[n : n + _CLUSTER_BANKS] for n in banks[::_CLUSTER_BANKS]]
+        self.latency = len(self._clusters) + 4
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pipe, bits = Pipeline(m), self._bank_bits
+        source, enable = self.address, self.write.enable
+        target, word = self.write.address, self.write.data
+        found = Const(0)
+        for number, banks in enumerate(self._clusters):
+            writes = [pipe.register(enable & (target[bits:] == b), f"write{b}") for b in banks]
+            source = pipe.register(source, f"source{number}")
+            enable = pipe.register(enable, f"enable{number}")
+            target = pipe.register(target, f"target{number}")
+            word = pipe.register(word, f"word{number}")
+            outputs = []
+            for bank, writing in zip(banks, writes, strict=True):
+                depth = min(self._words - (bank << bits), 1 << bits)
+                memory = ram(m, f"bank{bank}", len(word), depth)
+                write, read = memory.write_port(), memory.read_port()
+                m.d.comb += [write.addr.eq(target), write.data.eq(word), write.en.eq(writing)]
+                m.d.comb += read.addr.eq(source)
+                outputs.append(pipe.register(read.data, f"read{bank}"))
+            bank = pipe.delay(source[bits:][:_CLUSTER_BITS], 2, f"bank_of{number}")
+            other = pipe.delay(source[bits + _CLUSTER_BITS :] != number, 2, f"other{number}")
+            chosen = Cat(outputs).word_select(bank, len(word))
+            cluster = pipe.register(Mux(other, 0, chosen), f"cluster{number}")
+            found = pipe.register(found | cluster, f"found{number}")
+        m.d.comb += self.data.eq(found)
+        return m
+
+
+class InterleavedMemory(wiring.Component):
+    """The same from two single-port memories, for even and odd addresses.
+
+    In each clock, the address that is read and the one that is written must differ in parity.
+    """
+
+    latency = 2
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(_ports(core))
+        self._words = core.tile_width * core.tile_height
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pipe = Pipeline(m)
+        halves = []
+        for parity, name in enumerate(("even", "odd")):
+            memory = ram(m, name, len(self.data), self._words // 2)
+            write, read = memory.write_port(), memory.read_port()
+            writing = self.write.enable & (self.write.address[0] == parity)
+            address = Mux(self.address[0] == parity, self.address[1:], self.write.address[1:])
+            m.d.comb += [write.addr.eq(address), write.data.eq(self.write.data)]
+            m.d.comb += [write.en.eq(writing), read.addr.eq(address), read.en.eq(~writing)]
+            halves.append(read.data)
+        odd = pipe.register(self.address[0], "read_odd")
+        m.d.comb += self.data.eq(pipe.register(Mux(odd, halves[1], halves[0]), "word"))
+        return m

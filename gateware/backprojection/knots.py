@@ -1,0 +1,97 @@
+"""Where the knots of each span lie, as seen by each lane's view."""
+
+import enum
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import KNOTS, bits_for
+from fanbeam.gateware.backprojection.phase import Phase
+from fanbeam.gateware.parts.memory import ram, write_port
+from fanbeam.gateware.parts.pipeline import Pipeline, Term, adder_levels
+
+
+class Number(enum.IntEnum):
+    """What describes depth, or lateral position, across a tile."""
+
+    ORIGIN = 0
+    ROW_STEP = 1
+    KNOT_STEP = 2
+
+
+NUMBER_BITS = 2
+
+
+def turns(lanes: int, first: int) -> range:
+    """The times of something that each lane does in its turn."""
+    return range(first, first + KNOTS * lanes, KNOTS)
+
+
+def walker_ports(core: Core, lanes: int) -> dict[str, wiring.Member]:
+    """`numbers` is addressed by `Number`, then 0 for depth or 1 for lateral position, then lane."""
+    return {
+        "numbers": In(write_port(NUMBER_BITS + 1 + bits_for(lanes), core.formats.coordinate)),
+        "tick": In(1),
+        "row": In(bits_for(core.tile_height)),
+        "strip": In(bits_for(core.strips)),
+        "depth": Out(core.formats.word),
+        "lateral": Out(core.formats.word),
+    }
+
+
+class KnotWalker(wiring.Component):
+    """Gives each lane's three knots in turn, one a clock.
+
+    It keeps no state but the views' numbers, so a view can join at any span and spans can be
+    skipped. `row` and `strip` hold from time 0. Lane l's first `depth` shows at `latency` + 3 l,
+    and `lateral` follows a clock behind.
+    """
+
+    lateral_lag = 1
+
+    def __init__(self, core: Core, lanes: int) -> None:
+        self._formats, self._lanes = core.formats, lanes
+        row_bits, strip_bits = bits_for(core.tile_height), bits_for(core.strips)
+        self._levels = adder_levels(1 + row_bits + strip_bits)
+        self.latency = self._levels + 2
+        super().__init__(walker_ports(core, lanes))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pipe, phase = Pipeline(m), Phase(m, self.tick)
+        bits = self._formats.coordinate
+        lane = Signal(bits_for(self._lanes), reset_less=True)
+        next_lane = phase.at(turns(self._lanes - 1, KNOTS - 1), "next_lane")
+        m.d.sync += lane.eq(Mux(phase.at(-1, "rewind"), 0, lane + next_lane))
+        address = Cat(phase.at(turns(self._lanes, 1), "second_axis"), lane)
+        origin, row_step, knot_step = (self._read(m, number, address) for number in Number)
+
+        terms = [Term(origin)]
+        for count, step, first_shift in ((self.row, row_step, 0), (self.strip, knot_step, 1)):
+            for shift, bit in enumerate(count, first_shift):
+                terms.append(Term(Mux(bit, step[: bits - shift], 0), shift))
+        first_knot = pipe.add(terms, bits, "first_knot")
+        knot_step = pipe.delay(knot_step, self._levels, "knot_step")
+
+        for lag, (name, port) in enumerate({"depth": self.depth, "lateral": self.lateral}.items()):
+            load = phase.at(turns(self._lanes, self.latency - 1 + lag), f"load_{name}")
+            knot = Signal(bits, name=f"{name}_knot", reset_less=True)
+            step = Signal(bits, name=f"{name}_step", reset_less=True)
+            m.d.sync += knot.eq(Mux(load, first_knot, knot + step))
+            with m.If(load):
+                m.d.sync += step.eq(knot_step)
+            m.d.comb += port.eq(knot[-len(port) :])
+        return m
+
+    def _read(self, m: Module, number: Number, address: Value) -> Value:
+        memory = ram(m, f"{number.name.lower()}s", self._formats.coordinate, 2 * self._lanes)
+        write, read = memory.write_port(), memory.read_port()
+        m.d.comb += [
+            write.en.eq(self.numbers.enable & (self.numbers.address[:NUMBER_BITS] == number)),
+            write.addr.eq(self.numbers.address[NUMBER_BITS:]),
+            write.data.eq(self.numbers.data),
+            read.addr.eq(address),
+        ]
+        return read.data

@@ -1,0 +1,90 @@
+"""One view, backprojected into one pixel each clock."""
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import (
+    INDEX_FRACTION,
+    KNOT_FRACTION,
+    STEP_FRACTION,
+    TERM_FRACTION,
+    WEIGHT_FRACTION,
+    bits_for,
+)
+from fanbeam.gateware.backprojection.interpolator import Interpolator, view_port
+from fanbeam.gateware.backprojection.steps import steps_layout
+from fanbeam.gateware.parts.pipeline import Pipeline, add_rounded
+
+
+def sum_shape(core: Core, lanes: int) -> signed:
+    """Of the sum of that many lanes' terms."""
+    return signed(core.formats.term + bits_for(lanes))
+
+
+class Lane(wiring.Component):
+    """Steps index and weight through a span, and adds its term to the sum of `before` lanes.
+
+    `load_index` starts a span. `load_weight` follows by `weight_lag` and also samples `active`;
+    `load_weight_step` comes with it and again half a span later. The span's first pixel is at
+    `sum_out` `latency` clocks after `load_weight`, and takes `sum_in` a clock before that.
+    """
+
+    latency = 5
+
+    @staticmethod
+    def weight_lag(core: Core) -> int:
+        return Interpolator.latency_of(core) - 1
+
+    def __init__(self, core: Core, before: int, *, in_logic: bool = False) -> None:
+        self._core, self._in_logic = core, in_logic
+        super().__init__(
+            {
+                "view": In(view_port(core)),
+                "steps": In(steps_layout(core.formats)),
+                "load_index": In(1),
+                "load_weight": In(1),
+                "load_weight_step": In(1),
+                "active": In(1),
+                "sum_in": In(sum_shape(core, max(before, 1))),
+                "sum_out": Out(sum_shape(core, before + 1)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        formats, steps, pipe = self._core.formats, self.steps, Pipeline(m)
+        index = Signal(formats.element + INDEX_FRACTION, reset_less=True)
+        index_step = Signal.like(steps.index_step, name="index_step", reset_less=True)
+        index_curve = Signal.like(steps.index_curve, name="index_curve", reset_less=True)
+        with m.If(self.load_index):
+            m.d.sync += [
+                index.eq(steps.index.shift_left(INDEX_FRACTION - KNOT_FRACTION)),
+                index_step.eq(steps.index_step),
+                index_curve.eq(steps.index_curve),
+            ]
+        with m.Else():
+            m.d.sync += [
+                index.eq(index + index_step.shift_right(STEP_FRACTION - INDEX_FRACTION)),
+                index_step.eq(index_step + index_curve),
+            ]
+
+        weight = Signal.like(steps.weight, name="weight", reset_less=True)
+        weight_step = Signal.like(steps.weight_step, name="weight_step", reset_less=True)
+        idle = Signal(reset_less=True)
+        m.d.sync += weight.eq(Mux(self.load_weight, steps.weight, weight + weight_step))
+        with m.If(self.load_weight):
+            m.d.sync += idle.eq(~self.active)
+        with m.If(self.load_weight_step):
+            m.d.sync += weight_step.eq(steps.weight_step)
+
+        m.submodules.interpolator = interpolator = Interpolator(self._core, in_logic=self._in_logic)
+        wiring.connect(m, wiring.flipped(self.view), interpolator.view)
+        m.d.comb += interpolator.position.eq(index[-len(interpolator.position) :])
+        factor = pipe.register(weight[WEIGHT_FRACTION:], "factor")
+        product = pipe.multiply(interpolator.value, factor, "product")
+        term = pipe.register(Mux(pipe.delay(idle, 2, "idle"), 0, product), "term")
+        total = add_rounded(self.sum_in, term, formats.weight - TERM_FRACTION)
+        m.d.comb += self.sum_out.eq(pipe.register(total, "total", self.sum_out.shape()))
+        return m

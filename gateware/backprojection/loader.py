@@ -1,0 +1,147 @@
+"""Puts each filtered view, and its place in the tile, into the next free lane."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import COORDINATE_BITS, GROUP_LANES, SAMPLE_BITS, bits_for
+from fanbeam.gateware.backprojection.group import Target, load_layout
+from fanbeam.gateware.backprojection.knots import NUMBER_BITS, Number
+from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS
+from fanbeam.gateware.parts.memory import write_port
+from fanbeam.gateware.parts.streams import moves, values
+
+_STATES = ("clearing", "waiting", "low", "high", "sorting", "multiplying", "placing", "moving_on")
+
+
+class Loader(wiring.Component):
+    """Drives the load bus. A view takes a clock for each value, and about 50 for its header.
+
+    When a tile begins, every lane is cleared, so that a ray which misses the detector reads zero
+    without a test in each lane. A header describes the whole image; the move to the tile's corner
+    is multiplied out here, a bit each clock. The tables may be written only between tiles.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__(
+            {
+                "reciprocal": In(write_port(core.formats.table, TABLE_WORD_BITS)),
+                "detector_map": In(write_port(core.formats.table, TABLE_WORD_BITS)),
+                "running": In(1),
+                "first_row": In(SAMPLE_BITS),
+                "first_strip": In(SAMPLE_BITS),
+                "headers": In(stream.Signature(SAMPLE_BITS)),
+                "views": In(values(core.formats.value)),
+                "freed": In(1),
+                "load": Out(load_layout(core)),
+                "loaded": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core = self._core
+        load = Signal(self.load.shape(), reset_less=True)
+        target = Signal(Target)
+        m.d.comb += [self.load.eq(load), self.load.target.eq(target)]
+        free = Signal(range(core.lanes + 1), init=core.lanes)
+        claims = Signal()
+        group, lane = Signal.like(load.group, name="group"), Signal.like(load.lane, name="lane")
+        address = Signal(bits_for(core.lane_words))
+        number = Signal(NUMBER_BITS)
+        lateral = Signal()
+        origin = Signal(COORDINATE_BITS, reset_less=True)
+        step = Signal(COORDINATE_BITS, reset_less=True)
+        count = Signal(SAMPLE_BITS + 1, reset_less=True)
+
+        m.d.sync += [free.eq(free + self.freed - claims), claims.eq(0), self.loaded.eq(0)]
+        m.d.sync += [load.group.eq(group), load.lane.eq(lane), target.eq(Target.NOTHING)]
+
+        # One register for each state, so that the wide multiplexers need no decoding.
+        between = Signal(init=1)
+        clearing, waiting, low, high, sorting, multiplying, placing, moving_on = (
+            Signal(name=name) for name in _STATES
+        )
+        storing = self.views.ready
+
+        def go(source: Signal, following: Signal) -> None:
+            m.d.sync += [source.eq(0), following.eq(1)]
+
+        table_address = Mux(
+            self.detector_map.enable, self.detector_map.address, self.reciprocal.address
+        )
+        table_word = Mux(self.detector_map.enable, self.detector_map.data, self.reciprocal.data)
+        m.d.sync += [
+            load.address.eq(
+                Mux(between, table_address, address)
+                | Mux(sorting | placing, Cat(Mux(placing, 0, number)[:NUMBER_BITS], lateral), 0)
+            ),
+            load.data.eq(
+                Mux(between, table_word, 0)
+                | Mux(sorting, step, 0)
+                | Mux(placing, origin, 0)
+                | Mux(storing, self.views.payload.value.as_unsigned(), 0)
+            ),
+        ]
+        m.d.comb += self.headers.ready.eq(low | high)
+        with m.If(moves(self.headers)):
+            m.d.sync += step.eq(Cat(step[SAMPLE_BITS:], self.headers.payload))
+
+        with m.If(between):
+            with m.If(self.reciprocal.enable):
+                m.d.sync += target.eq(Target.RECIPROCAL)
+            with m.If(self.detector_map.enable):
+                m.d.sync += target.eq(Target.DETECTOR_MAP)
+            with m.If(self.running & (free == core.lanes)):
+                go(between, clearing)
+        with m.If(clearing):
+            m.d.sync += [target.eq(Target.EVERY_VIEW), address.eq(address + 1)]
+            with m.If(address.all()):
+                go(clearing, waiting)
+        with m.If(waiting):
+            with m.If(~self.running):
+                go(waiting, between)
+            with m.Elif(self.headers.valid & (free != 0)):
+                m.d.sync += claims.eq(1)
+                go(waiting, low)
+        with m.If(low & self.headers.valid):
+            go(low, high)
+        with m.If(high & self.headers.valid):
+            go(high, sorting)
+        with m.If(sorting):
+            is_row = number == Number.ROW_STEP
+            m.d.sync += count.eq(Mux(is_row, self.first_row, Cat(0, self.first_strip)))
+            m.d.sync += [target.eq(Target.NUMBER), number.eq(number + 1)]
+            with m.If(number == Number.ORIGIN):
+                m.d.sync += origin.eq(step)
+                go(sorting, low)
+            with m.Else():
+                go(sorting, multiplying)
+        with m.If(multiplying):
+            m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
+            with m.If(count[0]):
+                m.d.sync += origin.eq(origin + step)
+            with m.If((count[1:] == 0) & (number == len(Number))):
+                go(multiplying, placing)
+            with m.Elif(count[1:] == 0):
+                go(multiplying, low)
+        with m.If(placing):
+            m.d.sync += [target.eq(Target.NUMBER), number.eq(Number.ORIGIN), lateral.eq(~lateral)]
+            with m.If(lateral):
+                go(placing, storing)
+            with m.Else():
+                go(placing, low)
+        with m.If(moves(self.views)):
+            m.d.sync += [target.eq(Target.VIEW), address.eq(address + 1)]
+            with m.If(self.views.payload.last):
+                go(storing, moving_on)
+        with m.If(moving_on):
+            m.d.sync += [address.eq(0), self.loaded.eq(1), lane.eq(lane + 1)]
+            with m.If((group == len(core.groups) - 1) & (lane == len(core.groups[-1]) - 1)):
+                m.d.sync += [group.eq(0), lane.eq(0)]
+            with m.Elif(lane == GROUP_LANES - 1):
+                m.d.sync += [group.eq(group + 1), lane.eq(0)]
+            go(moving_on, waiting)
+        return m

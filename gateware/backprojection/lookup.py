@@ -1,0 +1,73 @@
+"""The ray index and weight of one point each clock."""
+
+from amaranth import Cat, Module, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import TABLE_SLOPE_BITS, TABLE_VALUE_BITS
+from fanbeam.gateware.parts.memory import table, write_port
+from fanbeam.gateware.parts.pipeline import Pipeline
+
+TABLE_WORD_BITS = TABLE_VALUE_BITS + TABLE_SLOPE_BITS
+_TABLE_LATENCY = 4
+
+
+def _read_table(
+    pipe: Pipeline, port: wiring.PureInterface, position: Value, bits: int, relays: int, name: str
+) -> Value:
+    """The table's value at `position`, along its slope, after `_TABLE_LATENCY` + `relays`."""
+    fraction_bits = len(position) - len(port.address)
+    read = table(pipe.m, f"{name}_table", port).read_port()
+    pipe.m.d.comb += read.addr.eq(position[fraction_bits:])
+    value = pipe.delay(read.data[:bits], 2 + relays, f"{name}_value")
+    slope = pipe.delay(read.data[TABLE_VALUE_BITS:].as_signed(), 1 + relays, f"{name}_slope")
+    fraction = pipe.delay(position[:fraction_bits], 2 + relays, f"{name}_fraction")
+    rise = pipe.multiply(slope, fraction, f"{name}_rise")
+    return pipe.register(value + rise.shift_right(fraction_bits), name, bits)
+
+
+class Lookup(wiring.Component):
+    """Finds a point's ray from the reciprocal of its depth, and that ray's element from the map.
+
+    The weight is the reciprocal squared. The results follow `depth` by `latency` clocks. A caller
+    whose `lateral` is early or late, or who wants `weight` late, says so and saves the registers.
+    """
+
+    @staticmethod
+    def latency_of(core: Core) -> int:
+        return 2 * (_TABLE_LATENCY + 2 * core.relays) + 1
+
+    def __init__(self, core: Core, *, lateral_lag: int = 0, weight_lag: int = 0) -> None:
+        self._formats = formats = core.formats
+        self._relays, self.latency = core.relays, self.latency_of(core)
+        self._lateral_lag, self._weight_lag = lateral_lag, weight_lag
+        super().__init__(
+            {
+                "reciprocal": In(write_port(formats.table, TABLE_WORD_BITS)),
+                "detector_map": In(write_port(formats.table, TABLE_WORD_BITS)),
+                "depth": In(formats.word),
+                "lateral": In(signed(formats.word)),
+                "index": Out(formats.knot),
+                "weight": Out(formats.weight),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        formats, relays = self._formats, self._relays
+        pipe = Pipeline(m)
+        found = _read_table(pipe, self.reciprocal, self.depth, formats.factor, relays, "inverse")
+        inverse = pipe.delay(found, relays, "inverse_operand")
+        ready = _TABLE_LATENCY + 2 * relays
+        lateral = pipe.long_delay(self.lateral, ready - self._lateral_lag, "lateral")
+        slope = pipe.multiply(lateral, inverse, "slope")[formats.factor :][: formats.word]
+        ray = pipe.delay(Cat(slope[:-1], ~slope[-1]), relays, "ray")
+        m.d.comb += self.index.eq(
+            _read_table(pipe, self.detector_map, ray, formats.knot, relays, "element")
+        )
+
+        weight = pipe.multiply(inverse, inverse, "square")[-formats.weight :]
+        wait = self.latency + self._weight_lag - ready - 1
+        m.d.comb += self.weight.eq(pipe.long_delay(weight, wait, "weight_delay"))
+        return m

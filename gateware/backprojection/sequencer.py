@@ -1,0 +1,131 @@
+"""Decides, for each span, which lanes work on it and what the image memory does."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import bits_for
+from fanbeam.gateware.backprojection.accumulator import ORDER
+from fanbeam.gateware.backprojection.phase import Phase
+from fanbeam.gateware.backprojection.raster import span_layout
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.streams import Queue
+
+OUTPUT_SPANS = 7
+"""Spans that may be on their way out. The output queue holds them all."""
+
+_LOOK, _DECIDE, _COMMIT = -8, -4, -2
+
+
+class Sequencer(wiring.Component):
+    """The raster never waits for a view. A loaded lane joins at whatever span comes next, leaves
+    when that span comes round again, and is reloaded while the others work.
+
+    A finished tile is read out under the first sweep of the next, which reads nothing and never
+    overtakes the read-out. `row`, `strip`, `active` and `order` change at time 0. `loaded`,
+    `released`, `span_left` and `finished` are pulses.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        layout = span_layout(core)
+        super().__init__(
+            {
+                "views": In(range(core.max_views + 1)),
+                "spans": In(stream.Signature(layout)),
+                "loaded": In(1),
+                "span_left": In(1),
+                "tick": Out(1),
+                "row": Out(layout["row"].shape),
+                "strip": Out(layout["strip"].shape),
+                "active": Out(core.lanes),
+                "order": Out(ORDER),
+                "released": Out(1),
+                "finished": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core, pipe, phase = self._core, Pipeline(m), Phase(m)
+        span = self.spans.payload
+        span_bits = max(bits_for(core.strips * core.tile_height), 1)
+        m.d.comb += self.tick.eq(phase.at(-1, "last_clock"))
+        decide, commit = phase.at(_DECIDE, "decide"), phase.at(_COMMIT, "commit")
+
+        # An offered span stays until it is taken, so these have settled by the time they count.
+        offered = Signal()
+        with m.If(phase.at(_LOOK, "look")):
+            m.d.sync += offered.eq(self.spans.valid)
+        latest = Signal(span_bits)
+        final = Signal(span_bits)
+        begun = Signal()
+        swept = Signal()
+        address = pipe.register(Mux(span.first, 0, latest + 1), "address", span_bits)
+        fresh = pipe.register(~swept & ~(span.first & begun), "fresh")
+
+        emitting = Signal()
+        emitted = Signal(span_bits)
+        credit = Signal(range(OUTPUT_SPANS + 1), init=OUTPUT_SPANS)
+        behind = pipe.register(address < emitted, "behind")
+        emit_last = pipe.register(emitted == final, "emit_last")
+
+        # A shorter queue would be made of registers on a chip that has no small memories.
+        depth = max(1 << bits_for(core.lanes + 3), 32)
+        m.submodules.joined_at = joined_at = Queue(span_bits, depth, buffered=False)
+        due = pipe.register(
+            joined_at.o.valid & (pipe.register(joined_at.o.payload, "oldest") == address), "due"
+        )
+        waiting = Signal(range(core.lanes + 1))
+        left = Signal(range(core.max_views + 1))
+        last_view = pipe.register(pipe.register(left + 1, "leaving") == self.views, "last_view")
+
+        add, emit, join, leave = (Signal(name=name) for name in ("add", "emit", "join", "leave"))
+        with m.If(decide):
+            free = offered & (~emitting | (fresh & behind))
+            m.d.sync += [add.eq(free), emit.eq(emitting & (credit != 0))]
+            m.d.sync += [join.eq(free & (waiting != 0)), leave.eq(free & due)]
+
+        def pulse(condition: Value, name: str) -> Signal:
+            """High in the last clock of the span, as the outputs change."""
+            signal = Signal(name=name)
+            m.d.sync += signal.eq(commit & condition)
+            return signal
+
+        adds, emits = pulse(add, "adds"), pulse(emit, "emits")
+        joins, leaves = pulse(join, "joins"), pulse(leave, "leaves")
+        m.d.comb += [
+            self.finished.eq(pulse(leave & last_view, "finishes")),
+            self.released.eq(leaves),
+        ]
+        m.d.comb += [self.spans.ready.eq(adds), joined_at.o.ready.eq(leaves)]
+        m.d.comb += [joined_at.i.payload.eq(address), joined_at.i.valid.eq(joins)]
+        m.d.sync += waiting.eq(waiting + self.loaded - joins)
+        m.d.sync += credit.eq(credit + self.span_left - emits)
+
+        with m.If(self.tick):
+            m.d.sync += [self.row.eq(span.row), self.strip.eq(span.strip)]
+            m.d.sync += [self.order.add.eq(add), self.order.first.eq(span.first)]
+            m.d.sync += [self.order.fresh.eq(fresh), self.order.emit.eq(emit)]
+            m.d.sync += self.order.emit_last.eq(emit & emit_last)
+        with m.If(adds):
+            m.d.sync += [latest.eq(address), begun.eq(1), swept.eq(~fresh)]
+            with m.If(span.first & begun):
+                m.d.sync += final.eq(latest)
+        with m.If(leaves):
+            m.d.sync += left.eq(left + 1)
+        with m.If(emits):
+            m.d.sync += [emitted.eq(Mux(emit_last, 0, emitted + 1)), emitting.eq(~emit_last)]
+        with m.If(self.finished):
+            m.d.sync += [left.eq(0), begun.eq(0), swept.eq(0), emitting.eq(1)]
+
+        # Lanes join and leave in turn, so those at work lie between two Johnson counters.
+        joined = Signal(core.lanes)
+        gone = Signal(core.lanes)
+        with m.If(joins):
+            m.d.sync += joined.eq(Cat(~joined[-1], joined))
+        with m.If(leaves):
+            m.d.sync += gone.eq(Cat(~gone[-1], gone))
+        m.d.comb += self.active.eq(joined ^ gone)
+        return m

@@ -1,0 +1,43 @@
+"""The parts of a core that can be exported and verified alone."""
+
+from collections.abc import Callable
+from functools import partial
+
+from amaranth.lib import wiring
+
+from fanbeam.core import Core
+from fanbeam.errors import FanbeamError, suggestion
+from fanbeam.gateware import AccumulatorArray, AxiCore, Interpolator, Lookup, Preweighter
+from fanbeam.gateware.backprojection.upsampler import Upsampler
+from fanbeam.gateware.filter.arc import ArcTerm
+from fanbeam.gateware.filter.chain import Filter, convolver_for
+
+WHOLE = "core"
+BLOCKS: dict[str, Callable[[Core], wiring.Component]] = {
+    "preweighter": Preweighter,
+    "convolver": convolver_for,
+    "arc-term": ArcTerm,
+    "filter": Filter,
+    "upsampler": Upsampler,
+    "interpolator": Interpolator,
+    "logic-interpolator": partial(Interpolator, in_logic=True),
+    "lookup": Lookup,
+    "array": AccumulatorArray,
+    WHOLE: AxiCore,
+}
+
+
+def blocks_of(core: Core) -> list[str]:
+    """The blocks that a core with this kind of interpolation can have."""
+    absent = "upsampler" if core.interpolation == "linear" else "logic-interpolator"
+    return [block for block in BLOCKS if block != absent]
+
+
+def check_block(core: Core, block: str) -> None:
+    if block not in BLOCKS:
+        raise FanbeamError(f"unknown block {block!r}; {suggestion(block, blocks_of(core))}")
+    if block not in blocks_of(core):
+        raise FanbeamError(
+            f"a core with {core.interpolation} interpolation has no {block}; "
+            "change interpolation in the core file"
+        )

@@ -1,0 +1,1 @@
+"""The core's AXI ports: packets, registers, and the whole core behind them."""

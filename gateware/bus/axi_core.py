@@ -1,0 +1,169 @@
+"""The whole core, behind its AXI ports."""
+
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core, registers
+from fanbeam.core.formats import SAMPLE_BITS, bits_for
+from fanbeam.core.registers import Control, Errors, Mode
+from fanbeam.core.spec import PIXEL_BITS
+from fanbeam.gateware.backprojection.array import AccumulatorArray
+from fanbeam.gateware.backprojection.raster import WORDS
+from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
+from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile
+from fanbeam.gateware.bus.splitter import Framer
+from fanbeam.gateware.filter.chain import Filter
+from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
+from fanbeam.gateware.parts.memory import drive
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.streams import Queue, SkidBuffer, link, moves
+
+
+def _bit(flag: int) -> int:
+    return flag.bit_length() - 1
+
+
+class AxiCore(wiring.Component):
+    """Samples in, pixels out, with back-pressure on both, and registers for the rest.
+
+    One clock of reset is enough. After it, and after `Control.RESET`, the core flushes itself
+    for `reset_clocks`, and both its input and its registers wait. `busy` and `error` repeat the
+    status and the errors for an LED or an interrupt.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._array = AccumulatorArray(core)
+        self.reset_clocks = self._array.reset_clocks + 4
+        super().__init__(
+            {
+                "s_axis_tdata": In(SAMPLE_BITS),
+                "s_axis_tvalid": In(1),
+                "s_axis_tready": Out(1),
+                "s_axis_tlast": In(1),
+                "m_axis_tdata": Out(PIXEL_BITS),
+                "m_axis_tvalid": Out(1),
+                "m_axis_tready": In(1),
+                "m_axis_tlast": Out(1),
+                **{f"s_axil_{name}": member for name, member in AXI_LITE.items()},
+                "busy": Out(1),
+                "error": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core = self._core
+        m.submodules.registers = file = RegisterFile(core)
+        for name, member in AXI_LITE.items():
+            inner, outer = getattr(file, name), getattr(self, f"s_axil_{name}")
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+
+        resetting, flushing = self._stretch_reset(m, file.control[_bit(Control.RESET)])
+        entry, framer, filter_, array = (
+            SkidBuffer(WORDS.members["payload"].shape),
+            Framer(core),
+            Filter(core),
+            self._array,
+        )
+        depth = 1 << bits_for((VIEWS_INSIDE + 1) * (registers.VIEW_HEADER_WORDS - 1) + 4)
+        headers = Queue(SAMPLE_BITS, depth, slack=1, buffered=False)
+        regions: dict[str, dict[str, wiring.Component]] = {
+            "front": {"entry": entry, "framer": framer, "headers": headers},
+            "filter": {"filter": filter_},
+            "array": {"array": array},
+        }
+        # Each region's reset comes straight from a register of its own, so that it travels less.
+        for region, parts in regions.items():
+            m.domains += (domain := ClockDomain(region, local=True))
+            copy = Signal(name=f"resets_{region}", init=1, reset_less=True)
+            m.d.sync += copy.eq(flushing)
+            m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(flushing := copy)]
+            for name, part in parts.items():
+                m.submodules[name] = DomainRenamer(region)(part)
+
+        m.d.comb += [
+            entry.i.payload.word.eq(self.s_axis_tdata),
+            entry.i.payload.last.eq(self.s_axis_tlast),
+            entry.i.valid.eq(self.s_axis_tvalid),
+            self.s_axis_tready.eq(entry.i.ready & ~resetting),
+            headers.i.payload.eq(Pipeline(m).register(framer.headers.payload, "header_word")),
+            headers.i.valid.eq(Pipeline(m).register(moves(framer.headers), "header_came")),
+            framer.headers.ready.eq(headers.i.ready),
+            self.m_axis_tdata.eq(array.pixels.payload.value),
+            self.m_axis_tlast.eq(array.pixels.payload.last),
+            self.m_axis_tvalid.eq(array.pixels.valid & ~resetting),
+            array.pixels.ready.eq(self.m_axis_tready),
+        ]
+        link(m, entry.o, framer.i)
+        link(m, framer.samples, filter_.i)
+        link(m, framer.tile, array.tile)
+        link(m, headers.o, array.headers)
+        link(m, filter_.o, array.views)
+
+        faults = {
+            Errors.SHORT_PACKET: framer.short,
+            Errors.LONG_PACKET: framer.long,
+            Errors.EMPTY_TILE: array.empty_tile,
+            Errors.FILTER_OVERFLOW: filter_.overflow,
+            Errors.SUM_OVERFLOW: array.overflow,
+        }
+        m.d.sync += [file.faults[_bit(flag)].eq(pulse) for flag, pulse in faults.items()]
+        m.d.sync += self.error.eq(file.errors.any())
+        m.d.comb += [
+            file.resetting.eq(resetting),
+            file.busy.eq(self.busy),
+            framer.elements.eq(file.elements),
+            framer.view_count.eq(file.views),
+            filter_.elements.eq(file.elements),
+            filter_.arc.eq(file.mode[_bit(Mode.ARC)]),
+            filter_.prefiltered.eq(file.mode[_bit(Mode.PREFILTERED)]),
+            array.view_count.eq(file.views),
+        ]
+        ports = {
+            registers.ARC: filter_.arc_coefficients,
+            registers.RECIPROCAL: array.reciprocal,
+            registers.DETECTOR_MAP: array.detector_map,
+            registers.PREWEIGHT: filter_.preweights,
+            registers.TAPER: filter_.taper,
+        }
+        for enable, table in zip(file.table_enables, registers.tables(core), strict=True):
+            drive(m, ports[table], enable, file.table_address, file.table_data)
+        self._keep_time(m, file, framer.tile_began, resetting)
+        return m
+
+    def _stretch_reset(self, m: Module, request: Value) -> tuple[Value, Value]:
+        """How long the ports wait, and the shorter time for which the parts are reset."""
+        remaining = Signal(range(self.reset_clocks + 1), init=self.reset_clocks)
+        resetting = Signal(init=1)
+        with m.If(request):
+            m.d.sync += [remaining.eq(self.reset_clocks), resetting.eq(1)]
+        with m.Elif(resetting):
+            m.d.sync += [remaining.eq(remaining - 1), resetting.eq(remaining != 0)]
+        return resetting, resetting & remaining[2:].any()
+
+    def _keep_time(
+        self, m: Module, file: RegisterFile, tile_began: Value, resetting: Value
+    ) -> None:
+        """Count the tiles inside, and the clocks from the first word in to each tile's end."""
+        word_came = Signal()
+        tile_ended = Signal()
+        counting = Signal()
+        clocks = Signal(registers.CYCLE_BITS, reset_less=True)
+        # Each tile that is on its way out takes a span or more of the output queue.
+        tiles = Signal(range(OUTPUT_SPANS + 6))
+        m.d.sync += [
+            word_came.eq(self.s_axis_tvalid & self.s_axis_tready),
+            tile_ended.eq(self.m_axis_tvalid & self.m_axis_tready & self.m_axis_tlast),
+            counting.eq(counting | word_came),
+            clocks.eq(Mux(counting, clocks + 1, 2)),
+            tiles.eq(tiles + tile_began - tile_ended),
+            self.busy.eq(Cat(tiles, tile_began).any()),
+        ]
+        with m.If(tile_ended):
+            m.d.sync += file.cycles.eq(clocks)
+        with m.If(file.control.any() | resetting):
+            m.d.sync += [counting.eq(0), file.cycles.eq(0)]
+        with m.If(resetting):
+            m.d.sync += tiles.eq(0)

@@ -1,0 +1,152 @@
+"""The AXI4-Lite registers."""
+
+import operator
+from functools import reduce
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core, registers
+from fanbeam.core.formats import bits_for
+from fanbeam.core.registers import Control, Errors, Mode
+from fanbeam.gateware.parts.pipeline import Pipeline
+
+_OKAY, _SLVERR = 0, 2
+
+AXI_LITE = {
+    "awaddr": In(registers.ADDRESS_BITS), "awprot": In(3), "awvalid": In(1), "awready": Out(1),
+    "wdata": In(32), "wstrb": In(4), "wvalid": In(1), "wready": Out(1),
+    "bresp": Out(2), "bvalid": Out(1), "bready": In(1),
+    "araddr": In(registers.ADDRESS_BITS), "arprot": In(3), "arvalid": In(1), "arready": Out(1),
+    "rdata": Out(32), "rresp": Out(2), "rvalid": Out(1), "rready": In(1),
+}  # fmt: skip
+
+
+def _word(address: Value) -> Value:
+    return address[2:]
+
+
+class RegisterFile(wiring.Component):
+    """Answers one read and one write at a time, each within five clocks, unless `resetting`.
+
+    A write that cannot be honoured changes nothing and gets SLVERR. One to a table pulses that
+    table's bit of `table_enables`, in the order of `registers.tables`.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__(
+            {
+                **AXI_LITE,
+                "busy": In(1),
+                "resetting": In(1),
+                "faults": In(len(Errors)),
+                "cycles": In(registers.CYCLE_BITS),
+                "elements": Out(range(core.max_elements + 1), init=registers.MIN_ELEMENTS),
+                "views": Out(range(core.max_views + 1), init=1),
+                "mode": Out(len(Mode)),
+                "errors": Out(len(Errors)),
+                "control": Out(len(Control)),
+                "table_enables": Out(len(registers.tables(core))),
+                "table_address": Out(registers.ADDRESS_BITS - 2),
+                "table_data": Out(32),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        refused = self._write(m)
+        self._read(m)
+        with m.If(self.control.any() | self.resetting):
+            m.d.sync += self.errors.eq(0)
+        with m.Else():
+            m.d.sync += self.errors.eq(
+                self.errors | self.faults | Mux(refused, int(Errors.REFUSED_WRITE), 0)
+            )
+        return m
+
+    def _write(self, m: Module) -> Signal:
+        """The master holds address and data until `ready`, which is given once they are decoded."""
+        core, pipe = self._core, Pipeline(m)
+        address = pipe.register(_word(self.awaddr), "write_address")
+        word = pipe.register(self.wdata, "write_word")
+        whole = pipe.register(self.wstrb.all(), "whole")
+        # The tables may lie far off, and decoding leaves time for the way there.
+        way = 2 * core.relays
+        m.d.comb += self.table_address.eq(pipe.delay(address, way, "table_address"))
+        m.d.comb += self.table_data.eq(pipe.delay(word, way, "table_data"))
+
+        def is_at(register: registers.Register, words: int = 1) -> Value:
+            low = bits_for(words)
+            matches = address[low:] == register.address >> (2 + low)
+            return pipe.register(whole & matches, f"is_{register.name.lower()}")
+
+        def in_range(low: int, high: int, name: str) -> Value:
+            bits = high.bit_length()
+            fits = ~word[bits:].any() & (word[:bits] >= low) & (word[:bits] <= high)
+            return pipe.register(fits, f"{name}_in_range")
+
+        settings = [
+            (self.elements, is_at(registers.ELEMENTS)
+                & in_range(registers.MIN_ELEMENTS, core.max_elements, "elements")),
+            (self.views, is_at(registers.VIEWS) & in_range(1, core.max_views, "views")),
+            (self.mode, is_at(registers.MODE) & in_range(0, (1 << len(Mode)) - 1, "mode")),
+        ]  # fmt: skip
+        tables = Cat(is_at(table, words) for table, words in registers.tables(core).items())
+        is_control = is_at(registers.CONTROL)
+        is_setup = Cat(tables, *(chosen for _, chosen in settings)).any()
+
+        stage = Signal(2)
+        refused = Signal()
+        setting = Signal(len(settings))
+        idle = ~stage.any() & ~self.awready & ~self.bvalid & ~self.resetting
+        m.d.sync += [
+            stage.eq(Cat(idle & self.awvalid & self.wvalid, stage[0])),
+            self.awready.eq(stage[1]),
+            self.wready.eq(stage[1]),
+            self.control.eq(Mux(stage[1] & is_control, word, 0)),
+            self.table_enables.eq(Mux(stage[1] & ~self.busy, tables, 0)),
+            setting.eq(Mux(stage[1] & ~self.busy, Cat(chosen for _, chosen in settings), 0)),
+            refused.eq(stage[1] & ~is_control & (self.busy | ~is_setup)),
+        ]
+        for chosen, (register, _) in zip(setting, settings, strict=True):
+            with m.If(chosen):
+                m.d.sync += register.eq(word)
+        with m.If(self.bready):
+            m.d.sync += self.bvalid.eq(0)
+        with m.If(self.awready):
+            m.d.sync += [self.bvalid.eq(1), self.bresp.eq(Mux(refused, _SLVERR, _OKAY))]
+        return refused
+
+    def _read(self, m: Module) -> None:
+        pipe = Pipeline(m)
+        contents: dict[registers.Register, Value | int] = {
+            **registers.identity(self._core),
+            registers.CONTROL: 0,
+            registers.STATUS: self.busy,
+            registers.ERRORS: self.errors,
+            registers.CYCLES_LOW: self.cycles[:32],
+            registers.CYCLES_HIGH: self.cycles[32:],
+            registers.ELEMENTS: self.elements,
+            registers.VIEWS: self.views,
+            registers.MODE: self.mode,
+        }
+        bits = bits_for(max(register.address for register in contents) // 4 + 1)
+        address = pipe.register(_word(self.araddr)[:bits], "read_address")
+        beyond = pipe.register(_word(self.araddr)[bits:].any(), "beyond")
+        chosen = {
+            register: pipe.register(
+                ~beyond & (address == register.address // 4), f"reads_{register.name.lower()}"
+            )
+            for register in contents
+        }
+        words = [Mux(chosen[register], value, 0) for register, value in contents.items()]
+        decoding = Signal()
+        waiting = ~self.arready & ~self.rvalid & ~self.resetting & ~self.control.any()
+        m.d.sync += [decoding.eq(waiting & self.arvalid & ~decoding), self.arready.eq(decoding)]
+        with m.If(self.rready):
+            m.d.sync += self.rvalid.eq(0)
+        with m.If(self.arready):
+            m.d.sync += [self.rvalid.eq(1), self.rdata.eq(reduce(operator.or_, words))]
+            m.d.sync += self.rresp.eq(Mux(Cat(*chosen.values()).any(), _OKAY, _SLVERR))

@@ -1,0 +1,1 @@
+"""From samples to filtered views: preweights, convolvers and the smooth term."""

@@ -1,0 +1,139 @@
+"""The smooth term by which an arc detector's kernel differs from the flat one.
+
+1/sin²x exceeds 1/x² by about 1/3, and by a little more at wide angles. That depends on the
+detector's angular pitch, which is known only at run time, but it is so smooth that a convolution
+of 16 block sums with 16 loaded coefficients gives it.
+"""
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import ARC_BLOCKS, GUARD_BITS, bits_for
+from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
+from fanbeam.gateware.parts.memory import ram, table, write_port
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.streams import moves, values
+
+BLOCK_BITS = bits_for(ARC_BLOCKS)
+
+
+def block_ends(m: Module, elements: Value, moved: Value, last: Value, name: str) -> Value:
+    """Whether the element on offer is the last of its block."""
+    free = Pipeline(m)
+    final = free.register((elements - 1)[BLOCK_BITS : len(elements)], f"{name}_final")
+    count = Signal(len(final), name=f"{name}_count")
+    penultimate = free.register(final - 1, f"{name}_penultimate", len(final))
+    full = Signal(name=f"{name}_full")
+    ends = full | last
+    with m.If(moved):
+        m.d.sync += count.eq(Mux(ends, 0, count + 1))
+    m.d.sync += full.eq(Mux(moved, Mux(ends, final == 0, count == penultimate), count == final))
+    return ends
+
+
+class ArcTerm(wiring.Component):
+    """Takes views at a value each clock, and gives each block's term in at most 24 clocks."""
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        formats = core.formats
+        self._shift = formats.arc_fraction - formats.block_shift - GUARD_BITS
+        self._total_bits = formats.word + formats.factor + BLOCK_BITS
+        super().__init__(
+            {
+                "coefficients": In(write_port(BLOCK_BITS, formats.factor)),
+                "elements": In(range(core.max_elements + 1)),
+                "i": In(values(formats.value)),
+                "o": Out(stream.Signature(signed(self._total_bits - self._shift))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        sums = ram(m, "sums", signed(self._core.formats.word), VIEWS_INSIDE * ARC_BLOCKS)
+        written, finished = (
+            Signal(bits_for(VIEWS_INSIDE) + 1, name=n) for n in ("written", "done")
+        )
+        last_block = Signal(BLOCK_BITS)
+        self._sum_blocks(m, sums, written, finished, last_block)
+
+        pipe = Pipeline(m)
+        target = Signal(BLOCK_BITS)
+        source = Signal(BLOCK_BITS)
+        reading = Signal()
+        busy = Signal()
+        flowing = Signal(6)
+        m.d.sync += flowing.eq(Cat(reading, flowing))
+        block, coefficient = sums.read_port(), table(m, "table", self.coefficients).read_port()
+        distance = Mux(target > source, target - source, source - target)
+        m.d.comb += [
+            block.addr.eq(pipe.register(Cat(source, finished[:-1]), "block_address")),
+            coefficient.addr.eq(pipe.register(distance, "distance", BLOCK_BITS)),
+        ]
+        product = pipe.multiply(
+            pipe.register(block.data, "block"), pipe.register(coefficient.data, "factor"), "product"
+        )
+        total = Signal(signed(self._total_bits), reset_less=True)
+        with m.If(flowing[3]):
+            m.d.sync += total.eq(total + product)
+
+        summed = Signal()
+        with m.If(~busy & (written != finished)):
+            m.d.sync += [busy.eq(1), reading.eq(1), total.eq(0)]
+        with m.If(reading):
+            m.d.sync += source.eq(source + 1)
+            with m.If(source == last_block):
+                m.d.sync += [source.eq(0), reading.eq(0)]
+        with m.If(flowing[4] & ~flowing[3]):
+            m.d.sync += summed.eq(1)
+        with m.If(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+        with m.If(summed & (self.o.ready | ~self.o.valid)):
+            m.d.sync += [self.o.payload.eq(total[self._shift :]), self.o.valid.eq(1)]
+            m.d.sync += [summed.eq(0), busy.eq(0), target.eq(target + 1)]
+            with m.If(target == last_block):
+                m.d.sync += [target.eq(0), finished.eq(finished + 1)]
+        return m
+
+    def _sum_blocks(
+        self, m: Module, sums: Memory, written: Signal, finished: Signal, last_block: Signal
+    ) -> None:
+        formats = self._core.formats
+        begun = Signal.like(written, name="begun")
+        in_view = Signal()
+        taken = moves(self.i)
+        blocked = Signal()
+        with m.If((taken & self.i.payload.last) | blocked):
+            m.d.sync += blocked.eq((begun - finished)[len(begun) - 1])
+        m.d.comb += self.i.ready.eq(~blocked)
+        with m.If(taken):
+            m.d.sync += in_view.eq(~self.i.payload.last)
+            with m.If(~in_view):
+                m.d.sync += begun.eq(begun + 1)
+
+        pipe = Pipeline(m)
+        valid = Signal()
+        closing = Signal()
+        value = pipe.register(self.i.payload.value, "value")
+        last = pipe.register(self.i.payload.last, "last")
+        ends = block_ends(m, self.elements, valid, last, "summing")
+        total = Signal(signed(formats.word + formats.block_shift), name="block_sum")
+        m.d.sync += [valid.eq(taken), closing.eq(valid & ends)]
+        with m.If(valid | closing):
+            m.d.sync += total.eq(Mux(closing, 0, total) + Mux(valid, value, 0))
+
+        write = sums.write_port()
+        block = Signal(BLOCK_BITS, name="summed_block")
+        closes_view = pipe.register(last, "closes_view")
+        m.d.comb += [
+            write.addr.eq(Cat(block, written[:-1])),
+            write.data.eq(total[formats.block_shift :]),
+            write.en.eq(closing),
+        ]
+        with m.If(closing & closes_view):
+            m.d.sync += [block.eq(0), last_block.eq(block), written.eq(written + 1)]
+        with m.Elif(closing):
+            m.d.sync += block.eq(block + 1)

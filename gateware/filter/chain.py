@@ -1,0 +1,122 @@
+"""The whole filter: preweights, convolver and the corrections for an arc."""
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import GUARD_BITS
+from fanbeam.gateware.filter.arc import BLOCK_BITS, ArcTerm, block_ends
+from fanbeam.gateware.filter.convolver import Convolver
+from fanbeam.gateware.filter.folded_convolver import FoldedConvolver
+from fanbeam.gateware.filter.preweight import SAMPLES, Preweighter, element_factor
+from fanbeam.gateware.parts.memory import write_port
+from fanbeam.gateware.parts.pipeline import Pipeline, saturate
+from fanbeam.gateware.parts.streams import decoupled, link, moves, pipeline_from, values
+
+_HALF = 1 << (GUARD_BITS - 1)
+
+
+def convolver_for(core: Core) -> Convolver | FoldedConvolver:
+    return FoldedConvolver(core) if core.folded else Convolver(core)
+
+
+class Filter(wiring.Component):
+    """Turns samples into the views that the lanes hold. `overflow` pulses when one saturates.
+
+    Set the tables, `elements` and the modes only while no view is inside.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._convolver = convolver_for(core)
+        formats = core.formats
+        super().__init__(
+            {
+                "preweights": In(write_port(formats.element, formats.factor)),
+                "taper": In(write_port(formats.element, formats.factor)),
+                "arc_coefficients": In(write_port(BLOCK_BITS, formats.factor)),
+                "elements": In(range(core.max_elements + 1)),
+                "arc": In(1),
+                "prefiltered": In(1),
+                "i": In(SAMPLES),
+                "o": Out(values(formats.value)),
+                "overflow": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.preweighter = preweighter = Preweighter(self._core)
+        m.submodules.convolver = convolver = self._convolver
+        m.submodules.arc_term = arc_term = ArcTerm(self._core)
+        wiring.connect(m, wiring.flipped(self.preweights), preweighter.preweights)
+        wiring.connect(m, wiring.flipped(self.arc_coefficients), arc_term.coefficients)
+        m.d.comb += [convolver.elements.eq(self.elements), arc_term.elements.eq(self.elements)]
+        folded = self._core.folded
+        link(m, self.i if folded else decoupled(m, self.i, "samples"), preweighter.i)
+        terms = arc_term.o if folded else decoupled(m, arc_term.o, "terms")
+        free = Pipeline(m)
+        bypass = free.register(self.prefiltered, "bypass")
+        arc = free.register(self.arc & ~self.prefiltered, "arc_mode")
+
+        # The arc term sees no views in the other modes, so it is then always ready.
+        weighted = preweighter.o
+        m.d.comb += [
+            convolver.i.payload.eq(weighted.payload),
+            convolver.i.valid.eq(weighted.valid & arc_term.i.ready & ~bypass),
+            arc_term.i.payload.eq(weighted.payload),
+            arc_term.i.valid.eq(weighted.valid & convolver.i.ready & arc),
+        ]
+
+        joined = convolver.o.signature.create(path=("joined",))
+        has_term = terms.valid | ~arc
+        m.d.comb += convolver.o.ready.eq(joined.ready & has_term)
+        with m.If(bypass):
+            m.d.comb += [
+                joined.payload.value.eq(weighted.payload.value.shift_left(GUARD_BITS)),
+                joined.payload.last.eq(weighted.payload.last),
+                joined.valid.eq(weighted.valid),
+                weighted.ready.eq(joined.ready),
+            ]
+        with m.Else():
+            m.d.comb += [
+                joined.payload.eq(convolver.o.payload),
+                joined.valid.eq(convolver.o.valid & has_term),
+                weighted.ready.eq(convolver.i.ready & arc_term.i.ready),
+            ]
+        moved = moves(convolver.o)
+        ends = block_ends(m, self.elements, moved, convolver.o.payload.last, "joining")
+        m.d.comb += terms.ready.eq(moved & ends)
+        self._finish(m, joined, Mux(arc, terms.payload, 0), arc)
+        return m
+
+    def _finish(self, m: Module, joined: stream.Interface, term: Value, arc: Value) -> None:
+        """Take off the arc term and the taper, and only then round.
+
+        A rounded value times a weight near one would round back to itself, and bias the image.
+        """
+        formats = self._core.formats
+        pipe = pipeline_from(m, joined, folded=self._core.folded)
+        shape = signed(formats.word + GUARD_BITS)
+        convolved = pipe.register(joined.payload.value, "convolved")
+        fine = pipe.register(convolved + pipe.register(_HALF - term, "less_term"), "fine", shape)
+        taper = pipe.register(Mux(arc, element_factor(pipe, self.taper, "entry"), 0), "share")
+        coarse = pipe.register(fine.shift_right(GUARD_BITS), "coarse")
+        tapered = pipe.multiply(coarse, taper, "tapered").shift_right(formats.factor - GUARD_BITS)
+        rest = pipe.register(
+            pipe.delay(fine, 1 + pipe.product_steps, "fine") - tapered, "rest", shape
+        )
+        held, overflow = saturate(rest.shift_right(GUARD_BITS), formats.value)
+        steps = 5 + pipe.product_steps
+        result = Cat(
+            pipe.register(held, "held"),
+            pipe.delay(joined.payload.last, steps, "last"),
+            pipe.register(overflow, "saturated"),
+        )
+        marked = stream.Signature(len(result)).create(path=("marked",))
+        pipe.finish(marked, steps, result)
+        link(m, marked, self.o)
+        flag = Signal()
+        m.d.sync += flag.eq(Mux(marked.valid, marked.payload[-1], 0))
+        m.d.comb += self.overflow.eq(flag)

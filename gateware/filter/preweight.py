@@ -1,0 +1,60 @@
+"""Weights each sample by its view's gain and its element's preweight."""
+
+from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
+from fanbeam.gateware.parts.memory import table, write_port
+from fanbeam.gateware.parts.pipeline import rounded
+from fanbeam.gateware.parts.streams import StallingPipeline, moves, pipeline_from, values
+
+SAMPLES = stream.Signature(
+    data.StructLayout({"value": signed(SAMPLE_BITS), "gain": GAIN_BITS, "last": 1})
+)
+
+
+def element_factor(pipe: StallingPipeline, port: wiring.PureInterface, name: str) -> Signal:
+    """The entry of the table behind `port` for each element of the source, two steps later."""
+    m = pipe.m
+    element = Signal(len(port.address))
+    with m.If(moves(pipe.source)):
+        m.d.sync += element.eq(Mux(pipe.source.payload.last, 0, element + 1))
+    read = table(m, f"{name}_table", port).read_port()
+    m.d.comb += [read.addr.eq(element), read.en.eq(pipe.advance)]
+    return pipe.register(read.data, name)
+
+
+class Preweighter(wiring.Component):
+    """Takes a sample each clock, with a latency of 6. In a folded core, one in about 20."""
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        formats = core.formats
+        super().__init__(
+            {
+                "preweights": In(write_port(formats.element, formats.factor)),
+                "i": In(SAMPLES),
+                "o": Out(values(formats.value)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        formats = self._core.formats
+        pipe = pipeline_from(m, self.i, folded=self._core.folded)
+        sample = pipe.register(self.i.payload.value, "sample")
+        gain = pipe.register(self.i.payload.gain, "gain")
+        gained = pipe.multiply(sample, gain, "gained")
+        word = rounded(gained, SAMPLE_BITS + GAIN_BITS - formats.word)
+        preweight = pipe.delay(
+            element_factor(pipe, self.preweights, "entry"), pipe.product_steps, "preweight"
+        )
+        weighted = pipe.multiply(
+            pipe.register(word, "word", signed(formats.word)), preweight, "weighted"
+        )
+        value = pipe.register(rounded(weighted, formats.word), "value", formats.value)
+        steps = 3 + 2 * pipe.product_steps
+        pipe.finish(self.o, steps, Cat(value, pipe.delay(self.i.payload.last, steps, "last")))
+        return m

@@ -1,0 +1,1 @@
+"""What every block is made of: pipelines, streams, queues and memories."""

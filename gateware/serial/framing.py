@@ -1,0 +1,127 @@
+"""Frames on a stream of bytes: flags between them, escapes inside, and a CRC-32 at the end."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core.serial_protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
+from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
+
+# The CRC of Ethernet and zlib. It is worked out one bit a clock, which takes the least logic.
+_POLYNOMIAL = 0xEDB88320
+_START = 0xFFFFFFFF
+_RESIDUE = 0xDEBB20E3
+
+
+def _crc_step(crc: Value, bit: Value) -> Value:
+    return (crc >> 1) ^ Mux(crc[0] ^ bit, _POLYNOMIAL, 0)
+
+
+class Deframer(wiring.Component):
+    """Takes at most one byte in 12 clocks.
+
+    `o` gives every byte of a frame, the check included. `end` is high for one clock at each flag,
+    and `intact` then says whether the check was right.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "i": In(UNSTOPPABLE_BYTES),
+                "o": Out(UNSTOPPABLE_BYTES),
+                "end": Out(1),
+                "intact": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        byte = Signal(8, reset_less=True)
+        escaped = Signal()
+        is_flag, is_escape = self.i.payload == FLAG, self.i.payload == ESCAPE
+        m.d.comb += self.o.payload.eq(byte)
+        m.d.sync += [
+            self.o.valid.eq(self.i.valid & ~is_flag & ~is_escape),
+            self.end.eq(self.i.valid & is_flag),
+        ]
+
+        step = Signal(4)
+        shifting = step[3]
+        with m.If(self.o.valid):
+            m.d.sync += step.eq(8)
+        with m.Elif(shifting):
+            m.d.sync += step.eq(step + 1)
+
+        with m.If(self.i.valid):
+            m.d.sync += byte.eq(self.i.payload ^ Mux(escaped, ESCAPE_FLIP, 0))
+            m.d.sync += escaped.eq(is_escape)
+        with m.Elif(shifting):
+            m.d.sync += byte.eq(byte >> 1)
+
+        crc = Signal(32, init=_START, reset_less=True)
+        with m.If(self.end):
+            m.d.sync += crc.eq(_START)
+        with m.Elif(shifting):
+            m.d.sync += crc.eq(_crc_step(crc, byte[0]))
+        halves = Signal(2, reset_less=True)
+        difference = crc ^ _RESIDUE
+        m.d.sync += halves.eq(Cat(difference[:16] == 0, difference[16:] == 0))
+        m.d.comb += self.intact.eq(halves.all())
+        return m
+
+
+class Framer(wiring.Component):
+    """Opens a frame when `i` has a byte, and closes it when `i` is ready and has none.
+
+    At least 10 clocks pass between two clocks in which `i` is ready.
+    """
+
+    def __init__(self) -> None:
+        super().__init__({"i": In(BYTES), "o": Out(BYTES)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        crc = Signal(32, reset_less=True)
+        byte = Signal(8, reset_less=True)
+        step = Signal(range(8 * CHECK_BYTES), reset_less=True)
+        closing = Signal(reset_less=True)
+        special = Signal(reset_less=True)
+        # One flip-flop for each state keeps every enable below a single gate deep.
+        idle = Signal(init=1)
+        opening, taking, shifting, sorting, escaping, sending, ending = (Signal() for _ in range(7))
+
+        sent = self.o.ready
+        byte_done = step[:3].all()
+        frame_done = Signal(reset_less=True)
+        is_special = (byte == FLAG) | (byte == ESCAPE)
+        m.d.sync += [
+            idle.eq(idle & ~self.i.valid | ending & sent),
+            opening.eq(idle & self.i.valid | opening & ~sent),
+            taking.eq((opening | sending & ~closing) & sent),
+            shifting.eq(taking | shifting & ~byte_done | sending & sent & closing & ~frame_done),
+            sorting.eq(shifting & byte_done),
+            escaping.eq(sorting & is_special | escaping & ~sent),
+            sending.eq(sorting & ~is_special | escaping & sent | sending & ~sent),
+            ending.eq(sending & sent & frame_done | ending & ~sent),
+            special.eq(is_special),
+            frame_done.eq(step == 0),
+        ]
+
+        # A data byte turns once round its register. For the check, the CRC's own bits are fed
+        # back to it, which shifts it out unchanged.
+        with m.If(taking):
+            m.d.sync += [byte.eq(self.i.payload), closing.eq(~self.i.valid), step.eq(0)]
+        with m.Elif(shifting):
+            m.d.sync += [byte.eq(Cat(byte[1:], Mux(closing, ~crc[0], byte[0]))), step.eq(step + 1)]
+        with m.If(idle):
+            m.d.sync += crc.eq(_START)
+        with m.Elif(shifting):
+            m.d.sync += crc.eq(_crc_step(crc, Mux(closing, crc[0], byte[0])))
+
+        plain = byte ^ Mux(special, ESCAPE_FLIP, 0)
+        m.d.comb += [
+            self.i.ready.eq(taking),
+            self.o.valid.eq(opening | escaping | sending | ending),
+            self.o.payload.eq(Mux(sending, plain, Mux(escaping, ESCAPE, FLAG))),
+        ]
+        return m

@@ -1,0 +1,1 @@
+"""Text tools: components as readable Verilog, and the netlists of Yosys."""
