@@ -15,9 +15,9 @@ from fanbeam.files.images import Style, check_outputs, image_writer
 from fanbeam.files.stored import Array
 from fanbeam.limits import check_fits_in_memory
 from fanbeam.measurement.frames import Frames
-from fanbeam.measurement.opening import Data, Reading, ScanLike, open_measurement
-from fanbeam.pipeline import Imaging, Pipeline
-from fanbeam.prepare.slices import Treatment, choose_slices
+from fanbeam.measurement.opening import Data, ReadOptions, ScanLike, open_measurement
+from fanbeam.prepare.slices import PrepareOptions, choose_slices
+from fanbeam.reconstructor import ImageOptions, Reconstructor
 from fanbeam.scan import Scan
 
 
@@ -104,27 +104,27 @@ def reconstruct(
     `flat` and `dark` also take arrays and plain numbers. `progress(done, total)` is called as
     the work goes on. Bad input raises `FanbeamError`; what was mended is a `FanbeamWarning`.
     """
-    reading = Reading(
+    reading = ReadOptions(
         dataset=dataset, axes=axes, transpose=transpose, angles=angles, radians=radians,
         flat=flat, dark=dark,
     )  # fmt: skip
-    treatment = Treatment(
+    preparing = PrepareOptions(
         slices=slices, scale=scale, reverse=reverse, center=center, rings=rings, pad=pad,
         half_fan=half_fan,
     )  # fmt: skip
-    imaging = Imaging(
+    imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,
         filter=filter, method=method, port=port,
     )  # fmt: skip
     with open_measurement(sinogram, scan, reading) as measurement:
-        pipeline = Pipeline(measurement, treatment, imaging)
-        check_fits_in_memory(pipeline.shape, 8, "the images")
-        images = np.empty(pipeline.shape)
-        for number, image in enumerate(pipeline.images(progress)):
+        reconstructor = Reconstructor(measurement, preparing, imaging)
+        check_fits_in_memory(reconstructor.shape, 8, "the images")
+        images = np.empty(reconstructor.shape)
+        for number, image in enumerate(reconstructor.images(progress)):
             images.reshape(-1, *image.shape)[number] = image
     inputs = [path.resolve() for path in measurement.inputs]
     return Reconstruction(
-        image=images, report=pipeline.finish(), scan=pipeline.scan, _inputs=inputs
+        image=images, report=reconstructor.finish(), scan=reconstructor.scan, _inputs=inputs
     )
 
 
@@ -141,7 +141,7 @@ def read(
 
     Only a file without a header needs `scan`, for its `[raw]` table.
     """
-    reading = Reading(dataset=dataset, axes=axes, transpose=transpose)
+    reading = ReadOptions(dataset=dataset, axes=axes, transpose=transpose)
     with open_measurement(path, scan, reading) as measurement:
         stack = measurement.stack
         indices, is_stack = choose_slices(slices, stack)

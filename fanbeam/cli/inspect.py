@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from fanbeam.cli.scan_options import picked, reading_from, scan_options
+from fanbeam.cli.scan_options import picked, read_options_from, scan_options
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.files.formats import ChoiceError
 from fanbeam.files.images import check_outputs
 from fanbeam.measurement.opening import open_measurement
 from fanbeam.prepare import overview, preview
-from fanbeam.prepare.slices import Treatment
+from fanbeam.prepare.slices import PrepareOptions
 
 
 @click.command()
@@ -28,11 +28,11 @@ def command(output: Path | None, **options: Any) -> None:
         raise FanbeamError(f"the picture is a PNG; end {output} with .png")
     try:
         with open_measurement(
-            options["sinogram"], options["scan"], reading_from(options)
+            options["sinogram"], options["scan"], read_options_from(options)
         ) as measurement:
             check_outputs([output] if output else [], measurement.inputs)
             _show(overview.of_measurement(measurement))
-            study = overview.Study(measurement, picked(Treatment, options))
+            study = overview.Study(measurement, picked(PrepareOptions, options))
     except ChoiceError as error:
         if output or options["dataset"] or error.contents.paths[0] != Path(options["sinogram"]):
             raise

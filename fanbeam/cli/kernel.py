@@ -17,7 +17,7 @@ from fanbeam.files.atomic import replacing
 from fanbeam.files.formats import split_name
 from fanbeam.files.images import check_outputs
 from fanbeam.kernels import FILTERS, BinaryKernel, KernelSpec, comparison, plots
-from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, Accuracy, measure
+from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, KernelAccuracy, measure
 from fanbeam.kernels.binary import signed_digits
 from fanbeam.kernels.design import APPROXIMATIONS, LONGEST
 from fanbeam.kernels.taps import read_taps
@@ -138,7 +138,7 @@ def _spec(
 
 
 def _figures(
-    kernel: BinaryKernel, spec: KernelSpec, elements: int, accuracy: Accuracy
+    kernel: BinaryKernel, spec: KernelSpec, elements: int, accuracy: KernelAccuracy
 ) -> dict[str, object]:
     return {
         "filter": spec.filter_name,
@@ -156,7 +156,7 @@ def _figures(
 
 
 def _description(
-    kernel: BinaryKernel, spec: KernelSpec, longest: int, scans: dict[int, Accuracy]
+    kernel: BinaryKernel, spec: KernelSpec, longest: int, scans: dict[int, KernelAccuracy]
 ) -> str:
     shape = "piecewise linear" if kernel.order == 2 else "piecewise constant"
     if kernel.stride > 1:

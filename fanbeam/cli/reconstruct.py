@@ -8,15 +8,15 @@ from typing import Any
 import click
 
 from fanbeam.cli.progress import progress_bar
-from fanbeam.cli.scan_options import picked, reading_from, scan_options
+from fanbeam.cli.scan_options import picked, read_options_from, scan_options
 from fanbeam.engines import ENGINES
 from fanbeam.files.atomic import replacing
 from fanbeam.files.images import Style, check_image_name, check_outputs, image_writer
 from fanbeam.files.stored import shape_text
 from fanbeam.measurement.opening import open_measurement
 from fanbeam.phantom import WATER
-from fanbeam.pipeline import Imaging, Pipeline
-from fanbeam.prepare.slices import Treatment
+from fanbeam.prepare.slices import PrepareOptions
+from fanbeam.reconstructor import ImageOptions, Reconstructor
 from fanbeam.reference import METHODS
 
 _FILE = click.Path(path_type=Path)
@@ -58,35 +58,39 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
         check_image_name(path)
     with ExitStack() as resources:
         measurement = resources.enter_context(
-            open_measurement(options["sinogram"], options["scan"], reading_from(options))
+            open_measurement(options["sinogram"], options["scan"], read_options_from(options))
         )
         inputs = [*measurement.inputs, Path(options["core"] or "")]
         check_outputs([*outputs, report] if report else outputs, inputs)
-        pipeline = Pipeline(measurement, picked(Treatment, options), picked(Imaging, options))
+        reconstructor = Reconstructor(
+            measurement, picked(PrepareOptions, options), picked(ImageOptions, options)
+        )
         style = Style(
-            pixel_size=pipeline.grid.pixel_size,
-            length_unit=pipeline.scan.length_unit,
+            pixel_size=reconstructor.grid.pixel_size,
+            length_unit=reconstructor.scan.length_unit,
             water=WATER if options["hu"] and options["water"] is None else options["water"],
             window=options["window"],
         )
         report_file = report and resources.enter_context(replacing(report))
-        writers = [resources.enter_context(image_writer(p, pipeline.shape, style)) for p in outputs]
+        writers = [
+            resources.enter_context(image_writer(p, reconstructor.shape, style)) for p in outputs
+        ]
         with progress_bar("reconstructing") as progress:
-            for image in pipeline.images(progress):
+            for image in reconstructor.images(progress):
                 for write in writers:
                     write(image)
-        fields = pipeline.finish()
+        fields = reconstructor.finish()
         if report_file:
             report_file.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8")
     if options["center"]:
         click.echo(f"center_offset = {fields['center_offset']:g}")
-    click.echo(f"wrote {', '.join(map(str, outputs))}: {_summary(pipeline, fields)}")
+    click.echo(f"wrote {', '.join(map(str, outputs))}: {_summary(reconstructor, fields)}")
 
 
-def _summary(pipeline: Pipeline, fields: dict[str, Any]) -> str:
-    pixel = f"{fields['pixel_size']:.6g} {pipeline.scan.length_unit or ''}".strip()
+def _summary(reconstructor: Reconstructor, fields: dict[str, Any]) -> str:
+    pixel = f"{fields['pixel_size']:.6g} {reconstructor.scan.length_unit or ''}".strip()
     text = (
-        f"{shape_text(pipeline.shape)} pixels of {pixel}, from {fields['views']} views of "
+        f"{shape_text(reconstructor.shape)} pixels of {pixel}, from {fields['views']} views of "
         f"{fields['elements']} elements"
     )
     if fields["short_scan"]:

@@ -8,7 +8,7 @@ import click
 
 from fanbeam import checks
 from fanbeam.errors import FanbeamError
-from fanbeam.measurement.opening import Reading
+from fanbeam.measurement.opening import ReadOptions
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 _Settings = TypeVar("_Settings")
@@ -48,8 +48,8 @@ def picked(kind: type[_Settings], options: Mapping[str, Any]) -> _Settings:
     return kind(**{field.name: options[field.name] for field in dataclasses.fields(kind)})
 
 
-def reading_from(options: Mapping[str, Any]) -> Reading:
-    reading = picked(Reading, options)
+def read_options_from(options: Mapping[str, Any]) -> ReadOptions:
+    reading = picked(ReadOptions, options)
     if options["i0"] is None:
         return reading
     if reading.flat:

@@ -87,10 +87,14 @@ class Core:
         return self.convolver == "folded"
 
     @property
-    def relays(self) -> int:
-        """1 if the core has the registers that only bridge a distance. A folded one is slow enough
-        to do without."""
+    def wire_stages(self) -> int:
+        """Registers on each long wire, there only to give the distance a clock of its own.
+
+        A folded core is for a small, slow chip, and does without.
+        """
         return 0 if self.folded else 1
+
+    relays = wire_stages  # Its released name.
 
     @property
     def strips(self) -> int:

@@ -29,7 +29,7 @@ def without_labels(table: Table, path: Path) -> Floats:
         or (table.is_blank[column] and not name)
         for column, name in enumerate(header)
     ]  # fmt: skip
-    # An empty column inside the table is a dead element, and words there are a slip.
+    # An empty column inside the table is a dead element, and words there are a typo.
     inside = [column for column, margin in enumerate(is_margin) if not margin] or [0]
     if table.is_blank[[0, -1]].any() and not has_header and len(inside) > 1:
         warn(f"an empty column at the side of {path} was left out; write nan for a dead element")

@@ -11,7 +11,7 @@ from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.text import read_text
 from fanbeam.limits import LARGEST_SETTINGS_BYTES
 
-_LIKELY_SLIPS = (
+_COMMON_MISTAKES = (
     (r"=\s*[-+]?\d+,\d", "write decimals with a point, as in 0.5"),
     (r";", "separate items with commas, and begin remarks with #"),
     (r"[=,\[]\s*[-+]?\.\d|\d\.(?!\d)", "put a digit on both sides of the point, as in 0.5"),
@@ -45,7 +45,7 @@ def _explain(complaint: str, text: str) -> str:
         mend = "this is given twice; keep one"
     else:
         setting = line.split("#")[0]
-        mends = (mend for pattern, mend in _LIKELY_SLIPS if re.search(pattern, setting))
+        mends = (mend for pattern, mend in _COMMON_MISTAKES if re.search(pattern, setting))
         mend = next(mends, complaint[: place.start()].lower())
     return f"line {place[1]} is not valid TOML ({line[:60]!r}): {mend}"
 

@@ -19,8 +19,8 @@ _MISSING = {"", "na", "n/a", "null", "none", "#n/a", "#num!", "#div/0!", "#value
 _NUMERIC_LINE = re.compile(r"""(?:[-+\d\s.,;:|"'°ed]|nan|inf)*""", re.IGNORECASE)
 _NUMERIC_CELL = re.compile(r"[-+]?(?:[.,]?\d[\d.,' ]*(?:[ed][-+]?\d+)?|nan|inf|infinity)", re.I)
 _WORDS = re.compile(r"\D+")
-_SLIP = re.compile(r"\W*\d[\d.,]*\W*")
-_SLIP_AFTER_HEADER = re.compile(r"(\w+ )?\W*\d[\d.,]*\W*")
+_MISTYPED_NUMBER = re.compile(r"\W*\d[\d.,]*\W*")
+_MISTYPED_NUMBER_AFTER_HEADER = re.compile(r"(\w+ )?\W*\d[\d.,]*\W*")
 _MOST_TITLE_LINES = 1000
 
 
@@ -35,14 +35,14 @@ class Table:
     """The columns with nothing in them."""
     is_words: Mask
     """The columns with text but no number."""
-    slips: dict[int, str]
+    bad_cells: dict[int, str]
     """By column, the message about its first cell that is not a number."""
 
     def columns(self, chosen: Sequence[int]) -> Floats:
         """These columns, which must hold only numbers and empty cells."""
         for column in chosen:
-            if column in self.slips:
-                raise FanbeamError(self.slips[column])
+            if column in self.bad_cells:
+                raise FanbeamError(self.bad_cells[column])
         return self.values[:, chosen]
 
 
@@ -71,7 +71,7 @@ def read_table(path: Path, limit: int = limits.LARGEST_TEXT_BYTES) -> Table:
             f"{limits.MOST_SAMPLES} samples or {limits.MOST_VIEWS} in a row; bin or crop it"
         )
     to_point = _number_style([line for _, line in rows], delimiter, path)
-    values, slips, is_written = _parse(rows, split, to_point, path)
+    values, bad_cells, is_written = _parse(rows, split, to_point, path)
     has_numbers = ~np.isnan(values).all(axis=0)
     if not has_numbers.any():
         raise FanbeamError(f"{path} holds no numbers; check that it is the right file")
@@ -80,8 +80,8 @@ def read_table(path: Path, limit: int = limits.LARGEST_TEXT_BYTES) -> Table:
     # A title is shorter than the rows, or padded with empty cells by a spreadsheet.
     if len(header) <= last or not header[last] or any(header[width:]):
         header = []
-    is_words = ~has_numbers & np.isin(np.arange(width), list(slips))
-    return Table(values, (header + [""] * width)[:width], ~is_written, is_words, slips)
+    is_words = ~has_numbers & np.isin(np.arange(width), list(bad_cells))
+    return Table(values, (header + [""] * width)[:width], ~is_written, is_words, bad_cells)
 
 
 def _content_lines(text: str) -> list[tuple[int, str]]:
@@ -160,10 +160,10 @@ def _first_row(lines: list[tuple[int, str]], split: Callable[[str], list[str]], 
         numbers = list(map(is_number, row))
         if all(numbers) or (numbers == usual and any(numbers)):
             return index
-        # A full row with a slip in it is still a row, to be refused by its line number.
+        # A full row with a typo in it is still a row, to be refused by its line number.
         if len(row) == len(usual) and not (usual[0] and _WORDS.fullmatch(row[0])):
-            slip = _SLIP_AFTER_HEADER if index else _SLIP
-            if any(numbers) or any(map(slip.fullmatch, row)):
+            mistyped = _MISTYPED_NUMBER_AFTER_HEADER if index else _MISTYPED_NUMBER
+            if any(numbers) or any(map(mistyped.fullmatch, row)):
                 return index
     raise FanbeamError(f"{path} holds no rows of numbers; check that it is the right file")
 
@@ -206,11 +206,11 @@ def _parse(
     to_point: Callable[[str], str],
     path: Path,
 ) -> tuple[Floats, dict[int, str], Mask]:
-    """The rows' values, each column's first slip, and which columns have anything in them."""
+    """The rows' values, each column's first bad cell, and which columns have anything in them."""
     first = split(rows[0][1])
     width = len(first)
     values = np.full((len(rows), width), np.nan)
-    slips: dict[int, str] = {}
+    bad_cells: dict[int, str] = {}
     is_written = np.zeros(width, dtype=bool)
     for index, (number, line) in enumerate(rows):
         cells = split(line)
@@ -231,13 +231,13 @@ def _parse(
             for column, value in enumerate(map(_number, cells)):
                 if value is not None:
                     values[index, column] = value
-                elif column not in slips:
-                    slips[column] = (
+                elif column not in bad_cells:
+                    bad_cells[column] = (
                         f"{path}: {cells[column].strip()[:30]!r} in line {number}, column "
                         f"{column + 1}, is not a number; correct it, or begin the line with # to "
                         "leave it out"
                     )
-    return values, slips, is_written
+    return values, bad_cells, is_written
 
 
 def _number(cell: str) -> float | None:

@@ -18,7 +18,7 @@ REFERENCE_ELEMENTS = 512
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Accuracy:
+class KernelAccuracy:
     """A binary kernel's image less the exact kernel's, both in floating point. All are in HU."""
 
     image: Floats
@@ -32,12 +32,12 @@ class Accuracy:
 
 def measure(
     kernel: BinaryKernel, spec: KernelSpec, elements: int, grid: Grid = REFERENCE_GRID
-) -> Accuracy:
+) -> KernelAccuracy:
     """With the phantom scanned by a flat detector of this many elements."""
     sinogram, geometry = _scan(elements)
     image = error_image(kernel, spec, sinogram, geometry, grid) * 1000 / WATER
     inside = grid.within(geometry.fov_radius)
-    return Accuracy(
+    return KernelAccuracy(
         image=image,
         rms=float(np.sqrt(np.mean(image[inside] ** 2))),
         bias=float(image[brain(grid)].mean()),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from fanbeam.arrays import Progress, no_progress
-from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, Accuracy, measure
+from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, KernelAccuracy, measure
 from fanbeam.kernels.binary import BinaryKernel
 from fanbeam.kernels.spec import KernelSpec
 
@@ -18,7 +18,7 @@ class Row:
     label: str
     spec: KernelSpec
     kernel: BinaryKernel
-    accuracy: Accuracy
+    accuracy: KernelAccuracy
 
 
 def compare(progress: Progress = no_progress) -> list[Row]:

@@ -12,7 +12,7 @@ from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.filters import response
-from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, Accuracy
+from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, KernelAccuracy
 from fanbeam.kernels.binary import BinaryKernel
 from fanbeam.kernels.comparison import FITTED, PUBLISHED, Row
 from fanbeam.kernels.spec import KernelSpec
@@ -31,7 +31,7 @@ def check_can_plot(path: Path) -> None:
 
 
 def plot_kernel(
-    path: Path, kernel: BinaryKernel, spec: KernelSpec, elements: int, accuracy: Accuracy
+    path: Path, kernel: BinaryKernel, spec: KernelSpec, elements: int, accuracy: KernelAccuracy
 ) -> None:
     """The frequency response and the taps beside the exact ones, and the error they make."""
     exact, binary = spec.exact(elements), kernel.scaled_taps(elements)
@@ -119,7 +119,7 @@ def _draw_response_error(axes: Any, wrong: Floats, **style: object) -> None:
     axes.set(title="Error of the response", xlabel=_CYCLES, ylabel="% of the ramp")
 
 
-def _draw_error_image(axes: Any, accuracy: Accuracy, title: str, limit: float) -> None:
+def _draw_error_image(axes: Any, accuracy: KernelAccuracy, title: str, limit: float) -> None:
     half = REFERENCE_GRID.size * REFERENCE_GRID.pixel_size / 2
     picture = axes.imshow(
         accuracy.image, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(-half, half, -half, half)

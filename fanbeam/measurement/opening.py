@@ -31,7 +31,7 @@ ScanLike = Scan | FileName | Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """How to read a sinogram, and what goes with it."""
 
     dataset: str | None = None
@@ -56,7 +56,7 @@ class Measurement:
 
 @contextmanager
 def open_measurement(
-    sinogram: Data, scan: ScanLike | None, reading: Reading
+    sinogram: Data, scan: ScanLike | None, reading: ReadOptions
 ) -> Iterator[Measurement]:
     """Open the files and check that they fit together. Slices are read only when asked for."""
     with ExitStack() as resources:
@@ -122,7 +122,7 @@ class _Opener:
         self._resources = resources
         self._raw: RawLayout | None = None
 
-    def settings(self, scan: ScanLike | None, reading: Reading) -> dict[str, Any]:
+    def settings(self, scan: ScanLike | None, reading: ReadOptions) -> dict[str, Any]:
         """The keys of a scan file, as far as the user has given them."""
         settings: dict[str, Any] = {}
         if isinstance(scan, Scan):
@@ -155,7 +155,7 @@ class _Opener:
             settings["angles"] = angles
         return settings
 
-    def sinogram(self, source: Data, reading: Reading) -> tuple[Found, tuple[str, ...] | None]:
+    def sinogram(self, source: Data, reading: ReadOptions) -> tuple[Found, tuple[str, ...] | None]:
         """The array, and the order of axes that is usual for its format."""
         if not _is_name(source):
             return Found(_in_memory(source, "the sinogram")), None

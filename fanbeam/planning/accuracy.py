@@ -25,7 +25,7 @@ _STEP_MARGIN = 0.8
 
 
 @dataclass(frozen=True)
-class Accuracy:
+class LookupAccuracy:
     """Errors of the index in elements, and of the weight as a share of itself."""
 
     index_rms: float
@@ -33,15 +33,15 @@ class Accuracy:
     weight_rms: float
     weight_max: float
 
-    def share_of(self, limit: "Accuracy") -> float:
+    def share_of(self, limit: "LookupAccuracy") -> float:
         """The largest of the four, each against its limit."""
         return float(max(vars(self)[name] / bound for name, bound in vars(limit).items()))
 
 
-HOPELESS = Accuracy(np.inf, np.inf, np.inf, np.inf)
+HOPELESS = LookupAccuracy(np.inf, np.inf, np.inf, np.inf)
 
 
-def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> Accuracy:
+def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> LookupAccuracy:
     """Run the model's lookup on spans all over the image, and on those nearest the source."""
     layout, formats = rays.layout, rays.core.formats
     places = [tile.spans() for tile in tiles]
@@ -83,7 +83,7 @@ def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> Accuracy:
         for error in (index_error, weight_error)
         for figure in (np.sqrt(np.mean(error[evenly] ** 2)), np.abs(error[everywhere]).max())
     ]
-    return Accuracy(*figures)
+    return LookupAccuracy(*figures)
 
 
 def _exact(rays: Rays, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:

@@ -15,14 +15,14 @@ from fanbeam.geometry import Geometry, Grid
 from fanbeam.kernels import KernelSpec, image_offset
 from fanbeam.model.filter import filter_views
 from fanbeam.planning import weights
-from fanbeam.planning.accuracy import HOPELESS, Accuracy, measure
+from fanbeam.planning.accuracy import HOPELESS, LookupAccuracy, measure
 from fanbeam.planning.rays import Rays, rays_for
 from fanbeam.planning.tiles import Layout
 from fanbeam.reference.filtering import evenly_spaced
 
-GOOD = Accuracy(index_rms=0.01, index_max=0.12, weight_rms=0.0005, weight_max=0.005)
+GOOD = LookupAccuracy(index_rms=0.01, index_max=0.12, weight_rms=0.0005, weight_max=0.005)
 """Columns are oversampled until the lookup is this good, or gets no better."""
-TOLERABLE = Accuracy(index_rms=0.04, index_max=0.4, weight_rms=0.004, weight_max=0.03)
+TOLERABLE = LookupAccuracy(index_rms=0.04, index_max=0.4, weight_rms=0.004, weight_max=0.03)
 """A scan on which it stays worse is refused."""
 
 _BITS_TO_SPARE = 3
@@ -37,7 +37,7 @@ class Plan:
     rays: Rays
     setup: Setup
     tiles: tuple[Tile, ...]
-    accuracy: Accuracy
+    accuracy: LookupAccuracy
     kernel: KernelSpec
     """The filter that the host applies if `setup.prefiltered`."""
 
@@ -183,12 +183,12 @@ def plan_scan(core: Core, geometry: Geometry, grid: Grid, kernel: KernelSpec | N
     return best
 
 
-def _good_enough(coarser: Accuracy, finer: Accuracy) -> bool:
+def _good_enough(coarser: LookupAccuracy, finer: LookupAccuracy) -> bool:
     """Whether the error is the word width's, so that twice the work would not pay."""
     return coarser.share_of(TOLERABLE) <= 1 and finer.share_of(GOOD) > 0.8 * coarser.share_of(GOOD)
 
 
-def _too_inexact(accuracy: Accuracy) -> FanbeamError:
+def _too_inexact(accuracy: LookupAccuracy) -> FanbeamError:
     found = (
         "its pixels span too many elements"
         if accuracy == HOPELESS

@@ -60,9 +60,11 @@ def mend(values: Floats, bad: Mask) -> Floats:
     """`values` with each bad sample interpolated, along whichever axis changes less there."""
     good = np.where(bad, np.nan, values)
     rows, columns = np.nonzero(bad)
-    across, across_doubt = _between(good, rows, columns)
-    along, along_doubt = _between(good.T, columns, rows)
-    good[rows, columns] = np.where((along_doubt < across_doubt) | np.isnan(across), along, across)
+    across, across_uncertainty = _between(good, rows, columns)
+    along, along_uncertainty = _between(good.T, columns, rows)
+    good[rows, columns] = np.where(
+        (along_uncertainty < across_uncertainty) | np.isnan(across), along, across
+    )
     # Where a dead column crosses a lost view, the neighbours had to be mended first.
     left = np.isnan(good)
     return mend(good, left) if left.any() and not left.all() else good
@@ -82,5 +84,5 @@ def _between(values: Floats, rows: np.ndarray, columns: np.ndarray) -> tuple[Flo
     first, last = values[rows, left], values[rows, right]
     share = (columns - left) / np.maximum(right - left, 1)
     # Equal ends say little across a long gap, so its length counts too.
-    doubt = (np.abs(last - first) + 1e-3 * np.abs(first)) * (right - left)
-    return first + (last - first) * share, np.where(one_sided, np.inf, doubt)
+    uncertainty = (np.abs(last - first) + 1e-3 * np.abs(first)) * (right - left)
+    return first + (last - first) * share, np.where(one_sided, np.inf, uncertainty)

@@ -26,7 +26,7 @@ def levels(sinogram: Floats) -> Floats:
     return np.append(highest - 4 * noise, peak)
 
 
-def overflow_complaint(seen: Floats, geometry: Geometry) -> str | None:
+def overflow_warning(seen: Floats, geometry: Geometry) -> str | None:
     """What to tell the user about a scan whose highest `levels` are these."""
     shares = seen[:2] / seen[2] if seen[2] > 0 else np.zeros(2)
     if max(shares) < _NOTICEABLE:

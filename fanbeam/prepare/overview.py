@@ -10,11 +10,11 @@ from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare import redundancy
 from fanbeam.prepare.center import find_center
-from fanbeam.prepare.doubts import SWAPPED, looks_transposed
+from fanbeam.prepare.geometry_check import SWAPPED, looks_transposed
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.integrals import MissingFlatError
 from fanbeam.prepare.preparation import Preparation
-from fanbeam.prepare.slices import Slices, Treatment
+from fanbeam.prepare.slices import PrepareOptions, Slices
 
 Row = tuple[str, str]
 
@@ -43,18 +43,18 @@ def of_measurement(measurement: Measurement) -> list[Row]:
 class Study:
     """The middle slice of a measurement, prepared as far as what is known allows."""
 
-    def __init__(self, measurement: Measurement, treatment: Treatment) -> None:
+    def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
         self._notes: list[str] = []
         try:
-            self._slices = Slices(measurement, treatment)
+            self._slices = Slices(measurement, options)
         except MissingFlatError as error:
             self._notes.append(f"{error}. What follows takes {error.air:.5g} for the flat")
             flats = Frames([Indexable("the flat", np.array(error.air))], measurement.stack)
             measurement = dataclasses.replace(measurement, flats=flats)
-            self._slices = Slices(measurement, treatment)
+            self._slices = Slices(measurement, options)
         self._are_counts = measurement.flats is not None
         scan = measurement.scan
-        self.prepared = Preparation(self._slices, scan, treatment) if scan else None
+        self.prepared = Preparation(self._slices, scan, options) if scan else None
         self.sinogram = self.prepared.sample if self.prepared else self._slices.sample
 
     def rows(self) -> list[Row]:
@@ -63,11 +63,11 @@ class Study:
         values += f", in slice {self._slices.middle}" * self._slices.is_stack
         if self.prepared is None:
             rows = [("geometry", "not in the file; give a scan file with --scan")]
-            notes = self._slices.complaints() + [SWAPPED] * looks_transposed(self.sinogram)
+            notes = self._slices.data_warnings() + [SWAPPED] * looks_transposed(self.sinogram)
         else:
             rows = _of_geometry(self.prepared)
             self.prepared.ready(self.sinogram)
-            notes = self.prepared.doubts() + self.prepared.complaints()
+            notes = self.prepared.geometry_warnings() + self.prepared.data_warnings()
         findings = self._notes + notes or ["nothing found amiss"]
         return [("values", values), *rows, *(("check", note) for note in findings)]
 

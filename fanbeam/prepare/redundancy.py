@@ -66,7 +66,7 @@ def degrees_needed(geometry: Geometry) -> float:
     return 180 + 2 * float(np.degrees(np.arcsin(geometry.fov_radius / geometry.source_to_center)))
 
 
-def coverage_complaint(geometry: Geometry) -> str | None:
+def coverage_warning(geometry: Geometry) -> str | None:
     """What to tell the user if some lines through the field of view were never measured."""
     covered, needed = degrees_covered(geometry), degrees_needed(geometry)
     arcs = coverage_of(geometry.angles, np.pi if geometry.detector == "parallel" else TURN).arcs

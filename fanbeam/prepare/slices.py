@@ -23,7 +23,7 @@ _RANGE = re.compile(r"-?\d{1,9}|(-?\d{1,9})?(:(-?\d{1,9})?){1,2}")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Treatment:
+class PrepareOptions:
     """What to do to the sinograms before they are reconstructed."""
 
     slices: int | slice | str | None = None
@@ -38,16 +38,16 @@ class Treatment:
 class Slices:
     """The chosen slices of a measurement as line integrals, which takes no geometry."""
 
-    def __init__(self, measurement: Measurement, treatment: Treatment) -> None:
+    def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
         self._measurement = measurement
-        self._scale = None if treatment.scale is None else checks.number(treatment.scale, "scale")
+        self._scale = None if options.scale is None else checks.number(options.scale, "scale")
         if self._scale == 0:
             raise FanbeamError("a scale of 0 would erase the sinogram; 1 keeps it as it is")
         if measurement.darks and not measurement.flats:
             raise FanbeamError(
                 "a dark needs a flat; give --flat, or the unattenuated count as --i0"
             )
-        self.indices, self.is_stack = choose_slices(treatment.slices, measurement.stack)
+        self.indices, self.is_stack = choose_slices(options.slices, measurement.stack)
         self.middle = self.indices[len(self.indices) // 2]
         self.mended = Mended()
         self.unusable: list[int] = []
@@ -81,7 +81,7 @@ class Slices:
                 values = np.zeros(stored.shape)
             yield values if self._scale is None else values * self._scale
 
-    def complaints(self) -> list[str]:
+    def data_warnings(self) -> list[str]:
         """What was mended or given up so far."""
         notes = [self.mended.describe()] if self.mended.samples else []
         if self.unusable:

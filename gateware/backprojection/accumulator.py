@@ -71,18 +71,18 @@ class Accumulator(wiring.Component):
             self.pixel_last.eq(late.emit_last & phase.at(self.sum_time - 1, "ends")),
         ]
 
-        relays = self._core.relays
-        base = pipe.delay(Mux(late.fresh, 0, stored), relays, "base")
-        total = pipe.register(base + pipe.delay(self.sum, relays, "arriving"), "total")
+        wire_stages = self._core.wire_stages
+        base = pipe.delay(Mux(late.fresh, 0, stored), wire_stages, "base")
+        total = pipe.register(base + pipe.delay(self.sum, wire_stages, "arriving"), "total")
         held, overflow = saturate(total, self._core.pixel_bits)
         # With a memory latency of two, the write comes an odd number of clocks after the read.
-        steps = 1 + 2 * relays
+        steps = 1 + 2 * wire_stages
         write_time = self.sum_time + steps
         target = Cat(
             pipe.register(phase.count - (write_time - 1), "write_pixel", len(phase.count)),
             phase.sample(adding, write_time - 1, "write_span"),
         )
         enable = pipe.delay(late.add, steps, "writing")
-        drive(m, memory.write, enable, target, pipe.delay(held, relays, "held"))
-        m.d.comb += self.overflow.eq(Mux(enable, pipe.delay(overflow, relays, "saturated"), 0))
+        drive(m, memory.write, enable, target, pipe.delay(held, wire_stages, "held"))
+        m.d.comb += self.overflow.eq(Mux(enable, pipe.delay(overflow, wire_stages, "saturated"), 0))
         return m

@@ -34,9 +34,9 @@ class AccumulatorArray(wiring.Component):
         self._groups = [Group(core, number) for number in range(len(core.groups))]
         self._accumulator = Accumulator(core)
         # Clocks from one group to the next, which may be far away on the chip.
-        self._hop = 2 if core.relays or len(self._groups) > 1 else 0
+        self._hop = 2 if core.wire_stages or len(self._groups) > 1 else 0
         self._sum_time = self._hop * (len(self._groups) + 1) + self._groups[0].latency
-        self._way_back = len(self._groups) * core.relays
+        self._way_back = len(self._groups) * core.wire_stages
         self.latency = self._sum_time + self._way_back + 7
         self.reset_clocks = self._sum_time + self._way_back + 2 * SPAN
         super().__init__(
@@ -62,7 +62,7 @@ class AccumulatorArray(wiring.Component):
         m.submodules.accumulator = accumulator = self._accumulator
         wiring.connect(m, wiring.flipped(self.reciprocal), loader.reciprocal)
         wiring.connect(m, wiring.flipped(self.detector_map), loader.detector_map)
-        link(m, self.tile if core.folded else decoupled(m, self.tile, "tile_words"), raster.tile)
+        link(m, decoupled(m, self.tile, "tile_words", core.wire_stages), raster.tile)
         link(m, self.headers, loader.headers)
         link(m, raster.spans, sequencer.spans)
         views = self.views
@@ -94,7 +94,7 @@ class AccumulatorArray(wiring.Component):
 
         depth = 1 << bits_for(OUTPUT_SPANS * SPAN)
         m.submodules.output = output = Queue(
-            self.pixels.payload.shape(), depth, buffered=not core.folded
+            self.pixels.payload.shape(), depth, buffered=core.wire_stages > 0
         )
         m.d.comb += [
             output.i.payload.value.eq(pipe.delay(accumulator.pixel, way, "pixel")),

@@ -93,19 +93,19 @@ class Group(wiring.Component):
             fitter.weight.eq(lookup.weight),
         ]
 
-        def relayed(value: Value, name: str) -> Value:
-            return pipe.delay(value, core.relays, name)
+        def staged(value: Value, name: str) -> Value:
+            return pipe.delay(value, core.wire_stages, name)
 
         ours = load.group == self._number
-        address, word = relayed(load.address, "address"), relayed(load.data, "word")
-        is_number = relayed(ours & (load.target == Target.NUMBER), "is_number")
-        place = Cat(address[: NUMBER_BITS + 1], relayed(load.lane, "lane"))
+        address, word = staged(load.address, "address"), staged(load.data, "word")
+        is_number = staged(ours & (load.target == Target.NUMBER), "is_number")
+        place = Cat(address[: NUMBER_BITS + 1], staged(load.lane, "lane"))
         drive(m, walker.numbers, is_number, place, word[-core.formats.coordinate :])
         for name, port, target in (
             ("reciprocal", lookup.reciprocal, Target.RECIPROCAL),
             ("detector_map", lookup.detector_map, Target.DETECTOR_MAP),
         ):
-            enable = relayed(load.target == target, f"is_{name}")
+            enable = staged(load.target == target, f"is_{name}")
             drive(m, port, enable, address, word)
 
         weight_time = self._index_time + self._lag
@@ -116,7 +116,7 @@ class Group(wiring.Component):
             in_logic = (number + 1) * core.logic_lanes % core.lanes < core.logic_lanes
             m.submodules[f"lane{place}"] = lane = Lane(core, place, in_logic=in_logic)
             chosen = ours & (load.target == Target.VIEW) & (load.lane == place)
-            enable = relayed(chosen | (load.target == Target.EVERY_VIEW), f"is_view{place}")
+            enable = staged(chosen | (load.target == Target.EVERY_VIEW), f"is_view{place}")
             drive(m, lane.view, enable, address, word)
             time = weight_time + KNOTS * place
             m.d.comb += [

@@ -11,7 +11,7 @@ from fanbeam.gateware.parts.pipeline import Pipeline, Term, add_rounded, adder_l
 
 
 def _read_latency(core: Core) -> int:
-    return 2 + 2 * core.relays
+    return 2 + 2 * core.wire_stages
 
 
 def view_port(core: Core) -> wiring.Signature:
@@ -42,7 +42,9 @@ class Interpolator(wiring.Component):
         if core.interpolation == "nearest":
             return _read_latency(core) + 1
         levels = adder_levels(core.fraction_bits + 1)
-        return _read_latency(core) + 1 + (max(levels, 2) if core.logic_lanes else 2 + core.relays)
+        return (
+            _read_latency(core) + 1 + (max(levels, 2) if core.logic_lanes else 2 + core.wire_stages)
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

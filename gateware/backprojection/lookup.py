@@ -14,15 +14,20 @@ _TABLE_LATENCY = 4
 
 
 def _read_table(
-    pipe: Pipeline, port: wiring.PureInterface, position: Value, bits: int, relays: int, name: str
+    pipe: Pipeline,
+    port: wiring.PureInterface,
+    position: Value,
+    bits: int,
+    wire_stages: int,
+    name: str,
 ) -> Value:
-    """The table's value at `position`, along its slope, after `_TABLE_LATENCY` + `relays`."""
+    """The table's value at `position`, along its slope, after `_TABLE_LATENCY` + `wire_stages`."""
     fraction_bits = len(position) - len(port.address)
     read = table(pipe.m, f"{name}_table", port).read_port()
     pipe.m.d.comb += read.addr.eq(position[fraction_bits:])
-    value = pipe.delay(read.data[:bits], 2 + relays, f"{name}_value")
-    slope = pipe.delay(read.data[TABLE_VALUE_BITS:].as_signed(), 1 + relays, f"{name}_slope")
-    fraction = pipe.delay(position[:fraction_bits], 2 + relays, f"{name}_fraction")
+    value = pipe.delay(read.data[:bits], 2 + wire_stages, f"{name}_value")
+    slope = pipe.delay(read.data[TABLE_VALUE_BITS:].as_signed(), 1 + wire_stages, f"{name}_slope")
+    fraction = pipe.delay(position[:fraction_bits], 2 + wire_stages, f"{name}_fraction")
     rise = pipe.multiply(slope, fraction, f"{name}_rise")
     return pipe.register(value + rise.shift_right(fraction_bits), name, bits)
 
@@ -36,11 +41,11 @@ class Lookup(wiring.Component):
 
     @staticmethod
     def latency_of(core: Core) -> int:
-        return 2 * (_TABLE_LATENCY + 2 * core.relays) + 1
+        return 2 * (_TABLE_LATENCY + 2 * core.wire_stages) + 1
 
     def __init__(self, core: Core, *, lateral_lag: int = 0, weight_lag: int = 0) -> None:
         self._formats = formats = core.formats
-        self._relays, self.latency = core.relays, self.latency_of(core)
+        self._wire_stages, self.latency = core.wire_stages, self.latency_of(core)
         self._lateral_lag, self._weight_lag = lateral_lag, weight_lag
         super().__init__(
             {
@@ -55,16 +60,18 @@ class Lookup(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        formats, relays = self._formats, self._relays
+        formats, wire_stages = self._formats, self._wire_stages
         pipe = Pipeline(m)
-        found = _read_table(pipe, self.reciprocal, self.depth, formats.factor, relays, "inverse")
-        inverse = pipe.delay(found, relays, "inverse_operand")
-        ready = _TABLE_LATENCY + 2 * relays
+        found = _read_table(
+            pipe, self.reciprocal, self.depth, formats.factor, wire_stages, "inverse"
+        )
+        inverse = pipe.delay(found, wire_stages, "inverse_operand")
+        ready = _TABLE_LATENCY + 2 * wire_stages
         lateral = pipe.long_delay(self.lateral, ready - self._lateral_lag, "lateral")
         slope = pipe.multiply(lateral, inverse, "slope")[formats.factor :][: formats.word]
-        ray = pipe.delay(Cat(slope[:-1], ~slope[-1]), relays, "ray")
+        ray = pipe.delay(Cat(slope[:-1], ~slope[-1]), wire_stages, "ray")
         m.d.comb += self.index.eq(
-            _read_table(pipe, self.detector_map, ray, formats.knot, relays, "element")
+            _read_table(pipe, self.detector_map, ray, formats.knot, wire_stages, "element")
         )
 
         weight = pipe.multiply(inverse, inverse, "square")[-formats.weight :]

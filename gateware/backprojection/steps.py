@@ -41,11 +41,11 @@ class StepFitter(wiring.Component):
 
     @staticmethod
     def latency_of(core: Core) -> int:
-        return 5 + core.relays
+        return 5 + core.wire_stages
 
     def __init__(self, core: Core, lanes: int, index_time: int, weight_time: int) -> None:
         self._formats, self._lanes = core.formats, lanes
-        self._relays, self.latency = core.relays, self.latency_of(core)
+        self._wire_stages, self.latency = core.wire_stages, self.latency_of(core)
         self._index_time, self._weight_time = index_time, weight_time
         super().__init__(
             {
@@ -74,24 +74,24 @@ class StepFitter(wiring.Component):
             curve = sample((rise - first_rise)[:curve_bits].as_signed(), 3, "curve")
             return sample(before, 1, "start"), first_rise, curve, rise
 
-        def relayed(value: Value, name: str) -> Value:
-            return pipe.delay(value, self._relays, name)
+        def staged(value: Value, name: str) -> Value:
+            return pipe.delay(value, self._wire_stages, name)
 
         time = self._index_time
         start, first, curve, _ = differences(self.index, time, KNOT_STEP_BITS, CURVE_BITS, "index")
-        bend = relayed(curve.shift_right(1) - curve.shift_left(3), "index_bend")
+        bend = staged(curve.shift_right(1) - curve.shift_left(3), "index_bend")
         step = Cat(Const(8, 4), first).as_signed() + bend
         m.d.comb += [
-            self.o.index.eq(pipe.register(relayed(start, "index_kept"), "index_out")),
+            self.o.index.eq(pipe.register(staged(start, "index_kept"), "index_out")),
             self.o.index_step.eq(pipe.register(step, "index_step", signed(STEP_BITS))),
-            self.o.index_curve.eq(relayed(curve, "index_curve_out")),
+            self.o.index_curve.eq(staged(curve, "index_curve_out")),
         ]
 
         time, bits = self._weight_time, self._formats.weight_step
         start, first, curve, rise = differences(self.weight, time, bits, bits, "weight")
-        raised = relayed(start + 1, "weight_raised").shift_left(WEIGHT_FRACTION)
-        lowered = raised - relayed(curve + curve.shift_right(2), "weight_bend")
-        second = pipe.long_delay(rise, SPAN // 2 + 1 + self._relays, "second_rise")
+        raised = staged(start + 1, "weight_raised").shift_left(WEIGHT_FRACTION)
+        lowered = raised - staged(curve + curve.shift_right(2), "weight_bend")
+        second = pipe.long_delay(rise, SPAN // 2 + 1 + self._wire_stages, "second_rise")
         sends_first = phase.at(turns(self._lanes, time + self.latency - 1), "sends_first")
         m.d.comb += [
             self.o.weight.eq(pipe.register(lowered, "weight_out", len(self.o.weight))),

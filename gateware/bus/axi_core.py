@@ -12,7 +12,7 @@ from fanbeam.gateware.backprojection.array import AccumulatorArray
 from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
 from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile
-from fanbeam.gateware.bus.splitter import Framer
+from fanbeam.gateware.bus.splitter import PacketSplitter
 from fanbeam.gateware.filter.chain import Filter
 from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
 from fanbeam.gateware.parts.memory import drive
@@ -61,16 +61,16 @@ class AxiCore(wiring.Component):
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
 
         resetting, flushing = self._stretch_reset(m, file.control[_bit(Control.RESET)])
-        entry, framer, filter_, array = (
+        entry, splitter, filter_, array = (
             SkidBuffer(WORDS.members["payload"].shape),
-            Framer(core),
+            PacketSplitter(core),
             Filter(core),
             self._array,
         )
         depth = 1 << bits_for((VIEWS_INSIDE + 1) * (registers.VIEW_HEADER_WORDS - 1) + 4)
         headers = Queue(SAMPLE_BITS, depth, slack=1, buffered=False)
         regions: dict[str, dict[str, wiring.Component]] = {
-            "front": {"entry": entry, "framer": framer, "headers": headers},
+            "front": {"entry": entry, "splitter": splitter, "headers": headers},
             "filter": {"filter": filter_},
             "array": {"array": array},
         }
@@ -88,23 +88,23 @@ class AxiCore(wiring.Component):
             entry.i.payload.last.eq(self.s_axis_tlast),
             entry.i.valid.eq(self.s_axis_tvalid),
             self.s_axis_tready.eq(entry.i.ready & ~resetting),
-            headers.i.payload.eq(Pipeline(m).register(framer.headers.payload, "header_word")),
-            headers.i.valid.eq(Pipeline(m).register(moves(framer.headers), "header_came")),
-            framer.headers.ready.eq(headers.i.ready),
+            headers.i.payload.eq(Pipeline(m).register(splitter.headers.payload, "header_word")),
+            headers.i.valid.eq(Pipeline(m).register(moves(splitter.headers), "header_came")),
+            splitter.headers.ready.eq(headers.i.ready),
             self.m_axis_tdata.eq(array.pixels.payload.value),
             self.m_axis_tlast.eq(array.pixels.payload.last),
             self.m_axis_tvalid.eq(array.pixels.valid & ~resetting),
             array.pixels.ready.eq(self.m_axis_tready),
         ]
-        link(m, entry.o, framer.i)
-        link(m, framer.samples, filter_.i)
-        link(m, framer.tile, array.tile)
+        link(m, entry.o, splitter.i)
+        link(m, splitter.samples, filter_.i)
+        link(m, splitter.tile, array.tile)
         link(m, headers.o, array.headers)
         link(m, filter_.o, array.views)
 
         faults = {
-            Errors.SHORT_PACKET: framer.short,
-            Errors.LONG_PACKET: framer.long,
+            Errors.SHORT_PACKET: splitter.short,
+            Errors.LONG_PACKET: splitter.long,
             Errors.EMPTY_TILE: array.empty_tile,
             Errors.FILTER_OVERFLOW: filter_.overflow,
             Errors.SUM_OVERFLOW: array.overflow,
@@ -114,8 +114,8 @@ class AxiCore(wiring.Component):
         m.d.comb += [
             file.resetting.eq(resetting),
             file.busy.eq(self.busy),
-            framer.elements.eq(file.elements),
-            framer.view_count.eq(file.views),
+            splitter.elements.eq(file.elements),
+            splitter.view_count.eq(file.views),
             filter_.elements.eq(file.elements),
             filter_.arc.eq(file.mode[_bit(Mode.ARC)]),
             filter_.prefiltered.eq(file.mode[_bit(Mode.PREFILTERED)]),
@@ -130,7 +130,7 @@ class AxiCore(wiring.Component):
         }
         for enable, table in zip(file.table_enables, registers.tables(core), strict=True):
             drive(m, ports[table], enable, file.table_address, file.table_data)
-        self._keep_time(m, file, framer.tile_began, resetting)
+        self._keep_time(m, file, splitter.tile_began, resetting)
         return m
 
     def _stretch_reset(self, m: Module, request: Value) -> tuple[Value, Value]:

@@ -73,7 +73,7 @@ class RegisterFile(wiring.Component):
         word = pipe.register(self.wdata, "write_word")
         whole = pipe.register(self.wstrb.all(), "whole")
         # The tables may lie far off, and decoding leaves time for the way there.
-        way = 2 * core.relays
+        way = 2 * core.wire_stages
         m.d.comb += self.table_address.eq(pipe.delay(address, way, "table_address"))
         m.d.comb += self.table_data.eq(pipe.delay(word, way, "table_data"))
 

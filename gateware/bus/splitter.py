@@ -19,11 +19,11 @@ class _Section(enum.Enum, shape=2):  # type: ignore[call-arg]
     SAMPLES = 2
 
 
-class Framer(wiring.Component):
+class PacketSplitter(wiring.Component):
     """Passes a word each clock, and gives every packet its right length.
 
     One that ends early is filled with zeros, and the rest of one that runs on is dropped. So
-    nothing behind the framer can hang, and the next packet starts in step. `short`, `long` and
+    nothing behind the splitter can hang, and the next packet starts in step. `short`, `long` and
     `tile_began` are pulses.
     """
 

@@ -53,9 +53,9 @@ class Filter(wiring.Component):
         wiring.connect(m, wiring.flipped(self.preweights), preweighter.preweights)
         wiring.connect(m, wiring.flipped(self.arc_coefficients), arc_term.coefficients)
         m.d.comb += [convolver.elements.eq(self.elements), arc_term.elements.eq(self.elements)]
-        folded = self._core.folded
-        link(m, self.i if folded else decoupled(m, self.i, "samples"), preweighter.i)
-        terms = arc_term.o if folded else decoupled(m, arc_term.o, "terms")
+        stages = self._core.wire_stages
+        link(m, decoupled(m, self.i, "samples", stages), preweighter.i)
+        terms = decoupled(m, arc_term.o, "terms", stages)
         free = Pipeline(m)
         bypass = free.register(self.prefiltered, "bypass")
         arc = free.register(self.arc & ~self.prefiltered, "arc_mode")

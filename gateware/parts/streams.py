@@ -54,11 +54,13 @@ class SkidBuffer(wiring.Component):
         return m
 
 
-def decoupled(m: Module, source: stream.Interface, name: str) -> stream.Interface:
-    """The same stream, with no path from one side to the other within a clock."""
-    m.submodules[name] = skid = SkidBuffer(source.payload.shape())
-    link(m, source, skid.i)
-    return skid.o
+def decoupled(m: Module, source: stream.Interface, name: str, stages: int = 1) -> stream.Interface:
+    """The same stream, with registers that cut every path from one side to the other."""
+    for stage in range(stages):
+        m.submodules[f"{name}{stage or ''}"] = skid = SkidBuffer(source.payload.shape())
+        link(m, source, skid.i)
+        source = skid.o
+    return source
 
 
 class StallingPipeline(Pipeline):

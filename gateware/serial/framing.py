@@ -17,7 +17,7 @@ def _crc_step(crc: Value, bit: Value) -> Value:
     return (crc >> 1) ^ Mux(crc[0] ^ bit, _POLYNOMIAL, 0)
 
 
-class Deframer(wiring.Component):
+class FrameDecoder(wiring.Component):
     """Takes at most one byte in 12 clocks.
 
     `o` gives every byte of a frame, the check included. `end` is high for one clock at each flag,
@@ -70,7 +70,7 @@ class Deframer(wiring.Component):
         return m
 
 
-class Framer(wiring.Component):
+class FrameEncoder(wiring.Component):
     """Opens a frame when `i` has a byte, and closes it when `i` is ready and has none.
 
     At least 10 clocks pass between two clocks in which `i` is ready.

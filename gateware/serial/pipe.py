@@ -8,7 +8,7 @@ from amaranth.utils import exact_log2
 from fanbeam.core import serial_protocol as protocol
 from fanbeam.core.serial_protocol import Request
 from fanbeam.gateware.serial.buffers import Inbox, Outbox
-from fanbeam.gateware.serial.framing import Deframer, Framer
+from fanbeam.gateware.serial.framing import FrameDecoder, FrameEncoder
 from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
 
 CLEAR_CLOCKS = 256
@@ -52,16 +52,16 @@ class Pipe(wiring.Component):
 
     def _take_requests(self, m: Module) -> None:
         inbox = self._inbox
-        m.submodules.deframer = deframer = Deframer()
-        wiring.connect(m, wiring.flipped(self.rx), deframer.i)
-        byte, arrived = deframer.o.payload, deframer.o.valid
+        m.submodules.decoder = decoder = FrameDecoder()
+        wiring.connect(m, wiring.flipped(self.rx), decoder.i)
+        byte, arrived = decoder.o.payload, decoder.o.valid
 
         def has(flag: Request) -> Value:
             return byte[exact_log2(flag)]
 
         # Bit n says that more than n bytes came. Four zeros alone would pass the check.
         seen = Signal(protocol.REQUEST_HEADER_BYTES + protocol.CHECK_BYTES)
-        with m.If(deframer.end):
+        with m.If(decoder.end):
             m.d.sync += seen.eq(0)
         with m.Elif(arrived):
             m.d.sync += seen.eq(Cat(1, seen))
@@ -84,17 +84,17 @@ class Pipe(wiring.Component):
             m.d.sync += wanted.eq(0)
         with m.Elif(after_control):
             m.d.sync += wanted.eq(in_turn)
-        # The deframer's byte holds still for this one more clock.
+        # The decoder's byte holds still for this one more clock.
         m.d.comb += inbox.i.payload.eq(byte)
         m.d.sync += inbox.i.valid.eq(in_payload & wanted & ~inbox.full)
 
         good = Signal()
         restart = Signal()
-        ends_well = deframer.end & deframer.intact & seen[-1]
+        ends_well = decoder.end & decoder.intact & seen[-1]
         m.d.sync += [
             good.eq(ends_well),
             inbox.commit.eq(ends_well & wanted),
-            self._heard.eq(deframer.end & seen[0]),
+            self._heard.eq(decoder.end & seen[0]),
             inbox.discard.eq(self._heard),
             restart.eq(ends_well & reset),
         ]
@@ -115,8 +115,8 @@ class Pipe(wiring.Component):
 
     def _send_replies(self, m: Module) -> None:
         inbox, outbox = self._inbox, self._outbox
-        m.submodules.framer = framer = Framer()
-        wiring.connect(m, framer.o, wiring.flipped(self.tx))
+        m.submodules.encoder = encoder = FrameEncoder()
+        wiring.connect(m, encoder.o, wiring.flipped(self.tx))
         frame_bits = exact_log2(protocol.frame_bytes(self._ring_bytes))
         ring_code = protocol.RING_SIZES.index(self._ring_bytes)
         offset = outbox.position | Const(ring_code << protocol.OFFSET_BITS, 16)
@@ -144,9 +144,9 @@ class Pipe(wiring.Component):
 
         with m.If(idle):
             m.d.sync += [field.eq(due | outbox.o.valid), idle.eq(~due & ~outbox.o.valid)]
-        with m.Elif(framer.i.ready & ~framer.i.valid):
+        with m.Elif(encoder.i.ready & ~encoder.i.valid):
             m.d.sync += [field.eq(0), idle.eq(1)]
-        with m.Elif(framer.i.ready & ~in_payload):
+        with m.Elif(encoder.i.ready & ~in_payload):
             m.d.sync += field.eq(field << 1)
 
         at_boundary = Signal(reset_less=True)
@@ -159,11 +159,11 @@ class Pipe(wiring.Component):
         for active, value in zip(field, fields, strict=True):
             chosen |= Mux(active, value, 0)
         byte = Signal(8, reset_less=True)
-        m.d.comb += framer.i.payload.eq(byte)
+        m.d.comb += encoder.i.payload.eq(byte)
         m.d.sync += [
             byte.eq(chosen),
-            framer.i.valid.eq(in_header | in_payload & outbox.o.valid & ~at_boundary),
-            outbox.o.ready.eq(in_payload & framer.i.valid & framer.i.ready),
+            encoder.i.valid.eq(in_header | in_payload & outbox.o.valid & ~at_boundary),
+            outbox.o.ready.eq(in_payload & encoder.i.valid & encoder.i.ready),
         ]
 
         # The position may jump only before a frame has stated it.

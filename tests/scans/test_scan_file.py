@@ -74,7 +74,7 @@ def test_however_it_was_saved(tmp_path, data):
     ],
     ids=range(22),
 )
-def test_a_slip_is_named(tmp_path, old, new, cause):
+def test_a_mistake_is_named(tmp_path, old, new, cause):
     with pytest.raises(FanbeamError, match=cause):
         load(tmp_path, TEXT.replace(old, new))
 

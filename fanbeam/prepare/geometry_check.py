@@ -22,7 +22,7 @@ _WORTH_SAYING = 1.0
 """Elements by which the axis must be off."""
 
 
-def doubts(sinogram: Floats, scan: Scan, geometry: Geometry) -> list[str]:
+def geometry_warnings(sinogram: Floats, scan: Scan, geometry: Geometry) -> list[str]:
     """A sentence for each setting that the data speak against."""
     if min(sinogram.shape) < _SMALLEST_SIDE or np.ptp(sinogram) == 0:
         return []

@@ -13,7 +13,7 @@ from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.preparation import Preparation
 from fanbeam.prepare.redundancy import degrees_covered
-from fanbeam.prepare.slices import Slices, Treatment
+from fanbeam.prepare.slices import PrepareOptions, Slices
 
 if TYPE_CHECKING:
     from fanbeam.core import Core
@@ -23,7 +23,7 @@ _STEPS_IN_A_SLICE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Imaging:
+class ImageOptions:
     """Which image to make, and with what."""
 
     engine: str = "model"
@@ -36,18 +36,20 @@ class Imaging:
     port: str | None = None
 
 
-class Pipeline:
+class Reconstructor:
     """One reconstruction. Making it checks the settings; `images` does the work."""
 
-    def __init__(self, measurement: Measurement, treatment: Treatment, imaging: Imaging) -> None:
+    def __init__(
+        self, measurement: Measurement, preparing: PrepareOptions, imaging: ImageOptions
+    ) -> None:
         if measurement.scan is None:
             raise FanbeamError(
                 f"{measurement.stack.array.label} does not say how it was scanned; give a scan "
                 "file with --scan (docs/your-scan.md shows one)"
             )
         self._imaging = imaging
-        self._slices = Slices(measurement, treatment)
-        self._prepared = Preparation(self._slices, measurement.scan, treatment)
+        self._slices = Slices(measurement, preparing)
+        self._prepared = Preparation(self._slices, measurement.scan, preparing)
         self.scan = self._prepared.scan
         self.grid = choose_grid(
             self._prepared.imaged, imaging.size, imaging.pixel_size, imaging.image_center
@@ -61,7 +63,7 @@ class Pipeline:
         """Each slice's image in turn. Only one slice is in memory at a time."""
         imaging, prepared, count = self._imaging, self._prepared, len(self._slices.indices)
         outside = ~self.grid.within(prepared.imaged.fov_radius)
-        self._warn(prepared.doubts())
+        self._warn(prepared.geometry_warnings())
         with open_engine(
             imaging.engine,
             geometry=prepared.geometry,
@@ -90,7 +92,7 @@ class Pipeline:
 
     def finish(self) -> dict[str, Any]:
         """Once `images` has run to its end: warn of what the slices showed, and report."""
-        self._warn(self._prepared.complaints())
+        self._warn(self._prepared.data_warnings())
         measured = self._prepared.measured
         return {
             "format": REPORT_FORMAT,
