@@ -15,7 +15,8 @@ test: $(VENV)/installed-dev
 test-all: $(VENV)/installed-dev
 	$(PYTEST)
 
-# mypy cannot follow the folders that install as subpackages, so it reads an installed copy.
+# mypy and import-linter cannot follow the folders that install as subpackages, so they read an
+# installed copy.
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -23,6 +24,7 @@ lint: $(VENV)/installed-dev
 	$(INSTALL) --no-deps --target build/typed .
 	cp benchmarks/*.py build/typed
 	cd build/typed && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml fanbeam *.py
+	cd build/typed && "$(abspath $(BIN))/lint-imports" --no-cache --config ../../pyproject.toml
 
 benchmark: $(VENV)/installed-all,benchmark
 	$(BIN)/python benchmarks/speed.py

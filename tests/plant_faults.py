@@ -28,7 +28,7 @@ def bench(block, core="plain", match=""):
 
 
 def proof(name):
-    return (str(ROOT / "tests" / "formal" / "proofs.py"), name)
+    return (str(ROOT / "tests" / "gateware" / "formal" / "proofs.py"), name)
 
 
 class Fault(NamedTuple):
@@ -45,63 +45,63 @@ LENGTHS = bench("core", "brimful", "wrong_length")
 WORST = bench("core", "brimful", "fit_or_are_flagged")
 
 FAULTS = [
-    Fault("rounding of the preweight", bench("preweighter"), "filter/preweight.py",
+    Fault("rounding of the preweight", bench("preweighter"), "preweight.py",
           "rounded(weighted, formats.word)", "weighted.shift_right(formats.word)"),
-    Fault("stall ignored by the preweight table", bench("preweighter"), "filter/preweight.py",
+    Fault("stall ignored by the preweight table", bench("preweighter"), "preweight.py",
           "read.en.eq(pipe.advance)", "read.en.eq(1)"),
-    Fault("sign of a window", bench("convolver"), "filter/convolver.py",
+    Fault("sign of a window", bench("convolver"), "convolver.py",
           "pipe.register(lead - trail,", "pipe.register(trail - lead,"),
-    Fault("edge of a view off by one", bench("convolver"), "filter/convolver.py",
+    Fault("edge of a view off by one", bench("convolver"), "convolver.py",
           "centre.passed > reach", "centre.passed >= reach"),
-    Fault("window one bit too narrow", bench("convolver"), "filter/running_sum.py",
+    Fault("window one bit too narrow", bench("convolver"), "running_sum.py",
           "core.formats.value + bits_for(count * height)",
           "core.formats.value + bits_for(count * height) - 1"),
-    Fault("shift of a triangle's middle", bench("convolver", "triangles"), "filter/convolver.py",
+    Fault("shift of a triangle's middle", bench("convolver", "triangles"), "convolver.py",
           "sums[-1].shift_left(1)", "sums[-1].shift_left(2)"),
-    Fault("latency of the folded doubling", bench("convolver", "folded"), "filter/folded_convolver.py",
+    Fault("latency of the folded doubling", bench("convolver", "folded"), "folded_convolver.py",
           'fetch.data.double, _STAGES - 2', 'fetch.data.double, _STAGES - 3'),
-    Fault("shift of the arc's block sums", bench("arc-term"), "filter/arc.py",
+    Fault("shift of the arc's block sums", bench("arc-term"), "arc.py",
           "total[formats.block_shift :]", "total[formats.block_shift + 1 :]"),
-    Fault("rounding of the filter", FILTER, "filter/chain.py",
+    Fault("rounding of the filter", FILTER, "chain.py",
           "_HALF = 1 << (GUARD_BITS - 1)", "_HALF = (1 << (GUARD_BITS - 1)) - 8"),
-    Fault("sign of the arc term", FILTER, "filter/chain.py", "_HALF - term", "_HALF + term"),
-    Fault("rounding of the upsampler", bench("upsampler", "nearest"), "backprojection/upsampler.py",
+    Fault("sign of the arc term", FILTER, "chain.py", "_HALF - term", "_HALF + term"),
+    Fault("rounding of the upsampler", bench("upsampler", "nearest"), "upsampler.py",
           " | 1 << (bits - 1)", ""),
-    Fault("sign of the interpolator's slope", bench("interpolator"), "backprojection/interpolator.py",
+    Fault("sign of the interpolator's slope", bench("interpolator"), "interpolator.py",
           "right - left", "left - right"),
-    Fault("latency of the interpolator's base", bench("interpolator"), "backprojection/interpolator.py",
+    Fault("latency of the interpolator's base", bench("interpolator"), "interpolator.py",
           'pipe.delay(left, 2, "base")', 'pipe.delay(left, 1, "base")'),
-    Fault("rounding of the logic interpolator", bench("logic-interpolator"), "backprojection/interpolator.py",
+    Fault("rounding of the logic interpolator", bench("logic-interpolator"), "interpolator.py",
           "rounded(total, bits)", "total.shift_right(bits)"),
-    Fault("sign of a table's slope", bench("lookup"), "backprojection/lookup.py", ".as_signed()", ""),
-    Fault("latency of the lateral position", bench("lookup"), "backprojection/lookup.py",
+    Fault("sign of a table's slope", bench("lookup"), "lookup.py", ".as_signed()", ""),
+    Fault("latency of the lateral position", bench("lookup"), "lookup.py",
           "ready - self._lateral_lag", "ready - self._lateral_lag - 1"),
-    Fault("shift of the parabola's curve", ARRAY, "backprojection/steps.py",
+    Fault("shift of the parabola's curve", ARRAY, "steps.py",
           "curve.shift_left(3)", "curve.shift_left(2)"),
-    Fault("rounding of a lane's term", ARRAY, "parts/pipeline.py",
+    Fault("rounding of a lane's term", ARRAY, "pipeline.py",
           "Cat(Const(1, 1), base)", "Cat(Const(0, 1), base)"),
-    Fault("shift of the tile's corner", ARRAY, "backprojection/loader.py",
+    Fault("shift of the tile's corner", ARRAY, "loader.py",
           "Cat(0, self.first_strip)", "self.first_strip"),
-    Fault("outline one row too long", ARRAY, "backprojection/raster.py", "(row < end)", "(row <= end)"),
-    Fault("latency of a lane's release", ARRAY, "backprojection/array.py",
+    Fault("outline one row too long", ARRAY, "raster.py", "(row < end)", "(row <= end)"),
+    Fault("latency of a lane's release", ARRAY, "array.py",
           "sequencer.tick & leaving[-1]", "sequencer.released"),
-    Fault("sums wrap", WORST, "backprojection/accumulator.py",
+    Fault("sums wrap", WORST, "accumulator.py",
           "held, overflow = saturate(", "held = total; _, overflow = saturate("),
-    Fault("filter overflow not flagged", WORST, "filter/chain.py",
+    Fault("filter overflow not flagged", WORST, "chain.py",
           "self.overflow.eq(flag)", "self.overflow.eq(0)"),
-    Fault("short packet not filled with zeros", LENGTHS, "bus/splitter.py",
+    Fault("short packet not filled with zeros", LENGTHS, "splitter.py",
           "Mux(filling, 0, self.i.payload.word)", "self.i.payload.word"),
-    Fault("long packet not dropped", LENGTHS, "bus/splitter.py",
+    Fault("long packet not dropped", LENGTHS, "splitter.py",
           "dropping.eq(runs_on)", "dropping.eq(0)"),
-    Fault("output queue overruns", bench("core", "brimful", "blocked"), "backprojection/sequencer.py",
+    Fault("output queue overruns", bench("core", "brimful", "blocked"), "sequencer.py",
           "emitting & (credit != 0)", "emitting"),
-    Fault("reset too short for the lanes", bench("core", "brimful", "by=pin"), "backprojection/array.py",
+    Fault("reset too short for the lanes", bench("core", "brimful", "by=pin"), "array.py",
           "self.reset_clocks = ", "self.reset_clocks = 8  # "),
-    Fault("write answer not held", proof("dual-port"), "bus/register_file.py",
+    Fault("write answer not held", proof("dual-port"), "register_file.py",
           "with m.If(self.bready):", "with m.If(self.bvalid):"),
-    Fault("delay line reads the word in writing", proof("dual-port"), "parts/pipeline.py",
+    Fault("delay line reads the word in writing", proof("dual-port"), "pipeline.py",
           "write.addr.eq(behind)", "write.addr.eq(ahead)"),
-    Fault("queue full too late", proof("queue"), "parts/streams.py",
+    Fault("queue full too late", proof("queue"), "streams.py",
           "self._depth - self._slack - 2", "self._depth - self._slack"),
 ]  # fmt: skip
 
@@ -117,7 +117,7 @@ def _run(check, fault=None):
             if f"{name}.toml" in check:
                 Path(folder, f"{name}.toml").write_text(core_text(SMALL_CORES[name]))
         if fault is not None:
-            path = package / "gateware" / fault.file
+            (path,) = (package / "gateware").rglob(fault.file)
             if (source := path.read_text("utf-8")).count(fault.right) != 1:
                 return f"{fault.file} no longer holds {fault.right!r} exactly once"
             path.write_text(source.replace(fault.right, fault.wrong), "utf-8")
