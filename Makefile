@@ -24,7 +24,7 @@ lint: $(VENV)/installed-dev
 	$(INSTALL) --no-deps --target build/typed .
 	cp benchmarks/*.py build/typed
 	cd build/typed && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml fanbeam *.py
-	cd build/typed && "$(abspath $(BIN))/lint-imports" --no-cache --config ../../pyproject.toml
+	cd build/typed && "$(abspath $(BIN))/lint-imports" --no-cache --no-logo ../../pyproject.toml
 
 benchmark: $(VENV)/installed-all,benchmark
 	$(BIN)/python benchmarks/speed.py

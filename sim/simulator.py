@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-import fanbeam
 from fanbeam import gateware
 from fanbeam.arrays import Progress
-from fanbeam.core import Core
+from fanbeam.core import Core, formats
 from fanbeam.core.file import core_text
 from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError
@@ -43,7 +42,7 @@ class _Transfer(ctypes.Structure):
 
 def _verilog(core: Core) -> str:
     """The core's Verilog, generated again only when the core or its generator has changed."""
-    folders = (Path(gateware.__file__).parent, Path(fanbeam.__file__).parent / "core")
+    folders = (Path(gateware.__file__).parent, Path(formats.__file__).parent)
     sources = [
         path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))
     ]
