@@ -47,7 +47,7 @@ WORST = bench("core", "brimful", "fit_or_are_flagged")
 FAULTS = [
     Fault("rounding of the preweight", bench("preweighter"), "preweight.py",
           "rounded(weighted, formats.word)", "weighted.shift_right(formats.word)"),
-    Fault("stall ignored by the preweight table", bench("preweighter"), "preweight.py",
+    Fault("stall ignored by the preweight table", bench("preweighter", "folded"), "preweight.py",
           "read.en.eq(pipe.advance)", "read.en.eq(1)"),
     Fault("sign of a window", bench("convolver"), "convolver.py",
           "pipe.register(lead - trail,", "pipe.register(trail - lead,"),
@@ -101,8 +101,10 @@ FAULTS = [
           "with m.If(self.bready):", "with m.If(self.bvalid):"),
     Fault("delay line reads the word in writing", proof("dual-port"), "pipeline.py",
           "write.addr.eq(behind)", "write.addr.eq(ahead)"),
-    Fault("queue full too late", proof("queue"), "streams.py",
-          "self._depth - self._slack - 2", "self._depth - self._slack"),
+    Fault("queue full too late", proof("queue"), "queue.py",
+          "self._depth - 2)", "self._depth)"),
+    Fault("queue warns too late", proof("queue"), "queue.py",
+          "self._depth - 2 - self._slack", "self._depth - 1 - self._slack"),
 ]  # fmt: skip
 
 

@@ -17,7 +17,8 @@ from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS, Sequencer
 from fanbeam.gateware.backprojection.upsampler import Upsampler
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
-from fanbeam.gateware.parts.streams import Queue, decoupled, link, moves, values
+from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.streams import decoupled, link, moves, values
 
 
 class AccumulatorArray(wiring.Component):

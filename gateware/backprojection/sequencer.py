@@ -10,7 +10,7 @@ from fanbeam.gateware.backprojection.accumulator import ORDER
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.raster import span_layout
 from fanbeam.gateware.parts.pipeline import Pipeline
-from fanbeam.gateware.parts.streams import Queue
+from fanbeam.gateware.parts.queue import Queue
 
 OUTPUT_SPANS = 7
 """Spans that may be on their way out. The output queue holds them all."""

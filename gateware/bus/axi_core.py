@@ -17,7 +17,8 @@ from fanbeam.gateware.filter.chain import Filter
 from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
 from fanbeam.gateware.parts.memory import drive
 from fanbeam.gateware.parts.pipeline import Pipeline
-from fanbeam.gateware.parts.streams import Queue, SkidBuffer, link, moves
+from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.streams import SkidBuffer, link, moves
 
 
 def _bit(flag: int) -> int:
@@ -90,7 +91,7 @@ class AxiCore(wiring.Component):
             self.s_axis_tready.eq(entry.i.ready & ~resetting),
             headers.i.payload.eq(Pipeline(m).register(splitter.headers.payload, "header_word")),
             headers.i.valid.eq(Pipeline(m).register(moves(splitter.headers), "header_came")),
-            splitter.headers.ready.eq(headers.i.ready),
+            splitter.headers.ready.eq(headers.room),
             self.m_axis_tdata.eq(array.pixels.payload.value),
             self.m_axis_tlast.eq(array.pixels.payload.last),
             self.m_axis_tvalid.eq(array.pixels.valid & ~resetting),

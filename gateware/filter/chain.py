@@ -12,7 +12,8 @@ from fanbeam.gateware.filter.folded_convolver import FoldedConvolver
 from fanbeam.gateware.filter.preweight import SAMPLES, Preweighter, element_factor
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline, saturate
-from fanbeam.gateware.parts.streams import decoupled, link, moves, pipeline_from, values
+from fanbeam.gateware.parts.products import pipeline_from
+from fanbeam.gateware.parts.streams import decoupled, link, moves, values
 
 _HALF = 1 << (GUARD_BITS - 1)
 
@@ -61,7 +62,7 @@ class Filter(wiring.Component):
         arc = free.register(self.arc & ~self.prefiltered, "arc_mode")
 
         # The arc term sees no views in the other modes, so it is then always ready.
-        weighted = preweighter.o
+        weighted = decoupled(m, preweighter.o, "weighted", stages)
         m.d.comb += [
             convolver.i.payload.eq(weighted.payload),
             convolver.i.valid.eq(weighted.valid & arc_term.i.ready & ~bypass),
@@ -116,7 +117,7 @@ class Filter(wiring.Component):
         )
         marked = stream.Signature(len(result)).create(path=("marked",))
         pipe.finish(marked, steps, result)
-        link(m, marked, self.o)
+        link(m, decoupled(m, marked, "values", self._core.wire_stages), self.o)
         flag = Signal()
         m.d.sync += flag.eq(Mux(marked.valid, marked.payload[-1], 0))
         m.d.comb += self.overflow.eq(flag)

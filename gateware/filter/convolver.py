@@ -15,7 +15,8 @@ from fanbeam.gateware.filter.running_sum import (
 )
 from fanbeam.gateware.parts.memory import ram
 from fanbeam.gateware.parts.pipeline import Pipeline, Term, adder_levels
-from fanbeam.gateware.parts.streams import Queue, link, moves, values
+from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.streams import link, moves, values
 from fanbeam.kernels.binary import signed_digits
 
 VIEWS_INSIDE = 4
@@ -68,7 +69,7 @@ class Convolver(wiring.Component):
         link(m, results.o, self.o)
 
         view_left = Signal()
-        line, total, real, last = self._feed(m, results.i.ready, view_left)
+        line, total, real, last = self._feed(m, results.room, view_left)
         taps = self._taps(line, Cat(total, real))
         centre = _Centre(line, self._core, self.elements, taps[_NOTICE][-1], self._ahead)
         stepped = Signal()

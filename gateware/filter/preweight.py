@@ -8,14 +8,15 @@ from fanbeam.core import Core
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
 from fanbeam.gateware.parts.memory import table, write_port
 from fanbeam.gateware.parts.pipeline import rounded
-from fanbeam.gateware.parts.streams import StallingPipeline, moves, pipeline_from, values
+from fanbeam.gateware.parts.products import ProductPipeline, pipeline_from
+from fanbeam.gateware.parts.streams import moves, values
 
 SAMPLES = stream.Signature(
     data.StructLayout({"value": signed(SAMPLE_BITS), "gain": GAIN_BITS, "last": 1})
 )
 
 
-def element_factor(pipe: StallingPipeline, port: wiring.PureInterface, name: str) -> Signal:
+def element_factor(pipe: ProductPipeline, port: wiring.PureInterface, name: str) -> Signal:
     """The entry of the table behind `port` for each element of the source, two steps later."""
     m = pipe.m
     element = Signal(len(port.address))
@@ -27,7 +28,7 @@ def element_factor(pipe: StallingPipeline, port: wiring.PureInterface, name: str
 
 
 class Preweighter(wiring.Component):
-    """Takes a sample each clock, with a latency of 6. In a folded core, one in about 20."""
+    """Takes a sample each clock, with a latency of 7. In a folded core, one in about 20."""
 
     def __init__(self, core: Core) -> None:
         self._core = core

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from fanbeam.core import Core, registers
 from fanbeam.gateware import AxiCore
-from fanbeam.gateware.parts.streams import Queue
+from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.kernels import KernelSpec
 from fanbeam.sim.collisions import with_collisions
@@ -75,7 +75,7 @@ def _core_design(core, memories):
 
 
 def _queue_design():
-    module = with_collisions(to_verilog(Queue(4, 8, buffered=False), "top")).strip()
+    module = with_collisions(to_verilog(Queue(4, 8, slack=2, buffered=False), "top")).strip()
     head, tail = re.search(r"words_collides = .* (\w+) == (\w+)", module).groups()
     properties = (_HERE / "queue.sv").read_text()
     return f"`define HEAD {head}\n`define TAIL {tail}\n{_add_to(module, properties)}"
