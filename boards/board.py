@@ -109,7 +109,7 @@ class Board:
     def design(self) -> SerialCore:
         """Everything on the chip but the PLL."""
         return SerialCore(
-            AxiCore(load_core(self.core)),
+            AxiCore(load_core(self.core), clock_hz=round(self.pll.mhz * 10**6)),
             clocks_per_bit=self.clocks_per_bit,
             ring_bytes=self.ring,
         )

@@ -81,6 +81,7 @@ CYCLES_LOW = Register(
     "CYCLES_LOW", 0x2C, "r", "Clocks from the first word in to the latest tile's last pixel out"
 )
 CYCLES_HIGH = Register("CYCLES_HIGH", 0x30, "r", "Bits 32 to 47 of those clocks")
+CLOCK_HZ = Register("CLOCK_HZ", 0x34, "r", "The clock's rate, on a board; elsewhere unmapped")
 ELEMENTS = Register("ELEMENTS", 0x40, "rw", "Samples in each view, from 2")
 VIEWS = Register("VIEWS", 0x44, "rw", "Views in each tile, from 1")
 MODE = Register("MODE", 0x48, "rw", "How views are filtered", Mode)

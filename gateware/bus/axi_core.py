@@ -33,8 +33,8 @@ class AxiCore(wiring.Component):
     status and the errors for an LED or an interrupt.
     """
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, core: Core, *, clock_hz: int | None = None) -> None:
+        self._core, self._clock_hz = core, clock_hz
         self._array = AccumulatorArray(core)
         self.reset_clocks = self._array.reset_clocks + 4
         super().__init__(
@@ -56,7 +56,7 @@ class AxiCore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core = self._core
-        m.submodules.registers = file = RegisterFile(core)
+        m.submodules.registers = file = RegisterFile(core, self._clock_hz)
         for name, member in AXI_LITE.items():
             inner, outer = getattr(file, name), getattr(self, f"s_axil_{name}")
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
@@ -87,7 +87,7 @@ class AxiCore(wiring.Component):
         m.d.comb += [
             entry.i.payload.word.eq(self.s_axis_tdata),
             entry.i.payload.last.eq(self.s_axis_tlast),
-            entry.i.valid.eq(self.s_axis_tvalid),
+            entry.i.valid.eq(self.s_axis_tvalid & ~resetting),
             self.s_axis_tready.eq(entry.i.ready & ~resetting),
             headers.i.payload.eq(Pipeline(m).register(splitter.headers.payload, "header_word")),
             headers.i.valid.eq(Pipeline(m).register(moves(splitter.headers), "header_came")),

@@ -34,8 +34,8 @@ class RegisterFile(wiring.Component):
     table's bit of `table_enables`, in the order of `registers.tables`.
     """
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, core: Core, clock_hz: int | None = None) -> None:
+        self._core, self._clock_hz = core, clock_hz
         super().__init__(
             {
                 **AXI_LITE,
@@ -132,6 +132,8 @@ class RegisterFile(wiring.Component):
             registers.VIEWS: self.views,
             registers.MODE: self.mode,
         }
+        if self._clock_hz is not None:
+            contents[registers.CLOCK_HZ] = self._clock_hz
         bits = bits_for(max(register.address for register in contents) // 4 + 1)
         address = pipe.register(_word(self.araddr)[:bits], "read_address")
         beyond = pipe.register(_word(self.araddr)[bits:].any(), "beyond")

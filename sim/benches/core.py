@@ -183,6 +183,18 @@ async def a_reset_in_mid_scan_leaves_nothing_behind(dut: Any, by: str) -> None:
 
 
 @cocotb.test()
+async def a_sender_need_not_wait_for_the_flush(dut: Any) -> None:
+    bench = await AxiBench.start(dut)
+    job = bench.random_job(2, 4, "flat", [2])
+    await bench.set_up(job.setup)
+    for wait in (0, bench.reset_clocks - 12):
+        await bench.write(registers.CONTROL, Control.RESET)
+        await bench.clocks(wait)
+        bench.send(job.packets())
+        await bench.expect(job)
+
+
+@cocotb.test()
 async def the_worst_views_fit_or_are_flagged(dut: Any) -> None:
     bench = await AxiBench.start(dut)
     await bench.run(stimulus.worst_job(bench.core, bench.usual_setup(1, 2, "flat")))

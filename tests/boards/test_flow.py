@@ -29,7 +29,7 @@ angles = { start = 0, step = 1 }
 @pytest.fixture
 def stand_in(monkeypatch):
     """Builds take seconds with the echoing core in place of the real one."""
-    monkeypatch.setattr("fanbeam.boards.board.AxiCore", lambda core: EchoCore())
+    monkeypatch.setattr("fanbeam.boards.board.AxiCore", lambda core, clock_hz: EchoCore())
 
 
 def refusal(capsys, *arguments):

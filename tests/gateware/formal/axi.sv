@@ -56,6 +56,13 @@ always @* begin
   read_is_taken: assert (read_waited <= 5);
 end
 
+// A word enters exactly when TVALID and TREADY are both high.
+always @* word_enters_on_a_handshake:
+  assert ((s_axis_tvalid && s_axis_tready) == (`ENTRY_VALID && `ENTRY_READY));
+
+// And what has entered is not flushed, unless a reset is asked for meanwhile.
+always @* if (has_past) no_word_enters_a_flush: assert (!(s_axis_tready && `ENTRY_RESET));
+
 // The flush counts down to its end.
 always @(posedge clk) if (has_past && $past(resetting && !rst && !takes_reset))
   flush_ends: assert ($past(remaining) == 0 ? !resetting : remaining < $past(remaining));

@@ -71,7 +71,15 @@ def _core_design(core, memories):
                 f"assert ({rule.format(name)});\nend",
             )
     modules[0] = _add_to(modules[0], (_HERE / "axi.sv").read_text())
-    return "\n".join([f"`define CONTROL {registers.CONTROL.address}", *modules])
+    entry = re.search(r"_entry entry \((.*?)\);", modules[0], re.S)[1]
+    wires = dict(re.findall(r"\.(\w+)\((.*)\)", entry))
+    defines = {
+        "CONTROL": registers.CONTROL.address,
+        "ENTRY_VALID": wires["i_valid"],
+        "ENTRY_READY": wires["i_ready"],
+        "ENTRY_RESET": next(wire for port, wire in wires.items() if port.endswith("rst")),
+    }
+    return "\n".join([*(f"`define {name} {value}" for name, value in defines.items()), *modules])
 
 
 def _queue_design():
