@@ -81,6 +81,7 @@ def reconstruct(
     filter: str | None = None,
     method: str = "fbp",
     port: str | None = None,
+    filter_on: str | None = None,
     flat: Data | Sequence[Data] | None = None,
     dark: Data | Sequence[Data] | None = None,
     center: float | str | None = None,
@@ -114,7 +115,7 @@ def reconstruct(
     )  # fmt: skip
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,
-        filter=filter, method=method, port=port,
+        filter=filter, method=method, port=port, filter_on=filter_on,
     )  # fmt: skip
     with open_measurement(sinogram, scan, reading) as measurement:
         reconstructor = Reconstructor(measurement, preparing, imaging)

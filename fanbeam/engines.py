@@ -2,11 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -29,9 +28,59 @@ _REBINNING = ("rebin", "rebin-cubic")
 Report = dict[str, object]
 
 
-class Engine(Protocol):
-    def run(self, sinogram: Floats, progress: Progress) -> tuple[Floats, Report]:
-        """One slice's image, and what the report should say of it."""
+@dataclass(frozen=True, kw_only=True)
+class EngineOptions:
+    core: Core | str | os.PathLike[str] | None = None
+    filter: str | None = None
+    method: str = "fbp"
+    port: str | None = None
+    filter_on: str | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """What all slices of one reconstruction share."""
+
+    grid: Grid
+    slices: int
+    progress: Progress
+    warn: Callable[[str], None]
+
+
+class Engine:
+    def __init__(self, name: str, options: EngineOptions, run: Run) -> None:
+        self._name, self._options, self._run = name, options, run
+        self._report: Report = {}
+        self._done = self._cycles = 0
+
+    def images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
+        """Each slice's image. Call it again for slices of the same shape but another geometry."""
+        options, run = self._options, self._run
+
+        def show(done: int, total: int) -> None:
+            run.progress(1000 * self._done + 1000 * done // max(total, 1), 1000 * run.slices)
+
+        with _open(
+            self._name, geometry=geometry, grid=run.grid, core=options.core,
+            filter=options.filter, method=options.method, port=options.port,
+        ) as engine:  # fmt: skip
+            for sinogram in sinograms:
+                image, self._report = engine.run(sinogram, show)
+                if isinstance(spent := self._report.get("cycles"), int):
+                    self._cycles += spent
+                    self._report["total_cycles"] = self._cycles
+                show(1, 1)
+                self._done += 1
+                yield image
+
+    def report(self) -> Report:
+        """What the report should say, once every image has been taken."""
+        return self._report
+
+
+@contextmanager
+def open_engine(name: str, options: EngineOptions, run: Run) -> Iterator[Engine]:
+    yield Engine(name, options, run)
 
 
 @dataclass(frozen=True)
@@ -78,7 +127,7 @@ class _IntegerEngine:
 
 
 @contextmanager
-def open_engine(
+def _open(
     name: str,
     *,
     geometry: Geometry,
@@ -87,7 +136,7 @@ def open_engine(
     filter: str | None = None,
     method: str = "fbp",
     port: str | None = None,
-) -> Iterator[Engine]:
+) -> Iterator[_FloatEngine | _IntegerEngine]:
     """An engine for any number of slices of this geometry."""
     _check_choices(name, method, port)
     chosen = None if core is None else load_core(core)

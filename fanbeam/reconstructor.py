@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from fanbeam import checks
 from fanbeam.arrays import Floats, Progress, no_progress
-from fanbeam.engines import open_engine
+from fanbeam.engines import EngineOptions, Run, open_engine
 from fanbeam.errors import FanbeamError
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.grid import choose_grid
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from fanbeam.core import Core
 
 REPORT_FORMAT = 1
-_STEPS_IN_A_SLICE = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +33,7 @@ class ImageOptions:
     filter: str | None = None
     method: str = "fbp"
     port: str | None = None
+    filter_on: str | None = None
 
 
 class Reconstructor:
@@ -60,30 +60,21 @@ class Reconstructor:
         self._warnings: list[str] = []
 
     def images(self, progress: Progress = no_progress) -> Iterator[Floats]:
-        """Each slice's image in turn. Only one slice is in memory at a time."""
+        """Each slice's image in turn. Only a few slices are in memory at a time."""
         imaging, prepared, count = self._imaging, self._prepared, len(self._slices.indices)
         outside = ~self.grid.within(prepared.imaged.fov_radius)
         self._warn(prepared.geometry_warnings())
-        with open_engine(
-            imaging.engine,
-            geometry=prepared.geometry,
-            grid=self.grid,
-            core=imaging.core,
-            filter=imaging.filter,
-            method=imaging.method,
-            port=imaging.port,
-        ) as engine:
-            cycles = 0
-            for number, sinogram in enumerate(prepared.sinograms()):
-                advance = _part(progress, number, count)
-                image, self._engine_report = engine.run(sinogram, advance)
-                if isinstance(spent := self._engine_report.get("cycles"), int):
-                    cycles += spent
-                    self._engine_report["total_cycles"] = cycles
+        options = EngineOptions(
+            core=imaging.core, filter=imaging.filter, method=imaging.method, port=imaging.port,
+            filter_on=imaging.filter_on,
+        )  # fmt: skip
+        run = Run(self.grid, count, progress, lambda message: self._warn([message]))
+        with open_engine(imaging.engine, options, run) as engine:
+            for image in engine.images(prepared.geometry, prepared.sinograms()):
                 # Padding widens the engine's field of view over data that were only guessed.
                 image[outside] = 0
-                advance(1, 1)
                 yield image
+            self._engine_report = engine.report()
 
     def _warn(self, messages: list[str]) -> None:
         self._warnings += messages
@@ -112,13 +103,3 @@ class Reconstructor:
             "mended_samples": self._slices.mended.samples,
             "warnings": self._warnings,
         }
-
-
-def _part(progress: Progress, number: int, count: int) -> Progress:
-    """One slice's progress as a share of the stack's."""
-
-    def show(done: int, total: int) -> None:
-        within = _STEPS_IN_A_SLICE * done // max(total, 1)
-        progress(number * _STEPS_IN_A_SLICE + within, count * _STEPS_IN_A_SLICE)
-
-    return show

@@ -33,7 +33,11 @@ _FILE = click.Path(path_type=Path)
     show_default=True, help="What computes the image.",
 )  # fmt: skip
 @click.option("--core", metavar="NAME|FILE", help="By default, one that holds the scan.")
-@click.option("--port", help="The serial port of the board, for --engine board.")
+@click.option("--port", help="For --engine board: a serial port, or udp://HOST[:PORT].")
+@click.option(
+    "--filter-on", type=click.Choice(("core", "host"), case_sensitive=False),
+    help="Where the filter runs. By default on the core, if it can.",
+)  # fmt: skip
 @click.option("--filter", metavar="NAME", help="shepp-logan, ram-lak, cosine, hamming, hann, ...")
 @click.option(
     "--method", type=click.Choice(METHODS, case_sensitive=False), default="fbp", show_default=True

@@ -1,7 +1,9 @@
 """Runs a job on a core, whatever carries its registers and streams."""
 
 from collections.abc import Iterable, Sequence
-from typing import Protocol
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +28,25 @@ class CorePort(Protocol):
         self, packets: Iterable[Words], words: int, pixels: int, progress: Progress
     ) -> NDArray[np.int32]:
         """Send the packets, `words` words in all, while collecting `pixels` pixels."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TileWork:
+    """One tile, as a link carries it."""
+
+    commands: Sequence[Words]
+    """End to end, the tile's packet and its views', each behind its `Command.PACKET` word."""
+    pixels: int
+    clocks_per_word: float
+    """The core's clocks for each of those words, while no tile is being read out."""
+
+
+@runtime_checkable
+class FlowingPort(CorePort, Protocol):
+    """A port that keeps tiles flowing, with no round trip from one to the next."""
+
+    def submit(self, work: TileWork) -> Future[NDArray[np.int32]]:
+        """Queue a tile, and return at once. Any thread may call it."""
 
 
 def identify(port: CorePort, expected: Core | None = None) -> Core:
