@@ -1,5 +1,6 @@
 """Where the rays and the pixels are. The conventions are those of ASTRA's `fanflat`."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,9 @@ from scipy.interpolate import CubicSpline
 from fanbeam.arrays import Floats, Mask
 
 DETECTORS = ("flat", "arc", "uniform", "custom", "parallel")
+
+_GRAZING = 1e-3
+"""Keeps the index of a ray that runs along a flat detector, or away from it, finite."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,10 +30,12 @@ class Geometry:
     view_weights: Floats
     """δθ of each view. They sum to 2π when every ray is measured twice."""
     source_to_center: float
-    """D. Parallel rays ignore it."""
+    """D, the true distance from the source to the axis. Parallel rays ignore it."""
     step: float
     """Pitch over source-to-detector distance; for parallel rays, the pitch."""
     center_offset: float = 0.0
+    axis_shift: float = 0.0
+    """From the ray that meets the detector at right angles to the axis, as a length."""
     ray_angles: Floats | None = None
     """Custom detectors only, rising."""
     ray_distances: Floats | None = None
@@ -47,18 +53,35 @@ class Geometry:
     @property
     def center(self) -> float:
         """The fractional element on which the axis projects."""
+        return float(self.index_of(np.zeros(1))[0]) if self.axis_shift else self._foot
+
+    @property
+    def _foot(self) -> float:
+        """The fractional element of the ray that meets the detector at right angles."""
         return (self.elements - 1) / 2 + self.center_offset
+
+    @property
+    def skew(self) -> float:
+        """The angle from that ray to the one through the axis."""
+        if self.detector == "parallel":
+            return 0.0
+        return math.asin(self.axis_shift / self.source_to_center)
 
     def fan_angle(self, index: Floats) -> Floats:
         """α of the rays that meet the detector at these fractional elements."""
         if self.ray_angles is not None:
             return _extended(np.arange(self.elements, dtype=float), self.ray_angles, index)
-        s = (index - self.center) * self.step
+        s = (index - self._foot) * self.step
         if self.detector == "flat":
-            return np.arctan(s)
+            return np.arctan(s) - self.skew
         if self.detector == "uniform":
-            return np.arcsin(np.clip(s, -1, 1))
-        return s if self.detector == "arc" else np.zeros_like(s)
+            return np.arcsin(np.clip(s, -1, 1)) - self.skew
+        return s - self.skew if self.detector == "arc" else np.zeros_like(s)
+
+    def obliquity(self, index: Floats) -> Floats:
+        """These rays' angles from the axis or from the detector's normal, whichever is larger."""
+        angle = self.fan_angle(index)
+        return np.maximum(np.abs(angle), np.abs(angle + self.skew))
 
     @cached_property
     def fan_angles(self) -> Floats:
@@ -70,7 +93,7 @@ class Geometry:
         if self.ray_distances is not None:
             return _extended(np.arange(self.elements, dtype=float), self.ray_distances, index)
         if self.detector == "parallel":
-            return (index - self.center) * self.step
+            return (index - self._foot) * self.step - self.axis_shift
         return self.source_to_center * np.sin(self.fan_angle(index))
 
     def index_of(self, slope: Floats) -> Floats:
@@ -80,11 +103,16 @@ class Geometry:
             return _extended(self.ray_distances, indices, slope)
         if self.ray_angles is not None:
             return _extended(self.ray_angles, indices, np.arctan(slope))
+        if self.axis_shift and self.detector == "parallel":
+            slope = slope + self.axis_shift
+        elif self.axis_shift and self.detector != "arc":
+            turn = math.tan(self.skew)
+            slope = (slope + turn) / np.maximum(1 - slope * turn, _GRAZING)
         if self.detector == "arc":
-            slope = np.arctan(slope)
+            slope = np.arctan(slope) + self.skew
         elif self.detector == "uniform":
             slope = slope / np.hypot(1, slope)
-        return slope / self.step + self.center
+        return slope / self.step + self._foot
 
     def view_frame(self, angle: Floats | float, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Points as seen from the source: a along the detector, and b towards it."""

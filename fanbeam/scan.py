@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -34,7 +35,9 @@ class Scan:
     `angles` is one angle for each view, or `{"start": ..., "step": ...}`. A "custom" detector
     has `ray_angles` in place of a pitch and an offset; a "parallel" one needs no distances,
     and may have `ray_distances` in their place.
-    `length_unit` only labels outputs.
+    `axis_shift` is how far the axis lies beside the ray that meets the detector at right angles;
+    `source_to_center` is measured along that ray.
+    `length_unit` labels outputs, and says what Hounsfield units take water to be.
     `views` and `elements` are only needed where there is no sinogram to count them in.
     """
 
@@ -43,6 +46,7 @@ class Scan:
     source_to_detector: float | None = None
     detector_pitch: float | None = None
     center_offset: float = 0.0
+    axis_shift: float = 0.0
     angles: Sequence[float] | Floats | Mapping[str, float]
     ray_angles: Sequence[float] | Floats | None = None
     ray_distances: Sequence[float] | Floats | None = None
@@ -57,6 +61,7 @@ class Scan:
 
         keep("detector", checks.choice(self.detector, "detector", DETECTORS))
         keep("center_offset", checks.number(self.center_offset, "center_offset"))
+        keep("axis_shift", checks.number(self.axis_shift, "axis_shift"))
         keep("angles", _checked_angles(self.angles))
         for name in _LENGTHS:
             if getattr(self, name) is not None:
@@ -88,7 +93,7 @@ class Scan:
 
     @staticmethod
     def from_astra(geometry: Mapping[str, Any]) -> "Scan":
-        """The scan of an ASTRA "fanflat", "fanflat_vec" or "parallel" projection geometry."""
+        """The scan of an ASTRA "fanflat" or "parallel" geometry, or of its "_vec" form."""
         return scan_from_table(settings_from_astra(geometry), "the ASTRA geometry")
 
     @property
@@ -116,14 +121,16 @@ class Scan:
         # Parallel rays repeat after half a turn, so each direction stands for two.
         period = np.pi if self.detector == "parallel" else TURN
         distance = 1.0 if self.detector == "parallel" else self.source_to_detector or 1.0
+        aside = 0.0 if self.detector == "parallel" else self.axis_shift
         geometry = Geometry(
             detector=self.detector,
             elements=elements,
             angles=angles,
             view_weights=coverage_of(angles, period).view_weights * (TURN / period),
-            source_to_center=self.source_to_center or 1.0,
+            source_to_center=math.hypot(self.source_to_center or 1.0, aside),
             step=(self.detector_pitch or 0.0) / distance,
             center_offset=self.center_offset,
+            axis_shift=self.axis_shift,
             ray_angles=rays,
             ray_distances=None if self.ray_distances is None else np.array(self.ray_distances),
         )
@@ -148,6 +155,8 @@ class Scan:
         table = {key: getattr(self, key) for key in SCAN_KEYS if key != "raw"}
         if self.listed_rays is not None:
             del table["center_offset"]
+        if not self.axis_shift:
+            del table["axis_shift"]
         lines = [f"{key} = {_toml(value)}" for key, value in table.items() if value is not None]
         if isinstance(self.raw, RawLayout):
             layout = dataclasses.asdict(self.raw)
@@ -184,6 +193,10 @@ class Scan:
         if self.listed_rays is not None and (self.detector_pitch or self.center_offset):
             raise FanbeamError(
                 f"{self._rays_key} stand in place of detector_pitch and center_offset; remove those"
+            )
+        if self.listed_rays is not None and self.axis_shift:
+            raise FanbeamError(
+                f"{self._rays_key} are measured from the axis, wherever it lies; remove axis_shift"
             )
         near, far = self.source_to_center, self.source_to_detector
         if self.detector != "parallel" and near and far and far < near:
@@ -298,12 +311,18 @@ def _checked_unit(unit: object) -> str:
 
 def _check_fan(geometry: Geometry) -> None:
     elements = geometry.elements
+    if geometry.axis_shift and not 0 < geometry.center < elements - 1:
+        raise FanbeamError(
+            f"axis_shift {geometry.axis_shift:g} and center_offset {geometry.center_offset:g} put "
+            f"the axis off the detector of {elements} elements; give the shift in the scan's "
+            "length unit, and the offset only for what the detector itself was moved"
+        )
     if not 0 < geometry.center < elements - 1:
         raise FanbeamError(
             f"center_offset {geometry.center_offset:g} puts the axis off the detector of "
             f"{elements} elements; count it in elements from the detector's middle"
         )
-    widest = np.degrees(np.abs(geometry.fan_angle(np.array([-0.5, elements - 0.5]))).max())
+    widest = np.degrees(geometry.obliquity(np.array([-0.5, elements - 0.5])).max())
     if widest > _WIDEST_RAY:
         raise FanbeamError(
             f"{elements} elements of this detector_pitch reach {widest:.4g}° from the central "

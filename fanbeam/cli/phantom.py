@@ -32,9 +32,10 @@ _FILE = click.Path(path_type=Path)
 @click.option("--ellipses", type=_FILE, metavar="FILE", help="Rows of value, a, b, x, y, angle.")
 @click.option("--scan", "scan_file", type=_FILE, metavar="FILE", help="Your own geometry.")
 @click.option("--detector", metavar="NAME", help=f"{', '.join(DETECTORS)}.  [default: flat]")
-@click.option("--views", type=int, help="[default: 360]")
-@click.option("--elements", type=int, help="[default: 512]")
+@click.option("--views", type=int, help="How many views.  [default: 360]")
+@click.option("--elements", type=int, help="Elements of the detector.  [default: 512]")
 @click.option("--offset", type=float, help="From the detector's middle to the axis, in elements.")
+@click.option("--axis-shift", type=float, metavar="MM", help="Move the turntable sideways.")
 @click.option("--span", type=float, metavar="DEGREES", help="The views' range.  [default: 360]")
 def command(
     output: Path,
@@ -101,9 +102,11 @@ def _reference_scan(
     views: int | None,
     elements: int | None,
     offset: float | None,
+    axis_shift: float | None,
     span: float | None,
 ) -> Scan:
     changes = {"views": views, "elements": elements, "center_offset": offset}
+    changes["axis_shift"] = axis_shift
     scan = reference_scan(detector or "flat", **{k: v for k, v in changes.items() if v is not None})
     if span is None:
         return scan
@@ -114,7 +117,8 @@ def _reference_scan(
 def _own_scan(path: Path, views: int | None, elements: int | None, **others: object) -> Scan:
     for name, value in others.items():
         if value is not None:
-            raise FanbeamError(f"--{name} changes the built-in scan; with --scan, edit {path}")
+            option = name.replace("_", "-")
+            raise FanbeamError(f"--{option} changes the built-in scan; with --scan, edit {path}")
     scan = Scan.load(path)
     own_views, own_elements = scan.shape
     views, elements = (

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.labels import without_labels
-from fanbeam.files.numpy_files import open_npy, open_npz
-from fanbeam.files.raw import open_raw, open_raw_frames, raw_bytes
 from fanbeam.files.raw_layout import RawLayout
+from fanbeam.files.readers.numpy_files import open_npy, open_npz
+from fanbeam.files.readers.raw import open_raw, open_raw_frames, raw_bytes
 from fanbeam.files.stored import Contents, Indexable, StoredArray, damaged, reading, shape_text
 from fanbeam.files.table import read_table
 from fanbeam.files.text import looks_like_text, read_start
@@ -67,7 +67,7 @@ def open_contents(
     A file without a header is read by `raw`; with `frame`, as any number of such frames.
     """
     if path.is_dir() or (not path.exists() and glob.has_magic(path.name)):
-        from fanbeam.files.tiff import open_tiff_files
+        from fanbeam.files.readers.tiff import open_tiff_files
 
         found = path.iterdir() if path.is_dir() else path.parent.glob(path.name)
         return open_tiff_files(str(path), sorted(found))
@@ -106,15 +106,15 @@ def _open_by_header(path: Path, start: bytes, resources: ExitStack) -> Contents 
     if start.startswith(b"PK\x03\x04"):
         return open_npz(path, resources)
     if _is_hdf5(start):
-        from fanbeam.files.hdf5 import open_hdf5
+        from fanbeam.files.readers.hdf5 import open_hdf5
 
         return open_hdf5(path, resources, from_matlab=start.startswith(b"MATLAB"))
     if start.startswith(b"MATLAB ") and start[126:128] in (b"IM", b"MI"):
-        from fanbeam.files.matlab import open_matlab
+        from fanbeam.files.readers.matlab import open_matlab
 
         return open_matlab(path)
     if start.startswith(_TIFF):
-        from fanbeam.files.tiff import open_tiff
+        from fanbeam.files.readers.tiff import open_tiff
 
         return open_tiff(path, resources)
     return None

@@ -7,6 +7,7 @@ import numpy as np
 from fanbeam.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.kernels.binary import BinaryKernel
+from fanbeam.reference.filtering import evenly_spaced
 
 
 def with_offset(kernel: BinaryKernel, exact: Floats) -> BinaryKernel:
@@ -20,9 +21,9 @@ def image_offset(kernel: BinaryKernel, sinogram: Floats, geometry: Geometry) -> 
 
     The field of view looks the same from every angle, so the mean depends only on the sum of the
     views, and costs one convolution. It is 0 for a kernel with no offset correction, and for
-    detectors whose filter is no convolution.
+    rays that are not evenly spaced.
     """
-    if not kernel.offset_taps or geometry.detector not in ("flat", "arc", "parallel"):
+    if not kernel.offset_taps or not evenly_spaced(geometry):
         return 0.0
     half = np.array(kernel.offset_taps[: geometry.elements])
     view = geometry.view_weights @ sinogram * np.cos(geometry.fan_angles)

@@ -1,5 +1,6 @@
 """Finding where the axis of rotation projects on the detector."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from fanbeam.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.prepare.opposites import Opposites
+from fanbeam.scan import Scan
 
 CLEAR_MISMATCH = 0.25
 """Opposite rays that agree no better than this show no axis."""
@@ -32,6 +34,18 @@ class Center:
     @property
     def is_sure(self) -> bool:
         return self.spread < 0.1
+
+
+def centered(scan: Scan, views: int, elements: int) -> Geometry:
+    """The scan's rays with the detector's middle behind the axis, where any search may begin."""
+    geometry = dataclasses.replace(scan, center_offset=0.0, axis_shift=0.0).geometry(
+        views, elements
+    )
+    if not scan.axis_shift:
+        return geometry
+    aside = scan.axis_shift / (1.0 if scan.detector == "parallel" else geometry.source_to_center)
+    offset = (elements - 1) / 2 - float(geometry.index_of(np.array([aside]))[0])
+    return dataclasses.replace(scan, center_offset=offset).geometry(views, elements)
 
 
 def find_center(sinogram: Floats, geometry: Geometry) -> Center | None:

@@ -50,7 +50,8 @@ class Opposites:
         fan = geometry.fan_angle(axis + reach)
         parallel = geometry.detector == "parallel"
         slope = geometry.ray_distance(axis + reach) if parallel else np.tan(fan)
-        mirrored = geometry.index_of(-slope) if geometry.lists_rays else axis - reach
+        is_lopsided = geometry.lists_rays or geometry.axis_shift
+        mirrored = geometry.index_of(-slope) if is_lopsided else axis - reach
 
         coverage = coverage_of(geometry.angles)
         arcs = coverage.arcs or ((float(geometry.angles[0]), TURN),)

@@ -32,7 +32,7 @@ def overflow_warning(seen: Floats, geometry: Geometry) -> str | None:
     if max(shares) < _NOTICEABLE:
         return None
     short_side = int(geometry.center > (geometry.elements - 1) / 2)
-    is_displaced = abs(geometry.center_offset) > geometry.elements / 10
+    is_displaced = abs(geometry.center - (geometry.elements - 1) / 2) > geometry.elements / 10
     mend = "give --pad to continue the views past its ends"
     if is_displaced and shares[1 - short_side] < _NOTICEABLE:
         mend = "if the detector was moved aside to widen a full turn's view, give --half-fan"
@@ -69,7 +69,7 @@ def padding_for(geometry: Geometry) -> Widening:
     """A quarter of the detector on each side, or as much of that as keeps the fan workable."""
     steps = np.arange(1.0, geometry.elements // 4 + 1)
     before, after = (
-        int(np.sum(np.abs(geometry.fan_angle(indices)) < _WIDEST_RAY))
+        int(np.sum(geometry.obliquity(indices) < _WIDEST_RAY))
         for indices in (-steps, geometry.elements - 1 + steps)
     )
     return Widening(before, after)
@@ -110,4 +110,9 @@ def half_fan_for(geometry: Geometry) -> tuple[Widening, Floats]:
     weights = 1 + np.sin(np.pi / 2 * np.clip(side * distances / geometry.fov_radius, -1, 1))
     axis = float(geometry.index_of(np.zeros(1))[0])
     missing = int(np.ceil(abs(geometry.elements - 1 - 2 * axis)))
+    if geometry.skew:
+        longest = geometry.fan_angles[-1 if side > 0 else 0]
+        mirrored = np.clip(geometry.skew - longest, -_WIDEST_RAY, _WIDEST_RAY) - geometry.skew
+        index = float(geometry.index_of(np.tan([mirrored]))[0])
+        missing = max(0, int(np.ceil(-index if side > 0 else index - (geometry.elements - 1))))
     return Widening(missing, 0) if side > 0 else Widening(0, missing), weights

@@ -88,6 +88,9 @@ def _of_geometry(prepared: Preparation) -> list[Row]:
         if scan.source_to_detector:
             distances += f", {length(scan.source_to_detector)} from the detector"
         rows += [("source", distances), ("fan", f"{fan[0]:.4g}° to {fan[1]:.4g}°")]
+    if scan.axis_shift:
+        where = f"the axis projects on element {geometry.center:.2f}"
+        rows.append(("axis_shift", f"{length(scan.axis_shift)}; {where}"))
     if scan.listed_rays is None:
         found = find_center(prepared.sample, geometry)
         fit = f"; the data fit {found.offset:.2f} best" if found and found.is_sure else ""

@@ -9,7 +9,7 @@ from fanbeam import checks
 from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.prepare import overflow, redundancy
-from fanbeam.prepare.center import find_center
+from fanbeam.prepare.center import centered, find_center
 from fanbeam.prepare.geometry_check import geometry_warnings
 from fanbeam.prepare.rings import without_stripes
 from fanbeam.prepare.slices import PrepareOptions, Slices
@@ -87,7 +87,7 @@ class Preparation:
                 raise FanbeamError(
                     f"the centre must be 'auto' or an offset in elements, not {choice!r}"
                 ) from None
-        geometry = dataclasses.replace(scan, center_offset=0.0).geometry(*self.sample.shape)
+        geometry = centered(scan, *self.sample.shape)
         found = find_center(self.sample, geometry)
         if found is None:
             causes = geometry_warnings(self.sample, scan, geometry) or [

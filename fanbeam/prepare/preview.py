@@ -84,7 +84,8 @@ def _drawing(geometry: Geometry) -> Image.Image:
     ends = np.array([0.0, geometry.elements - 1])
     starts = (geometry.ray_distance(ends) * is_parallel - 1j * distance) * turn
     reach = distance + 1.1 * radius
-    stops = starts + reach * (1j + np.tan(geometry.fan_angle(ends))) * turn
+    across = np.tan(geometry.fan_angle(ends) + geometry.skew)
+    stops = starts + reach * (1j + across) * turn * np.exp(1j * geometry.skew)
     pen.polygon([spot(point) for point in (*starts, *stops[::-1])], fill=_RAYS)
     pen.line([spot(point) for point in stops], fill=_INK, width=3)
     disc(0, scale * radius, outline=_INK)

@@ -24,14 +24,19 @@ def filter_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilter) -> F
 
 def apply_taps(sinogram: Floats, geometry: Geometry, taps: Floats) -> Floats:
     """`filter_views` with any taps, one for each lag that a view holds."""
-    if not evenly_spaced(geometry):
+    if not evenly_spaced(geometry) and geometry.detector != "flat":
         return _space_variant(sinogram, geometry, taps, _cotangents)
     if geometry.detector == "parallel":
         return _convolve(sinogram, taps / geometry.resolution)
     cos = np.cos(geometry.fan_angles)
     spacing = geometry.step * geometry.source_to_center
     if geometry.detector == "flat":
-        return _convolve(sinogram * cos, taps / spacing)
+        filtered = _convolve(sinogram * cos, taps / spacing)
+        if geometry.axis_shift:
+            # The kernel depends only on differences of angle, which the skew leaves alone. What
+            # changes is that b runs towards the axis, and no longer along the detector's normal.
+            filtered *= (cos / np.cos(geometry.fan_angles + geometry.skew)) ** 2
+        return filtered
     bend = np.sinc(np.arange(geometry.elements) * geometry.step / np.pi) ** -2
     return np.asarray(_convolve(sinogram * cos, taps * bend / spacing) * cos**2)
 
@@ -42,8 +47,9 @@ def differentiate_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilte
 
 
 def evenly_spaced(geometry: Geometry) -> bool:
-    """Whether the rays lie so that the filter is a convolution."""
-    return geometry.detector != "uniform" and not geometry.lists_rays
+    """Whether the index is linear in a ray's slope, or on an arc in its angle."""
+    is_skewed = geometry.detector == "flat" and geometry.axis_shift != 0
+    return not (geometry.detector == "uniform" or geometry.lists_rays or is_skewed)
 
 
 def _convolve(views: Floats, taps: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Fans sorted into parallel beams (Gilbert I-A)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -28,6 +29,9 @@ def rebin(sinogram: Floats, geometry: Geometry, *, cubic: bool = False) -> tuple
         sinogram, angles, step = _turn_columns(sinogram, geometry, degree)
         weights = np.full(len(angles), step)
     elif evenly_spaced(geometry):
+        if geometry.axis_shift:
+            offset = geometry.center_offset + geometry.axis_shift / geometry.step
+            geometry = replace(geometry, center_offset=offset, axis_shift=0.0)
         return sinogram, geometry
 
     # One ray stays where it was, so that those near the axis need hardly any interpolation.
