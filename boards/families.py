@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fanbeam.boards.clocks import Ecp5Pll, Ice40Pll, Pll
+from fanbeam.boards.ecp5_blocks import check_blocks
 from fanbeam.boards.ecp5_netlist import tighten
+from fanbeam.boards.ice40_timing import SlowestPath, slowest_paths
+from fanbeam.boards.placed import Placed
 
 AFTER_READING = "memory_nordff"
 """Yosys heeds `no_rw_check` only for read registers that it merges itself, so those that Amaranth
@@ -30,6 +33,10 @@ class Family:
     rewrite_netlist: Callable[[Path], None] = lambda path: None
     options_once_pinned: str = ""
     """If given, block RAMs and multipliers get their sites first, and nextpnr then runs so."""
+    check_blocks: Callable[[Placed, Path], None] | None = None
+    """Holds nextpnr's text configuration to the netlist."""
+    slowest_paths: Callable[[Placed, Path], dict[str, SlowestPath]] | None = None
+    """Times each clock again from nextpnr's SDF file, where nextpnr's own figure is too kind."""
 
 
 ECP5 = Family(
@@ -47,6 +54,7 @@ ECP5 = Family(
     # Shorter wires in far less time. But this placer may never finish if it must spread the blocks
     # itself, nor this router if the usual placer has packed the logic.
     options_once_pinned="--placer static --router router2",
+    check_blocks=check_blocks,
 )
 ICE40 = Family(
     name="ice40",
@@ -60,6 +68,7 @@ ICE40 = Family(
     bram_bits=4096,
     least_luts=2500,
     least_lane_luts=300,
+    slowest_paths=slowest_paths,
 )
 
 

@@ -40,11 +40,11 @@ _FEWEST_GROUPS = 4
 _ELSEWHERE = {".convolver.": (4, 70), ".filter.": (4, 54), "": (4, 24)}
 
 
-def pin_as_placed(cells: dict[str, Cell], placed: dict[str, Cell]) -> None:
+def pin_as_placed(cells: dict[str, Cell], placed: Iterable[tuple[str, Cell]]) -> None:
     """Keep every block where a trial placement has put it. That serves for a smaller core."""
-    for name, cell in cells.items():
+    for name, cell in placed:
         if cell["type"] in _SITES:
-            cell["attributes"]["BEL"] = placed[name]["attributes"]["NEXTPNR_BEL"]
+            cells[name]["attributes"]["BEL"] = cell["attributes"]["NEXTPNR_BEL"]
 
 
 def pin_blocks(cells: dict[str, Cell]) -> bool:

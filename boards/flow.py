@@ -1,7 +1,6 @@
 """From a board to a bitstream."""
 
 import json
-import math
 import os
 import re
 from collections.abc import Callable
@@ -12,6 +11,8 @@ from fanbeam.boards.board import Board
 from fanbeam.boards.estimate import check_estimate
 from fanbeam.boards.families import AFTER_READING
 from fanbeam.boards.floorplan import pin_as_placed, pin_blocks
+from fanbeam.boards.placed import Placed, placed_cells
+from fanbeam.boards.timing import checked_clocks, default_mhz
 from fanbeam.boards.tools import ToolError, require, run_tool
 from fanbeam.boards.top import Top
 from fanbeam.core import Core, load_core
@@ -19,7 +20,7 @@ from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.gateware.verilog.convert import strip_blank_memories
-from fanbeam.gateware.verilog.netlist_file import edited_top, top_module
+from fanbeam.gateware.verilog.netlist_file import edited_top
 
 NAME = "fanbeam"
 REPORT_FORMAT = 1
@@ -27,6 +28,8 @@ _BITSTREAM_SUFFIXES = (".bit", ".bin", ".svf", ".asc", ".config")
 _MOST_ROUNDS = 2000
 """Of placing or routing, where nextpnr sets no limit. A build that ends takes about 600."""
 _TIMING_FILE = f"{NAME}.timing.json"
+_PLACED_FILE = f"{NAME}.placed.json"
+_DELAYS_FILE = f"{NAME}.sdf"
 _NO_ROOM = re.compile(r"legal placement|to place|to route|routing", re.IGNORECASE)
 
 Status = Callable[[str], None]
@@ -42,7 +45,8 @@ def build(
 ) -> dict[str, Any]:
     """Write the bitstream, report.json and core.toml into `folder`, and return the report.
 
-    A design that does not fit or misses timing raises `FanbeamError` and leaves only the logs.
+    A design that does not fit, misses timing or is placed so that it cannot work raises
+    `FanbeamError` and leaves only the logs.
     """
     folder, core, family = Path(folder), load_core(board.core), board.chip.family
     for tool in ("yosys", f"nextpnr-{family.name}"):
@@ -58,8 +62,12 @@ def build(
         if family.options_once_pinned:
             _pin_blocks(route, board, folder, status)
             route += family.options_once_pinned.split()
+        route += ["--write", _PLACED_FILE]
+        if family.slowest_paths:
+            route += ["--sdf", _DELAYS_FILE]
         usage = _place_and_route(route, board, folder, status)
-        fmax_mhz = _checked_fmax(board, folder)
+        status("checking")
+        timing = _check(board, folder)
         status("packing")
         run_tool(pack, folder)
         report: dict[str, object] = {
@@ -67,7 +75,7 @@ def build(
             "device": board.device,
             "lanes": core.lanes,
             "clock_mhz": clock_mhz,
-            "fmax_mhz": fmax_mhz,
+            **timing,
             **{name: usage.get(cell, (0, 0))[0] for name, cell in family.cells.items()},
             "seed": board.seed,
             "baud": board.baud,
@@ -78,6 +86,9 @@ def build(
     except BaseException:
         _remove_results(folder)
         raise
+    finally:
+        for name in (_PLACED_FILE, _DELAYS_FILE):
+            (folder / name).unlink(missing_ok=True)
     return report
 
 
@@ -86,8 +97,8 @@ def synthesize(board: Board, folder: Path, status: Status = lambda text: None) -
     status("generating")
     # Timing is judged here, not by nextpnr, so that a near miss still gets its full report.
     options = (
-        f"{board.chip.family.nextpnr_options} --seed {board.seed} --freq {float(board.pll.mhz)} "
-        f"--timing-allow-fail --report {_TIMING_FILE}"
+        f"{board.chip.family.nextpnr_options} --seed {board.seed} "
+        f"--freq {default_mhz(float(board.pll.mhz))} --timing-allow-fail --report {_TIMING_FILE}"
     )
     plan = board.platform().prepare(
         Top(board),
@@ -118,11 +129,10 @@ def _pin_blocks(route: list[str], board: Board, folder: Path, status: Status) ->
     with edited_top(folder / f"{NAME}.json") as top:
         if board.device.endswith("-85F") and pin_blocks(top["cells"]):
             return
-        trial, output = folder / "trial.json", route.index("--textcfg")
+        trial, output = folder / _PLACED_FILE, route.index("--textcfg")
         command = [*route[:output], *route[output + 2 :], "--no-route", "--write", trial.name]
         _place_and_route(command, board, folder, lambda text: status(f"trial {text}"))
-        pin_as_placed(top["cells"], top_module(json.loads(trial.read_text()))["cells"])
-        trial.unlink()
+        pin_as_placed(top["cells"], placed_cells(trial))
 
 
 def _place_and_route(
@@ -161,16 +171,20 @@ def _place_and_route(
     return usage
 
 
-def _checked_fmax(board: Board, folder: Path) -> float:
+def _check(board: Board, folder: Path) -> dict[str, object]:
+    """Refuse a routed design that would not work, or return the report's figures of timing."""
+    family, log = board.chip.family, folder / f"{NAME}.tim"
+    placed = Placed(folder / f"{NAME}.json", folder / _PLACED_FILE)
+    if family.check_blocks:
+        family.check_blocks(placed, folder / f"{NAME}.config")
     clocks = json.loads((folder / _TIMING_FILE).read_text())["fmax"]
-    fmax_mhz = float(min(clock["achieved"] for clock in clocks.values()))
-    if fmax_mhz < board.pll.mhz:
-        raise FanbeamError(
-            f"the design reaches {fmax_mhz:.2f} MHz and misses its clock of "
-            f"{float(board.pll.mhz):g} MHz; try another --seed, --clock {math.floor(fmax_mhz)} or "
-            f"fewer lanes (the critical path is in {folder / NAME}.tim)"
-        )
-    return math.floor(fmax_mhz * 1000) / 1000
+    if family.slowest_paths:
+        for clock, path in family.slowest_paths(placed, folder / _DELAYS_FILE).items():
+            with log.open("a") as file:
+                file.write(f"\nCritical path of '{clock}' with the blocks' own delays:\n{path}\n")
+            if clock in clocks:
+                clocks[clock]["achieved"] = min(clocks[clock]["achieved"], path.mhz)
+    return checked_clocks(placed, clocks, float(board.pll.mhz), log)
 
 
 def _write_core_file(core: Core, path: Path) -> None:

@@ -139,6 +139,7 @@ def test_build_programs_and_a_miss_leaves_no_bitstream(stand_in, tmp_path, monke
     report = json.loads((folder / "report.json").read_text())
     assert report["fmax_mhz"] >= report["clock_mhz"] == 36
     assert (report["format"], report["seed"], report["dsps"]) == (1, 3, 0)
+    assert report["other_clocks"] == {}
     assert 500 < report["luts"] < 1000
     assert load_core(folder / "core.toml").fingerprint == load_core("icebreaker").fingerprint
     bitstream = folder / "fanbeam.bin"
