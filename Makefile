@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n auto --dist worksteal
+export FANBEAM_SCANS ?= $(abspath $(wildcard ../shared/scans))
 
 .PHONY: demo test test-all lint benchmark
 

@@ -2,16 +2,19 @@
 
 python benchmarks/kernels.py [SCANS]
 
-SCANS is a folder that holds the htc2022 and xcist scans. Without it their table is left out.
+SCANS is a folder that holds the htc2022 and xcist scans, by default FANBEAM_SCANS. Without either
+their table is left out.
 """
 
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import scipy.io
+from outside_scans import data_file, named_folder, scan_file
 
 from fanbeam.arrays import Floats
 from fanbeam.geometry import DETECTORS, Geometry, Grid
@@ -83,22 +86,23 @@ def methods() -> Rows:
 
 def outside_scans(folder: Path) -> Rows:
     yield ["Scan", "Correlation", "Seconds", "Default kernel, % of peak"]
-    helsinki = scipy.io.loadmat(folder / "htc2022/htc2022_ta_full.mat", simplify_cells=True)
+    file = partial(data_file, folder)
+    helsinki = scipy.io.loadmat(file("htc2022/htc2022_ta_full.mat"), simplify_cells=True)
     for name, sinogram, theirs, pixel_size in (
         (
             "htc2022",
             helsinki["CtDataFull"]["sinogram"],
-            scipy.io.loadmat(folder / "htc2022/htc2022_ta_full_recon_fbp.mat")["reconFullFbp"],
+            scipy.io.loadmat(file("htc2022/htc2022_ta_full_recon_fbp.mat"))["reconFullFbp"],
             0.148322,
         ),
         (
             "xcist",
-            np.fromfile(folder / "xcist/out.prep", "<f4").reshape(1000, 900),
-            np.fromfile(folder / "xcist/out_512x512x1.raw", "<f4").reshape(512, 512)[::-1],
+            np.fromfile(file("xcist/out.prep"), "<f4").reshape(1000, 900),
+            np.fromfile(file("xcist/out_512x512x1.raw"), "<f4").reshape(512, 512)[::-1],
             400 / 512,
         ),
     ):
-        geometry = Scan.load(folder / name / "scan.toml").geometry(*sinogram.shape)
+        geometry = Scan.load(scan_file(name)).geometry(*sinogram.shape)
         grid = Grid(size=512, pixel_size=pixel_size)
         inside = grid.within(geometry.fov_radius)
         started = time.process_time()
@@ -111,5 +115,6 @@ def outside_scans(folder: Path) -> Rows:
 
 
 if __name__ == "__main__":
-    for table in (sizes(), filters(), methods(), *(outside_scans(Path(f)) for f in sys.argv[1:2])):
+    scans = Path(sys.argv[1]) if sys.argv[1:] else named_folder()
+    for table in (sizes(), filters(), methods(), *([outside_scans(scans)] if scans else [])):
         show(table)

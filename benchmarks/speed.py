@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from outside_scans import data_file, named_folder, scan_file
 
 import fanbeam
 from fanbeam import model
@@ -34,8 +35,9 @@ SECTIONS = ("boards", "astra", "growth", "engines")
 class Work:
     """The scan, and parts of it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.file, self.scan_file = folder / "htc2022_ta_full.mat", folder / "scan.toml"
+    def __init__(self, folder: Path | None) -> None:
+        self.file = data_file(folder, "htc2022/htc2022_ta_full.mat")
+        self.scan_file = scan_file("htc2022")
         self.scan = fanbeam.Scan.load(self.scan_file)
         self.sinogram = np.asarray(fanbeam.read(self.file).sinogram, dtype=np.float64)
 
@@ -180,11 +182,14 @@ def engines(work: Work) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=Path, default=Path("../shared/scans"))
+    parser.add_argument("--scans", type=Path, default=named_folder())
     parser.add_argument("--builds", type=Path, default=Path("build"))
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     arguments = parser.parse_args()
-    work = Work(arguments.scans / "htc2022")
+    try:
+        work = Work(arguments.scans)
+    except fanbeam.FanbeamError as error:
+        parser.error(str(error))
     # First, since a child's peak memory starts from what its parent holds.
     if "engines" in arguments.only:
         engines(work)

@@ -1,8 +1,7 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import settings
+from outside_scans import VARIABLE, checksums, data_file, named_folder, scan_file
 
 from fanbeam.cli import main
 from fanbeam.phantom import HEAD
@@ -13,11 +12,18 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def scans():
-    """The folder of other people's scans, which lies beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "scans"
-    if not folder.is_dir():
-        pytest.skip(f"the outside scans are not at {folder}")
+def scans(tmp_path_factory):
+    """Other people's scans, verified, each in a folder with this repository's scan.toml."""
+    outside = named_folder()
+    if outside is None:
+        pytest.skip(f"{VARIABLE} is not set; see tests/outside_scans/README.md")
+    folder = tmp_path_factory.mktemp("scans")
+    for name in checksums():
+        home = (folder / name).parent
+        if not home.exists():
+            home.mkdir()
+            (home / "scan.toml").symlink_to(scan_file(home.name))
+        (folder / name).symlink_to(data_file(outside, name))
     return folder
 
 
