@@ -1,35 +1,61 @@
 """What fanbeam must know of a board, beyond its Amaranth platform."""
 
+import dataclasses
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from ipaddress import IPv4Address
 
 from amaranth.build import Platform, ResourceError
 
 from fanbeam import checks
 from fanbeam.boards.clocks import Pll
-from fanbeam.boards.families import CHIPS, Chip
-from fanbeam.core import Core, load_core
+from fanbeam.boards.families import CHIPS, ECP5, Chip
+from fanbeam.core import Core, load_core, udp_protocol
 from fanbeam.core.serial_protocol import BAUD_RATES, RING_SIZES
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware import AxiCore
+from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
+from fanbeam.gateware.ethernet.rgmii import MOST_TAPS, TAP_NS
 from fanbeam.gateware.serial.serial_core import SerialCore
 from fanbeam.gateware.serial.uart import MIN_CLOCKS_PER_BIT
 
 MAX_SEED = 2**31 - 1
+RGMII_RESOURCE = "eth_rgmii"
+_USUAL_PING_BYTES = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ethernet:
+    """A board's gigabit PHY. The delays are those that the FPGA must add, because no one else does."""
+
+    tx_delay_ns: float
+    rx_delay_ns: float
+    ping_bytes: int = udp_protocol.DATAGRAM_BYTES
+    """The longest ping that is answered. 64 serves the usual ones, and saves a block RAM."""
+
+    def __post_init__(self) -> None:
+        for name in ("tx_delay_ns", "rx_delay_ns"):
+            delay, most = getattr(self, name), MOST_TAPS * TAP_NS
+            if not (isinstance(delay, int | float) and 0 <= delay <= most):
+                raise FanbeamError(f"{name} must be from 0 to {most:g}, not {delay!r}")
+        checks.whole(self.ping_bytes, "ping_bytes", _USUAL_PING_BYTES, udp_protocol.DATAGRAM_BYTES)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Board:
-    """One board. Its platform must have a default clock and a `uart`; any `led`s are used."""
+    """One board. Its platform needs a default clock, and a `uart` or an `eth_rgmii`."""
 
     platform: type[Platform]
     core: Core | str
     """The core that is built unless another is asked for: a `Core`, or a core's name."""
     clock_mhz: float
     """The core's clock is the fastest that the PLL can make without passing this."""
-    max_baud: int
-    """The highest rate of the board's USB bridge."""
+    max_baud: int | None = None
+    """The highest rate of a serial board's USB bridge."""
+    ethernet: Ethernet | None = None
+    ip: str | None = None
+    """An Ethernet board's address, if not the usual one."""
     seed: int = 1
     """nextpnr's seed."""
     loader: str | None = None
@@ -39,7 +65,7 @@ class Board:
     hold_high: tuple[str, ...] = ()
     """Pins to drive high, each a resource's name or `resource.subsignal`."""
     ring_bytes: int | None = None
-    """The size of each of the link's two buffers."""
+    """The size of each of a serial link's two buffers, or of an Ethernet link's one."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.platform, type) and issubclass(self.platform, Platform)):
@@ -51,10 +77,36 @@ class Board:
                 f"fanbeam cannot build for the {self.device}; it knows {', '.join(sorted(CHIPS))}"
             )
         checks.positive(self.clock_mhz, "the clock")
-        checks.whole(self.max_baud, "max_baud", min(BAUD_RATES), 10**9)
         checks.whole(self.seed, "the seed", 0, MAX_SEED)
-        if self.ring_bytes not in (None, *RING_SIZES):
-            raise FanbeamError(f"ring_bytes must be one of {RING_SIZES}, not {self.ring_bytes!r}")
+        self._check_link()
+
+    def _check_link(self) -> None:
+        if (self.max_baud is None) == (self.ethernet is None):
+            raise FanbeamError("a board has one link; set either max_baud or ethernet")
+        if self.ethernet is None:
+            checks.whole(self.max_baud, "max_baud", min(BAUD_RATES), 10**9)
+            if self.ip is not None:
+                raise FanbeamError("a serial board has no address; leave out --ip")
+        elif not isinstance(self.ethernet, Ethernet):
+            raise FanbeamError(f"ethernet must be Ethernet(...), not {self.ethernet!r}")
+        elif self.chip.family is not ECP5:
+            raise FanbeamError(f"Ethernet needs an ECP5; give the {self.device} a max_baud instead")
+        elif self.ip is not None:
+            udp_protocol.board_address(self.ip)
+        sizes = udp_protocol.RING_SIZES if self.ethernet else RING_SIZES
+        if self.ring_bytes not in (None, *sizes):
+            raise FanbeamError(f"ring_bytes must be one of {sizes}, not {self.ring_bytes!r}")
+
+    def at_baud(self, rate: int) -> "Board":
+        """The same board with its serial link at this rate."""
+        if self.ethernet:
+            raise FanbeamError("an Ethernet board has no baud rate; leave out --baud")
+        rates = [each for each in BAUD_RATES if each <= self.baud]
+        if rate not in rates:
+            raise FanbeamError(
+                f"this board cannot run at {rate} baud; choose from {', '.join(map(str, rates))}"
+            )
+        return dataclasses.replace(self, max_baud=rate)
 
     @property
     def device(self) -> str:
@@ -66,13 +118,26 @@ class Board:
 
     @property
     def ring(self) -> int:
-        return self.ring_bytes or self.chip.family.ring_bytes
+        usual = max(udp_protocol.RING_SIZES) if self.ethernet else self.chip.family.ring_bytes
+        return self.ring_bytes or usual
+
+    @property
+    def address(self) -> IPv4Address:
+        return udp_protocol.board_address(self.ip or udp_protocol.DEFAULT_IP)
+
+    @property
+    def link_report(self) -> dict[str, object]:
+        """What a build's report says of the link."""
+        if self.ethernet is None:
+            return {"baud": self.baud}
+        mac = udp_protocol.mac_address(self.address).hex(":")
+        return {"ip": str(self.address), "udp_port": udp_protocol.PORT, "mac": mac}
 
     @cached_property
     def pll(self) -> Pll:
         try:
             platform = self.platform()
-            for name in ("uart", *self.hold_high):
+            for name in (RGMII_RESOURCE if self.ethernet else "uart", *self.hold_high):
                 platform.lookup(name.partition(".")[0])
             reference = Fraction(round(platform.default_clk_frequency), 10**6)
         except (AttributeError, ResourceError, TypeError) as error:
@@ -99,6 +164,8 @@ class Board:
     @property
     def baud(self) -> int:
         """The highest rate that both the bridge and the clock allow."""
+        if self.max_baud is None:
+            raise FanbeamError("an Ethernet board has no baud rate")
         limit = min(self.max_baud, self.pll.mhz * 10**6 // MIN_CLOCKS_PER_BIT)
         return max(rate for rate in BAUD_RATES if rate <= limit)
 
@@ -106,10 +173,13 @@ class Board:
     def clocks_per_bit(self) -> Fraction:
         return self.pll.mhz * 10**6 / self.baud
 
-    def design(self) -> SerialCore:
+    def design(self) -> SerialCore | EthernetCore:
         """Everything on the chip but the PLL."""
-        return SerialCore(
-            AxiCore(load_core(self.core), clock_hz=round(self.pll.mhz * 10**6)),
-            clocks_per_bit=self.clocks_per_bit,
-            ring_bytes=self.ring,
-        )
+        core = load_core(self.core)
+        axi = AxiCore(core, clock_hz=round(self.pll.mhz * 10**6))
+        if self.ethernet is None:
+            return SerialCore(axi, clocks_per_bit=self.clocks_per_bit, ring_bytes=self.ring)
+        return EthernetCore(
+            axi, pixel_bits=core.pixel_bits, ip=self.address, ring_bytes=self.ring,
+            **dataclasses.asdict(self.ethernet),
+        )  # fmt: skip

@@ -9,7 +9,14 @@ from pathlib import Path
 from fanbeam.boards.board import Board
 from fanbeam.errors import FanbeamError, suggestion
 
-BOARD_NAMES = ("ulx3s-85f", "ulx3s-25f", "icebreaker")
+BOARD_NAMES = (
+    "ulx3s-85f",
+    "ulx3s-25f",
+    "icebreaker",
+    "ecpix5-85f",
+    "colorlight-i9",
+    "colorlight-5a-75b",
+)
 
 
 def load_board(source: str | os.PathLike[str], **changes: object) -> Board:

@@ -44,7 +44,7 @@ def least_needs(board: Board) -> Needs:
         brams=blocks(image_bits)
         + core.lanes * view_blocks
         + len(core.groups) * table_blocks
-        + 2 * blocks(8 * board.ring),
+        + (blocks(8 * board.ring) + 1 if board.ethernet else 2 * blocks(8 * board.ring)),
         # Without multiplier blocks, products are made of logic.
         dsps=_multipliers(core) if chip.dsps else 0,
     )

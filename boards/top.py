@@ -1,11 +1,18 @@
 """Joins a board's design to its oscillator and pins."""
 
-from amaranth import ClockDomain, Elaboratable, Module, Signal
+from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
 from amaranth.build import Platform
 from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
-from fanbeam.boards.board import Board
+from fanbeam.boards.board import RGMII_RESOURCE, Board
+from fanbeam.core.udp_protocol import WIRE_HZ
+from fanbeam.errors import FanbeamError
+from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
+
+_PHY_RESET_BITS = 10
+"""LiteEth holds the reset for 256 clocks of about 50 MHz. This lasts as long at up to 200."""
+_LED_COLOURS = "rgb"
 
 
 class Top(Elaboratable):
@@ -26,19 +33,52 @@ class Top(Elaboratable):
         m.submodules.reset = FFSynchronizer(~locked, domain.rst, init=1, stages=3)
 
         m.submodules.design = design = self._board.design()
-        uart = platform.request("uart", dir="-")
-        m.submodules.rx = rx = io.Buffer("i", uart.rx)
-        m.submodules.tx = tx = io.Buffer("o", uart.tx)
-        m.d.comb += [design.rx.eq(rx.i), tx.o.eq(design.tx)]
+        if isinstance(design, EthernetCore):
+            _join_phy(m, platform, design)
+        else:
+            uart = platform.request("uart", dir="-")
+            m.submodules.rx = rx = io.Buffer("i", uart.rx)
+            m.submodules.tx = tx = io.Buffer("o", uart.tx)
+            m.d.comb += [design.rx.eq(rx.i), tx.o.eq(design.tx)]
         for number, state in enumerate(design.leds):
             if ("led", number) in platform.resources:
-                led = io.Buffer("o", platform.request("led", number, dir="-"))
-                m.submodules[f"led{number}"] = led
-                m.d.comb += led.o.eq(state)
+                _drive(m, f"led{number}", platform.request("led", number, dir="-"), state)
+            elif ("rgb_led", number) in platform.resources:
+                led = platform.request("rgb_led", number, dir="-")
+                for colour in _LED_COLOURS:
+                    lit = state if colour == _LED_COLOURS[number] else 0
+                    _drive(m, f"led{number}{colour}", getattr(led, colour), lit)
         for number, name in enumerate(self._board.hold_high):
             resource, _, subsignal = name.partition(".")
             port = platform.request(resource, dir="-")
-            held = io.Buffer("o", getattr(port, subsignal) if subsignal else port)
-            m.submodules[f"held{number}"] = held
-            m.d.comb += held.o.eq(-1)
+            _drive(m, f"held{number}", getattr(port, subsignal) if subsignal else port, -1)
         return m
+
+
+def _drive(m: Module, name: str, port: io.PortLike, value: Value | int) -> None:
+    m.submodules[name] = buffer = io.Buffer("o", port)
+    m.d.comb += buffer.o.eq(value)
+
+
+def _join_phy(m: Module, platform: Platform, design: EthernetCore) -> None:
+    phy = platform.request(RGMII_RESOURCE, dir="-")
+
+    def pin(name: str) -> io.PortLike:
+        for spelling in (name, name.replace("_ctl", "_ctrl")):
+            if hasattr(phy, spelling):
+                return getattr(phy, spelling)
+        raise FanbeamError(f"the platform's {RGMII_RESOURCE} has no {name}; add that subsignal")
+
+    platform.add_clock_constraint(pin("rx_clk").io, WIRE_HZ)
+    for name in ("rx_clk", "rx_ctl", "rx_data"):
+        m.submodules[name] = buffer = io.Buffer("i", pin(name))
+        m.d.comb += getattr(design, name).eq(buffer.i)
+    for name in ("tx_clk", "tx_ctl", "tx_data"):
+        _drive(m, name, pin(name), getattr(design, name))
+    if hasattr(phy, "mdc"):
+        _drive(m, "mdc", phy.mdc, 0)
+    if hasattr(phy, "rst"):
+        age = Signal(_PHY_RESET_BITS + 1)
+        with m.If(~age[-1]):
+            m.d.sync += age.eq(age + 1)
+        _drive(m, "phy_reset", phy.rst, ~age[-1])

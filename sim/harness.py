@@ -15,7 +15,13 @@ from cocotb_tools import config
 
 from fanbeam.gateware.verilog.convert import each_to_verilog, ports
 from fanbeam.sim.collisions import with_collisions
-from fanbeam.sim.compiler import MAKE_OPTIONS, cache_folder, run_quietly, verilator_environment
+from fanbeam.sim.compiler import (
+    MAKE_OPTIONS,
+    cache_folder,
+    run_quietly,
+    verilator_environment,
+    verilator_version,
+)
 
 TOP = "benches"
 WAVES = "waves.vcd"
@@ -70,7 +76,7 @@ def build_for_verilator(verilog: str, waves: bool, *, optimize: bool) -> list[st
         "--output-split", "200000", "--x-initial", "unique",
         *["--trace", "--trace-depth", str(_WAVE_LEVELS - 1)] * waves,
     ]  # fmt: skip
-    tools = [*map(metadata.version, ("verilator", "cocotb")), platform.machine(), *options]
+    tools = [verilator_version(), metadata.version("cocotb"), platform.machine(), *options]
     level = "-O1" if optimize else "-O0"
     runtime = cache_folder() / f"runtime-{_digest(level, *tools)}"
     program = cache_folder() / f"{_digest(verilog, level, str(config.libs_dir), *tools)}.bench"

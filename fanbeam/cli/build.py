@@ -12,6 +12,7 @@ from tqdm import tqdm
 from fanbeam.checks import warn
 from fanbeam.core import Core, load_core
 from fanbeam.core.registers import MIN_ELEMENTS
+from fanbeam.core.udp_protocol import DEFAULT_IP
 
 
 @click.command("build")
@@ -24,6 +25,8 @@ from fanbeam.core.registers import MIN_ELEMENTS
 @click.option("--scan", metavar="FILE", help="Check first that the core holds this scan.")
 @click.option("--seed", type=int, help="Seed of place and route, if not the board's own.")
 @click.option("--clock", type=float, metavar="MHZ", help="Core clock, if not the board's own.")
+@click.option("--ip", metavar="ADDRESS", help=f"An Ethernet board's address; else {DEFAULT_IP}.")
+@click.option("--baud", type=int, metavar="RATE", help="A serial board's rate, if not its highest.")
 @click.option("--program", is_flag=True, help="Load the board with openFPGALoader afterwards.")
 def command(
     board_name: str,
@@ -32,17 +35,22 @@ def command(
     scan: str | None,
     seed: int | None,
     clock: float | None,
+    ip: str | None,
+    baud: int | None,
     program: bool,
 ) -> None:
     """Build a bitstream.
 
-    BOARD is ulx3s-85f, ulx3s-25f, icebreaker or a board's .py file.
+    BOARD is ecpix5-85f, colorlight-i9, colorlight-5a-75b, ulx3s-85f, ulx3s-25f, icebreaker or a
+    board's .py file.
     """
     from fanbeam.boards import build, load_board, loader
     from fanbeam.boards.flow import bitstream_path
 
     chosen = None if core is None else load_core(core)
-    board = load_board(board_name, core=chosen, seed=seed, clock_mhz=clock)
+    board = load_board(board_name, core=chosen, seed=seed, clock_mhz=clock, ip=ip)
+    if baud is not None:
+        board = board.at_baud(baud)
     if scan is not None:
         _check_scan(load_core(board.core), scan)
     if program:
@@ -54,6 +62,8 @@ def command(
         "{bitstream}: {lanes} lanes at {clock_mhz:g} MHz (closes at {fmax_mhz:.1f}), {luts} LUTs, "
         "{brams} block RAMs, {dsps} multipliers".format(bitstream=bitstream, **report)
     )
+    if board.ethernet:
+        click.echo(f"Once it is loaded, its port is udp://{board.address}")
     if program:
         loader.program(board, bitstream)
 

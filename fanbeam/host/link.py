@@ -25,14 +25,18 @@ def _addressed(command: Command, address: int) -> int:
     return address | command
 
 
-def _write_commands(writes: Sequence[tuple[int, int]]) -> list[bytes]:
+def write_commands(writes: Sequence[tuple[int, int]]) -> list[bytes]:
     return [
         struct.pack("<HI", _addressed(Command.WRITE, address), word & 0xFFFFFFFF)
         for address, word in writes
     ]
 
 
-def _packet_commands(packets: Iterable[Words]) -> Iterator[bytes]:
+def read_commands(addresses: Sequence[int]) -> list[bytes]:
+    return [struct.pack("<H", _addressed(Command.READ, address)) for address in addresses]
+
+
+def packet_commands(packets: Iterable[Words]) -> Iterator[bytes]:
     for packet in packets:
         if not 1 <= len(packet) <= _MOST_PACKET_WORDS:
             raise FanbeamError(f"a packet holds 1 to {_MOST_PACKET_WORDS} words, not {len(packet)}")
@@ -47,11 +51,10 @@ class LinkPort:
         self.pipe = pipe
 
     def write(self, writes: Sequence[tuple[int, int]]) -> None:
-        self.pipe.exchange(_write_commands(writes))
+        self.pipe.exchange(write_commands(writes))
 
     def read(self, addresses: Sequence[int]) -> list[int]:
-        commands = [struct.pack("<H", _addressed(Command.READ, address)) for address in addresses]
-        words = self.pipe.exchange(commands, 4 * len(addresses))
+        words = self.pipe.exchange(read_commands(addresses), 4 * len(addresses))
         return list(struct.unpack(f"<{len(addresses)}I", words))
 
     def stream(
@@ -59,7 +62,7 @@ class LinkPort:
     ) -> NDArray[np.int32]:
         total = 2 * words + 4 * pixels
         data = self.pipe.exchange(
-            _packet_commands(packets), 4 * pixels, lambda count: progress(min(count, total), total)
+            packet_commands(packets), 4 * pixels, lambda count: progress(min(count, total), total)
         )
         # Pixels and registers share one stream, so a pixel too many would pass for a register.
         if self.read([registers.ID.address]) != [registers.MAGIC]:
@@ -85,8 +88,8 @@ def wire_time(job: Job, pixels: NDArray[np.int32], baud: int, ring: int = 4096) 
         return count * protocol.BITS_PER_BYTE / baud
 
     header = protocol.REQUEST_HEADER_BYTES
-    setup = seconds(_write_commands(job.setup.writes()), header)
+    setup = seconds(write_commands(job.setup.writes()), header)
     return WireTime(
-        to_board=setup + seconds(_packet_commands(job.packets()), header),
+        to_board=setup + seconds(packet_commands(job.packets()), header),
         from_board=seconds([pixels.astype("<i4").tobytes()], protocol.REPLY_HEADER_BYTES),
     )

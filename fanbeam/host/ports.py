@@ -1,0 +1,18 @@
+"""Opens a board, whichever link it has."""
+
+from contextlib import AbstractContextManager
+
+from fanbeam.host.session import CorePort
+
+
+def open_board(url: str) -> AbstractContextManager[CorePort]:
+    """The freshly reset core at `udp://HOST[:PORT]`, or at a serial device or pyserial URL."""
+    from fanbeam.host.udp.address import looks_like_network
+
+    if looks_like_network(url):
+        from fanbeam.host.udp import open_udp
+
+        return open_udp(url)
+    from fanbeam.host.serial_port import open_port
+
+    return open_port(url)

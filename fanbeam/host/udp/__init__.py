@@ -1,0 +1,5 @@
+"""The driver of an Ethernet board. See docs/udp.md."""
+
+from fanbeam.host.udp.port import UdpPort, open_udp
+
+__all__ = ["UdpPort", "open_udp"]

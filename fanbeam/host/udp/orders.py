@@ -1,0 +1,68 @@
+"""What a board is asked to do, and the answer as it is pieced together."""
+
+import enum
+from collections.abc import Sequence
+from concurrent.futures import Future
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fanbeam.core.job import Words
+from fanbeam.errors import FanbeamError
+from fanbeam.host.udp.datagrams import DATA_BYTES, packed_bytes, unpack_pixels
+
+
+class Kind(enum.Enum):
+    """Orders of different kinds never overlap, so any of them can be repeated."""
+
+    WRITE = enum.auto()
+    READ = enum.auto()
+    TILE = enum.auto()
+
+
+class Order:
+    """Commands, and the `pixels` that they bring. `outruns_wire` if the core takes them faster."""
+
+    def __init__(
+        self, kind: Kind, commands: Sequence[Words], pixels: int, *, outruns_wire: bool = False
+    ) -> None:
+        self.kind, self.pixels, self.outruns_wire = kind, pixels, outruns_wire
+        self.commands = commands
+        self.size = 2 * sum(map(len, commands))
+        self.future: Future[NDArray[np.int32]] = Future()
+        self.pieces: dict[int, bytes] = {}
+        """The answer so far, by offset. Every attempt cuts it at the same places."""
+        self.received = self.delivered = 0
+
+    def finish(self, bits: int) -> None:
+        offsets = sorted(self.pieces)
+        pieces = [self.pieces[offset] for offset in offsets]
+        ends = [offset + len(piece) for offset, piece in zip(offsets, pieces, strict=True)]
+        if [0, *ends] != [*offsets, packed_bytes(self.pixels, bits)]:
+            raise wrong_amount()
+        self.pieces.clear()
+        self.future.set_result(unpack_pixels(b"".join(pieces), bits)[: self.pixels])
+
+
+class Attempt:
+    """One sending of an order: datagrams `first` to `last`, answered from `start` to `end`."""
+
+    def __init__(self, order: Order, first: int, start: int, bits: int) -> None:
+        self.order = order
+        self.first, self.last = first, first + -(-order.size // DATA_BYTES)
+        self.start, self.end = start, start + packed_bytes(order.pixels, bits)
+        self._commands: memoryview | None = None
+
+    def commands(self, first: int, last: int) -> memoryview:
+        """What these datagrams carry."""
+        if self._commands is None:
+            words = np.concatenate(self.order.commands, dtype="<u2")
+            self._commands = words.view(np.uint8).data
+        return self._commands[(first - self.first) * DATA_BYTES : (last - self.first) * DATA_BYTES]
+
+    def forget_commands(self) -> None:
+        self._commands = None
+
+
+def wrong_amount() -> FanbeamError:
+    return FanbeamError("the board sent other pixels than the job has; build and load it again")

@@ -1,0 +1,85 @@
+"""Takes a board for one session, and gives it back."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+from fanbeam.core.udp_protocol import Reply, Request
+from fanbeam.errors import FanbeamError
+from fanbeam.host.udp.channel import Channel
+from fanbeam.host.udp.datagrams import Status, control, status_of
+
+_FIRST_RETRY = 0.02
+_CLOSE_TRIES = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Patience:
+    """Times in seconds."""
+
+    keep_alive: float = 0.2
+    """The longest that an owner leaves between polls."""
+    abandoned: float = 3.0
+    """An owner that has not polled for so long is taken to be gone."""
+    silence: float = 10.0
+    standstill: float = 60.0
+    """With replies, but with nothing moving."""
+
+
+def claim(channel: Channel, session: int, patience: Patience) -> Status:
+    """The first status of a board that has been reset for `session`."""
+    heard = due = time.monotonic()
+    retry = _FIRST_RETRY
+    owner_ticket: int | None = None
+    seen = heard
+    while (now := time.monotonic()) - heard < patience.silence:
+        if now >= due:
+            if owner_ticket is not None and now - seen >= patience.abandoned:
+                channel.send(control(Request.TAKE_OVER, session, owner_ticket))
+            else:
+                channel.send(control(Request.OPEN, session, 0))
+            due, retry = now + retry, min(2 * retry, patience.keep_alive)
+        for datagram in channel.receive(due - now):
+            if (status := status_of(datagram, session)) is None:
+                continue
+            if not status.flags & Reply.REFUSED:
+                return status
+            if not status.flags & Reply.OWNED:
+                continue
+            if owner_ticket is None:
+                owner_ticket = status.ticket
+                heard = seen = time.monotonic()
+            elif owner_ticket != status.ticket:
+                raise FanbeamError(
+                    f"the board at {channel.name} is busy with another host's run; wait for that "
+                    "to end, or stop it"
+                )
+    cause = f" ({channel.complaint})" if channel.complaint else ""
+    raise FanbeamError(
+        f"no board answers at {channel.name}{cause}; check that it is loaded, that this is the "
+        "address it was built with, and that the link is up at 1000 Mbit/s: it should answer `ping`"
+    )
+
+
+def release(channel: Channel, session: int, round_trip: float) -> None:
+    """Should this get lost, the next host only has to wait until the board counts as abandoned."""
+    with suppress(FanbeamError):
+        for _ in range(_CLOSE_TRIES):
+            channel.send(control(Request.CLOSE, session, 0))
+            until = time.monotonic() + min(_FIRST_RETRY + 2 * round_trip, 0.25)
+            while (left := until - time.monotonic()) > 0:
+                statuses = [status_of(datagram, session) for datagram in channel.receive(left)]
+                if any(status and status.flags & Reply.REFUSED for status in statuses):
+                    return
+
+
+def lost_board(name: str, flags: int) -> FanbeamError:
+    """What a refusal in the middle of a run means."""
+    if flags & Reply.USED:
+        return FanbeamError(
+            f"another host took the board at {name} while this one was silent; run again when "
+            "it is free"
+        )
+    return FanbeamError(
+        f"the board at {name} was reset or loaded again; check its power, and rerun"
+    )

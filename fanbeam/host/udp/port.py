@@ -1,0 +1,189 @@
+"""A core's ports on an Ethernet board, served by a thread of their own."""
+
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, InvalidStateError, wait
+from contextlib import closing, contextmanager, suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fanbeam.arrays import Progress
+from fanbeam.core import registers
+from fanbeam.core import udp_protocol as protocol
+from fanbeam.core.job import Words
+from fanbeam.core.udp_protocol import UNIT_PIXELS, Reply
+from fanbeam.errors import FanbeamError
+from fanbeam.host.link import packet_commands, read_commands, write_commands
+from fanbeam.host.session import TileWork
+from fanbeam.host.udp.channel import Channel
+from fanbeam.host.udp.datagrams import Status, packed_bytes, status_of
+from fanbeam.host.udp.flow import Counters, Flow
+from fanbeam.host.udp.orders import Kind, Order, wrong_amount
+from fanbeam.host.udp.ownership import Patience, claim, lost_board, release
+
+_READS_AT_ONCE = 16
+_WORD_SECONDS = (
+    (protocol.DATAGRAM_BYTES + protocol.FRAMING_BYTES) / protocol.DATA_WORDS / protocol.WIRE_HZ
+)
+_SPEED_MARGIN = 1.03
+_LEAST_UNANSWERED = 5
+"""A process that was suspended has heard nothing for long, but has not asked either."""
+_REFUSAL_SECONDS = 1.0
+_PROGRESS_SECONDS = 0.1
+_REFUSED = Reply.REFUSED.value
+
+
+def outruns_wire(clocks_per_word: float, clock_hz: int) -> bool:
+    return _SPEED_MARGIN * max(clocks_per_word, 1) < _WORD_SECONDS * clock_hz
+
+
+def _words(commands: Iterable[bytes]) -> list[Words]:
+    return [np.frombuffer(b"".join(commands), "<u2")]
+
+
+class UdpPort:
+    """The `FlowingPort` of an Ethernet board. Everything runs in the order of the calls.
+
+    `write` and `read` wait for the tiles before them. A tile's commands must stay as they are
+    until its future is done, and that future's callbacks run on the port's thread.
+    """
+
+    def __init__(self, channel: Channel, opening: Status, patience: Patience) -> None:
+        self.name = channel.name
+        self.pixel_bits, self.ring_bytes = opening.pixel_bits, 2 * opening.room
+        self.clock_hz = 0
+        self._channel, self._session, self._patience = channel, opening.session, patience
+        self._flow = Flow(
+            opening, channel.send, capacity=channel.capacity, keep_alive=patience.keep_alive
+        )
+        self._orders: deque[Order] = deque()
+        self._lock = threading.Lock()
+        self._failure: BaseException | None = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, name=f"fanbeam {self.name}")
+        self._thread.daemon = True
+        self._thread.start()
+
+    @property
+    def counters(self) -> Counters:
+        return self._flow.counters
+
+    @property
+    def round_trip(self) -> float:
+        """Seconds from a poll to its answer, lately, with the wait behind other datagrams."""
+        return self._flow.round_trip
+
+    def submit(self, work: TileWork) -> Future[NDArray[np.int32]]:
+        fast = outruns_wire(work.clocks_per_word, self.clock_hz)
+        return self._place(Order(Kind.TILE, work.commands, work.pixels, outruns_wire=fast))
+
+    def write(self, writes: Sequence[tuple[int, int]]) -> None:
+        if writes:
+            self._place(Order(Kind.WRITE, _words(write_commands(writes)), 0))
+            # The ring is then empty, as a tile that runs ahead of its credit needs.
+            self._check_in_step()
+
+    def read(self, addresses: Sequence[int]) -> list[int]:
+        words: list[int] = []
+        for start in range(0, len(addresses), _READS_AT_ONCE):
+            some = addresses[start : start + _READS_AT_ONCE]
+            order = Order(Kind.READ, _words(read_commands(some)), UNIT_PIXELS * len(some))
+            halves = self._place(order).result().reshape(-1, UNIT_PIXELS)[:, :2] & 0xFFFF
+            words += [low | high << 16 for low, high in halves.tolist()]
+        return words
+
+    def stream(
+        self, packets: Iterable[Words], words: int, pixels: int, progress: Progress
+    ) -> NDArray[np.int32]:
+        """Where the tiles end is not known here, so a lost pixel costs all of them again."""
+        order = Order(Kind.TILE, _words(packet_commands(packets)), pixels)
+        total = order.size + packed_bytes(pixels, self.pixel_bits)
+        future = self._place(order)
+        while wait([future], _PROGRESS_SECONDS).not_done:
+            progress(order.delivered + order.received, total)
+        result = future.result()
+        self._check_in_step()
+        progress(total, total)
+        return result
+
+    def _check_in_step(self) -> None:
+        """Pixels and registers share one stream, so a pixel too many would pass for a register."""
+        if self.read([registers.ID.address]) != [registers.MAGIC]:
+            raise wrong_amount()
+
+    def _place(self, order: Order) -> Future[NDArray[np.int32]]:
+        if not order.size:
+            raise FanbeamError("a tile needs at least one packet")
+        with self._lock:
+            if self._failure is not None:
+                order.future.set_exception(self._failure)
+                return order.future
+            self._orders.append(order)
+            self._channel.wake()
+        return order.future
+
+    def close(self) -> None:
+        self._closing = True
+        self._channel.wake()
+        self._thread.join()
+
+    def _serve(self) -> None:
+        failure: BaseException = FanbeamError(f"the link to {self.name} has been closed")
+        try:
+            self._run()
+        except BaseException as error:
+            failure = error
+        with self._lock:
+            self._failure = failure
+        for order in (*self._flow.unfinished(), *self._orders):
+            with suppress(InvalidStateError):
+                order.future.set_exception(failure)
+        release(self._channel, self._session, self._flow.round_trip)
+
+    def _run(self) -> None:
+        flow, session, patience = self._flow, self._session, self._patience
+        heard = moved = time.monotonic()
+        changes = flow.changes
+        refusal: Status | None = None
+        while not self._closing:
+            while self._orders:
+                flow.add(self._orders.popleft())
+            now = time.monotonic()
+            if not flow.busy or flow.changes != changes:
+                moved, changes = now, flow.changes
+            for datagram in self._channel.receive(max(flow.pump(now) - now, 0)):
+                if status := status_of(datagram, session):
+                    if not status.flags & _REFUSED:
+                        heard, refusal = time.monotonic(), None
+                        flow.take(status, datagram, heard)
+                    else:
+                        refusal = status
+            # One that merely came late from the time of opening is followed by other replies.
+            if refusal and flow.unanswered > _LEAST_UNANSWERED and now - heard > _REFUSAL_SECONDS:
+                raise lost_board(self.name, refusal.flags)
+            if now - heard > patience.silence and flow.unanswered > _LEAST_UNANSWERED:
+                cause = f" ({self._channel.complaint})" if self._channel.complaint else ""
+                raise FanbeamError(
+                    f"the board at {self.name} has stopped answering{cause}; check its cable and "
+                    "power, then run again"
+                )
+            if now - moved > patience.standstill and flow.changes == changes and heard > moved:
+                raise FanbeamError(
+                    f"the board at {self.name} answers, but no data gets through; check that the "
+                    "way to it carries frames of 1500 bytes (the MTU), or load it again"
+                )
+
+
+@contextmanager
+def open_udp(url: str, patience: Patience | None = None) -> Iterator[UdpPort]:
+    """The freshly reset core of the board at `udp://HOST[:PORT]`, which no other host can use."""
+    patience = patience or Patience()
+    with closing(Channel(url)) as channel:
+        opening = claim(channel, secrets.randbits(32), patience)
+        with closing(UdpPort(channel, opening, patience)) as port:
+            (port.clock_hz,) = port.read([registers.CLOCK_HZ.address])
+            yield port

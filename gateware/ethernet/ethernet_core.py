@@ -1,0 +1,112 @@
+"""A core behind an RGMII PHY: all of a board's design but its clock."""
+
+from ipaddress import IPv4Address
+
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import udp_protocol as protocol
+from fanbeam.gateware.ethernet.bridge import Bridge
+from fanbeam.gateware.ethernet.crossing import mirror
+from fanbeam.gateware.ethernet.packer import Packer
+from fanbeam.gateware.ethernet.rgmii import PINS, Rgmii
+from fanbeam.gateware.ethernet.ring import RingReader
+from fanbeam.gateware.ethernet.station import Station
+from fanbeam.gateware.parts.memory import ram
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.streams import link
+from fanbeam.gateware.serial.serial_core import BUSY_LED, ERROR_LED, LINKED_LED
+
+
+class EthernetCore(wiring.Component):
+    """`leds` show that the core has flagged an error, that it is busy, and that a host owns it.
+
+    The core runs on `sync`, and the network on `rx_clk`. Pings of more than `ping_bytes` are
+    ignored; 64 or fewer take no block RAM.
+    """
+
+    def __init__(
+        self,
+        core: wiring.Component,
+        *,
+        pixel_bits: int,
+        ip: IPv4Address,
+        ring_bytes: int = max(protocol.RING_SIZES),
+        ping_bytes: int = protocol.DATAGRAM_BYTES,
+        tx_delay_ns: float = 2.0,
+        rx_delay_ns: float = 0.0,
+    ) -> None:
+        self._core = core
+        self._pixel_bits = max(pixel_bits, protocol.LEAST_PIXEL_BITS)
+        self._rgmii = Rgmii(tx_delay_ns=tx_delay_ns, rx_delay_ns=rx_delay_ns)
+        self._station = Station(
+            ip=ip, pixel_bits=self._pixel_bits, ring_bytes=ring_bytes, ping_bytes=ping_bytes
+        )
+        super().__init__({"rx_clk": In(1), **PINS, "leds": Out(3)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.domains.eth = eth = ClockDomain(local=True, reset_less=True)
+        m.d.comb += eth.clk.eq(self.rx_clk)
+        rgmii, station = self._rgmii, self._station
+        m.submodules.rgmii = DomainRenamer("eth")(rgmii)
+        m.submodules.station = DomainRenamer("eth")(station)
+        for name, member in PINS.items():
+            inner, outer = getattr(rgmii, name), getattr(self, name)
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        wiring.connect(m, rgmii.rx, station.rx)
+        wiring.connect(m, station.tx, rgmii.tx)
+
+        reader = RingReader(len(station.ring.address))
+        bridge, packer = Bridge(self._pixel_bits), Packer(self._pixel_bits)
+        link(m, reader.o, bridge.i)
+        link(m, bridge.o, packer.i)
+        bridge.attach(m, self._core)
+
+        clear, cleared = Signal(), Signal(5)
+        forth = Cat(station.clear, station.head, station.freed)
+        back = Cat(cleared[-1], reader.tail, packer.filled)
+        m.d.comb += [
+            Cat(clear, reader.head, packer.freed).eq(
+                mirror(m, "forth", forth, source="eth", target="sync")
+            ),
+            Cat(station.cleared, station.tail, station.filled).eq(
+                mirror(m, "back", back, source="sync", target="eth")
+            ),
+            station.sizes.eq(packer.sizes),
+        ]
+        # After a reset of its own the core's side has lost its place, and waits for a new owner.
+        halted = Signal(init=1)
+        m.d.sync += [cleared.eq(Cat(clear, cleared)), halted.eq(halted & ~clear)]
+        regions = {
+            "link": {"reader": reader, "bridge": bridge, "packer": packer},
+            "job": {"core": self._core},
+        }
+        resets = halted | clear
+        for region, parts in regions.items():
+            m.domains += (domain := ClockDomain(region, local=True))
+            copy = Signal(name=f"resets_{region}", init=1, reset_less=True)
+            m.d.sync += copy.eq(resets)
+            m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(resets := copy)]
+            for name, part in parts.items():
+                m.submodules[name] = DomainRenamer(region)(part)
+
+        for name, port, writer, address, word, domain_name in (
+            ("ring", station.ring, "eth", reader.address, reader.word, "sync"),
+            ("slots", packer.write, "sync", station.slot_address, station.slot_byte, "eth"),
+        ):
+            memory = ram(m, name, len(word), 1 << len(address))
+            write, read = memory.write_port(domain=writer), memory.read_port(domain=domain_name)
+            held = Signal(len(word), name=f"{name}_out", reset_less=True)
+            m.d[domain_name] += held.eq(read.data)
+            m.d.comb += [write.en.eq(port.enable), write.addr.eq(port.address)]
+            m.d.comb += [write.data.eq(port.data), read.addr.eq(address), word.eq(held)]
+
+        pipe = Pipeline(m)
+        m.d.comb += [
+            self.leds[ERROR_LED].eq(pipe.delay(self._core.error, 2, "error")),
+            self.leds[BUSY_LED].eq(pipe.delay(self._core.busy, 2, "busy")),
+            self.leds[LINKED_LED].eq(station.owned),
+        ]
+        return m

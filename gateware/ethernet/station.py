@@ -1,0 +1,193 @@
+"""Everything that runs on the Ethernet clock: who owns the board, and what is sent next."""
+
+from ipaddress import IPv4Address
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import udp_protocol as protocol
+from fanbeam.core.udp_protocol import Request
+from fanbeam.gateware.ethernet.layout import PEER, STATUS
+from fanbeam.gateware.ethernet.packer import SLOT_BITS
+from fanbeam.gateware.ethernet.receiver import Receiver
+from fanbeam.gateware.ethernet.rgmii import RECEIVED, SENT
+from fanbeam.gateware.ethernet.ring import RingWriter
+from fanbeam.gateware.ethernet.sender import Sender
+from fanbeam.gateware.parts.memory import table, write_port
+from fanbeam.gateware.parts.pipeline import Pipeline
+
+
+class Station(wiring.Component):
+    """Serves the owner, and between its frames one asker at a time: ARP, a ping or a refusal.
+
+    It has no reset: every wait ends by itself, and a new owner clears the counts. `clear` stays
+    high until `cleared` shows that the core's side has started afresh.
+    """
+
+    def __init__(
+        self, *, ip: IPv4Address, pixel_bits: int, ring_bytes: int, ping_bytes: int
+    ) -> None:
+        bits = (ring_bytes // 2 - 1).bit_length()
+        self._watched_bit = protocol.watch_words(ring_bytes).bit_length() - 1
+        self._receiver, self._sender = Receiver(ip, ping_bytes), Sender(ip, pixel_bits)
+        self._ring = RingWriter(bits)
+        super().__init__(
+            {
+                "rx": In(RECEIVED),
+                "tx": Out(SENT),
+                "owned": Out(1),
+                "clear": Out(1),
+                "cleared": In(1),
+                "head": Out(bits + 1),
+                "tail": In(bits + 1),
+                "ring": Out(write_port(bits, 16)),
+                "filled": In(2),
+                "freed": Out(2),
+                "sizes": In(data.ArrayLayout(SLOT_BITS, 2)),
+                "slot_address": Out(SLOT_BITS + 1),
+                "slot_byte": In(8),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.receiver = receiver = self._receiver
+        m.submodules.sender = sender = self._sender
+        m.submodules.ring = ring = self._ring
+        wiring.connect(m, wiring.flipped(self.rx), receiver.rx)
+        wiring.connect(m, sender.tx, wiring.flipped(self.tx))
+        wiring.connect(m, ring.write, wiring.flipped(self.ring))
+        m.d.comb += [
+            ring.clear.eq(self.clear),
+            ring.begin.eq(receiver.field_is_number),
+            ring.word.eq(receiver.word),
+            ring.word_valid.eq(receiver.word_valid),
+            ring.tail.eq(self.tail),
+            self.head.eq(ring.head),
+        ]
+        self._owner, self._status = Signal(PEER, name="owner"), Signal(STATUS, name="status")
+        self._grant = Signal(16, name="grant")
+        self._serving, self._used = Signal(name="serving"), Signal(name="used")
+        self._choosing, self._admitting = Signal(name="choosing"), Signal(name="admitting")
+        m.d.comb += self._status.room.eq(ring.room)
+        self._send(m, *self._obey(m))
+        return m
+
+    def _same(self, m: Module, name: str, value: Value, when: Value) -> Signal:
+        """Whether the receiver's field was `value`, or began with it, at the last `when`."""
+        pipe, field = Pipeline(m), self._receiver.field
+        parts = Cat(field[n : n + 8] == value[n : n + 8] for n in range(0, len(value), 8))
+        same = Signal(name=name)
+        equal = pipe.register(parts, f"{name}_parts").all()
+        with m.If(pipe.register(when, f"{name}_due")):
+            m.d.sync += same.eq(equal)
+        return same
+
+    def _obey(self, m: Module) -> tuple[Value, Value]:
+        """Act on requests. Returns pulses that call for a status, and for a refusal."""
+        pipe, receiver, ring, status = Pipeline(m), self._receiver, self._ring, self._status
+        request, settled = receiver.request, ~self.clear & ~self.cleared
+        is_owner = self._same(m, "is_owner", self._owner.session, receiver.field_is_session)
+        is_next = self._same(m, "is_next", status.accepted, receiver.field_is_number)
+        names_ticket = self._same(m, "names_ticket", status.ticket, receiver.field_is_number)
+        number = Signal(32)
+        with m.If(receiver.field_is_number):
+            m.d.sync += number.eq(receiver.field)
+        # A frame that was under way when the board changed hands is nobody's.
+        with m.If(pipe.register(~self.owned, "was_free")):
+            m.d.sync += is_owner.eq(0)
+
+        m.d.sync += ring.commit.eq(request[Request.DATA] & is_owner & is_next & ring.fits)
+        # Later than the room shrinks, so that no status promises too much.
+        with m.If(pipe.register(ring.commit, "committed")):
+            m.d.sync += status.accepted.eq(status.accepted + 1)
+
+        may_open = pipe.register(receiver.noted & ~is_owner & settled, "may_open")
+        wins = Mux(self.owned, request[Request.TAKE_OVER] & names_ticket, 0)
+        asks_in = request[Request.OPEN] | request[Request.TAKE_OVER]
+        opens = pipe.register(may_open & (wins | (asks_in & ~self.owned)), "opens")
+        control = pipe.register(request[Request.POLL :].any(), "control")
+        closes = pipe.register(request[Request.CLOSE] & is_owner, "closes")
+        polled = control & is_owner & ~closes
+        watching = Signal()
+        with m.If(pipe.register(polled | opens, "heard")):
+            m.d.sync += Cat(status.ticket, self._grant).eq(number)
+        with m.If(request.any() & ~request[Request.DATA] & is_owner):
+            m.d.sync += watching.eq(request[Request.WATCH])
+
+        # The owner's address changes only once its last frame is out.
+        admits = Signal()
+        quiet = ~self._choosing & ~self._sender.start & ~self._sender.busy & ~self._serving
+        m.d.sync += [
+            admits.eq(self._admitting & quiet & ~admits),
+            self._admitting.eq(opens | (self._admitting & ~admits)),
+            self.clear.eq(admits | (self.clear & ~self.cleared)),
+            self.owned.eq(admits | (self.owned & ~opens & ~closes)),
+            self._used.eq(self._used | admits),
+            self._serving.eq(self.owned & settled),
+        ]
+        with m.If(admits):
+            m.d.sync += [self._owner.eq(receiver.asker), watching.eq(0)]
+        with m.If(self.clear):
+            m.d.sync += status.accepted.eq(0)
+
+        mark = self.tail[self._watched_bit]
+        consumed = watching & (mark ^ pipe.register(mark, "mark"))
+        report = pipe.delay(polled, 2, "was_polled") | admits | consumed
+        return report, pipe.register(control & ~polled & ~opens & receiver.noted, "refuses")
+
+    def _send(self, m: Module, report: Value, refuse: Value) -> None:
+        pipe, receiver, sender, status = Pipeline(m), self._receiver, self._sender, self._status
+        arp_due, ping_due, refusal_due, status_due = (
+            Signal(name=f"{name}_due") for name in ("arp", "ping", "refusal", "status")
+        )
+        aside, with_pixels = Signal(), Signal()
+        served = pipe.register(sender.sent & aside, "served")
+        m.d.sync += [
+            arp_due.eq((receiver.arp & receiver.noted) | (arp_due & ~served)),
+            ping_due.eq((receiver.ping & receiver.noted) | (ping_due & ~served)),
+            refusal_due.eq(refuse | (refusal_due & ~served)),
+            status_due.eq(report | (status_due & ~(sender.start & ~aside))),
+        ]
+        side_due = pipe.register(arp_due | ping_due | refusal_due, "side_due")
+        m.d.sync += receiver.hold.eq(side_due | self._admitting)
+
+        granted = status.position[protocol.GRANT_SHIFT :][: len(self._grant)]
+        lead = pipe.register(granted - self._grant, "lead", len(self._grant))
+        pixels_due = pipe.register((self.filled != self.freed) & lead[-1], "pixels_due")
+        owner_due = self._serving & (status_due | pixels_due)
+        idle = ~sender.busy & ~sender.start & ~self._choosing
+        m.d.sync += [self._choosing.eq(idle & (side_due | owner_due)), sender.start.eq(0)]
+        with m.If(self._choosing):
+            # Each has its turn, so that no flood of pings can starve a run.
+            turn = side_due & ~(aside & owner_due)
+            m.d.sync += [aside.eq(turn), with_pixels.eq(~turn & pixels_due)]
+            m.d.sync += sender.start.eq(side_due | owner_due)
+
+        slot_size = pipe.register(self.sizes[self.freed[0]], "slot_size")
+        m.d.comb += [sender.status.eq(status), self.slot_address.eq(sender.address[:SLOT_BITS])]
+        m.d.comb += self.slot_address[-1].eq(self.freed[0])
+        with m.If(sender.start):
+            m.d.sync += [
+                sender.is_arp.eq(aside & arp_due),
+                sender.is_ping.eq(aside & ping_due),
+                sender.is_datagram.eq(~aside | refusal_due),
+                sender.flags.eq(Cat(aside, self.owned | ~aside, self._used)),
+                sender.size.eq(Mux(with_pixels, slot_size, 0)),
+            ]
+            with m.If(aside & ping_due):
+                m.d.sync += sender.size.eq(receiver.ping_size)
+        m.d.sync += sender.peer.eq(
+            Mux(pipe.register(aside, "to_asker"), receiver.asker, self._owner)
+        )
+
+        echo = table(m, "ping", receiver.ping_data).read_port()
+        m.d.comb += echo.addr.eq(sender.address)
+        m.d.comb += sender.body.eq(Mux(aside, pipe.register(echo.data, "echo"), self.slot_byte))
+        with m.If(pipe.register(sender.reading & with_pixels, "byte_left")):
+            m.d.sync += status.position.eq(status.position + 1)
+        with m.If(sender.sent & with_pixels):
+            m.d.sync += self.freed.eq(self.freed + 1)
+        with m.If(self.clear):
+            m.d.sync += [status.position.eq(0), self.freed.eq(0)]

@@ -1,0 +1,1 @@
+"""An Ethernet board in the compiled simulator, on a simulated network."""
