@@ -27,7 +27,7 @@ _USUAL_PING_BYTES = 64
 
 @dataclass(frozen=True, kw_only=True)
 class Ethernet:
-    """A board's gigabit PHY. The delays are those that the FPGA must add, because no one else does."""
+    """A board's gigabit PHY. The delays are those that the FPGA must add for it."""
 
     tx_delay_ns: float
     rx_delay_ns: float

@@ -78,7 +78,7 @@ def build(
             **timing,
             **{name: usage.get(cell, (0, 0))[0] for name, cell in family.cells.items()},
             "seed": board.seed,
-            "baud": board.baud,
+            **board.link_report,
         }
         _write_core_file(core, folder / "core.toml")
         with replacing(folder / "report.json") as path:

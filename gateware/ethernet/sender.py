@@ -23,8 +23,6 @@ _START_CLOCKS = 4
 """From the fall of `busy` to the next preamble, if `start` takes two of them."""
 _PICKS_AT_ONCE = 4
 
-Field = bytes | Value
-
 
 def _any(values: Sequence[Value]) -> Value:
     result = values[0]
@@ -140,7 +138,7 @@ class Sender(wiring.Component):
         raised = pipe.register(peer.port[:8] + at.ECHO_REQUEST, "raised")
         echo_sum = pipe.register(Cat(peer.port[8:], raised[:8]) + raised[8], "echo_sum", 16)
 
-        def section(name: str, applies: Value | int, start: int, *fields: Field) -> Value:
+        def section(name: str, applies: Value | int, start: int, *fields: bytes | Value) -> Value:
             fixed, varying = [], []
             for field in fields:
                 if isinstance(field, bytes):

@@ -3,6 +3,7 @@
 import random
 import struct
 import zlib
+from collections.abc import Callable
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
@@ -98,7 +99,7 @@ def stray_frame(dice: random.Random, source: Node, board: Node) -> bytes:
         header = protocol.DATA_HEADER.pack(protocol.REQUEST_MAGIC, kind, dice.getrandbits(32), 0)
         return with_check(header + noise[: min(len(noise) // 2, protocol.DATA_WORDS) * 2])
 
-    makers = [
+    makers: list[Callable[[], bytes]] = [
         lambda: arp(board),
         lambda: arp(neighbour),
         ping,

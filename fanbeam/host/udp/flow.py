@@ -154,10 +154,11 @@ class Flow:
         """Send all that may be sent. Returns the time by which to call again."""
         starved = self._send_commands(now)
         grant_is_low = self._granted < min(self._expected, self._position + self._capacity // 2)
+        all_is_sent = self._polled < self._next == self._planned
         if now >= self._poll_due:
             self._retry = min(2 * self._retry, self._keep_alive)
             self._poll(now, starved)
-        elif grant_is_low or (starved and not self._watching) or self._polled < self._next == self._planned:
+        elif grant_is_low or all_is_sent or (starved and not self._watching):
             self._poll(now, starved)
         return self._poll_due
 
