@@ -8,6 +8,12 @@ from fanbeam.gateware.parts.memory import ram
 from fanbeam.gateware.parts.streams import StallingPipeline, moves
 
 
+# Not `lib.fifo.SyncFIFOBuffered`, whose flags are logic behind its counter, and whose memory Yosys
+# gives a bypass for a read that meets a write. Alone on a chip, at the median of three seeds:
+#                                      this queue               the library's
+#     ECP5, 512 × 33 bits, buffered    157 LUTs, 236 MHz        204 LUTs, 138 MHz
+#     ECP5, 16 × 24 bits                98 LUTs, 308 MHz        127 LUTs, 248 MHz
+#     iCE40, 256 × 32 bits             166 cells, 94 MHz        261 cells, 59 MHz
 class Queue(wiring.Component):
     """First in, first out, a word each clock. `depth` is a power of two, and at least 8.
 

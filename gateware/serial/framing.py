@@ -1,20 +1,15 @@
 """Frames on a stream of bytes: flags between them, escapes inside, and a CRC-32 at the end."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
+from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.serial_protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
 from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
 
-# The CRC of Ethernet and zlib. It is worked out one bit a clock, which takes the least logic.
-_POLYNOMIAL = 0xEDB88320
-_START = 0xFFFFFFFF
-_RESIDUE = 0xDEBB20E3
-
-
-def _crc_step(crc: Value, bit: Value) -> Value:
-    return (crc >> 1) ^ Mux(crc[0] ^ bit, _POLYNOMIAL, 0)
+# A byte a clock would cost the decoder 58 more logic cells on an iCE40, and the line is far slower.
+_CRC = CRC32_ETHERNET(data_width=1)
 
 
 class FrameDecoder(wiring.Component):
@@ -58,15 +53,9 @@ class FrameDecoder(wiring.Component):
         with m.Elif(shifting):
             m.d.sync += byte.eq(byte >> 1)
 
-        crc = Signal(32, init=_START, reset_less=True)
-        with m.If(self.end):
-            m.d.sync += crc.eq(_START)
-        with m.Elif(shifting):
-            m.d.sync += crc.eq(_crc_step(crc, byte[0]))
-        halves = Signal(2, reset_less=True)
-        difference = crc ^ _RESIDUE
-        m.d.sync += halves.eq(Cat(difference[:16] == 0, difference[16:] == 0))
-        m.d.comb += self.intact.eq(halves.all())
+        m.submodules.check = check = _CRC.create()
+        m.d.comb += [check.start.eq(self.end), check.valid.eq(shifting), check.data.eq(byte[0])]
+        m.d.sync += self.intact.eq(check.match_detected)
         return m
 
 
@@ -81,7 +70,7 @@ class FrameEncoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        crc = Signal(32, reset_less=True)
+        m.submodules.check = check = _CRC.create()
         byte = Signal(8, reset_less=True)
         step = Signal(range(8 * CHECK_BYTES), reset_less=True)
         closing = Signal(reset_less=True)
@@ -112,11 +101,10 @@ class FrameEncoder(wiring.Component):
         with m.If(taking):
             m.d.sync += [byte.eq(self.i.payload), closing.eq(~self.i.valid), step.eq(0)]
         with m.Elif(shifting):
-            m.d.sync += [byte.eq(Cat(byte[1:], Mux(closing, ~crc[0], byte[0]))), step.eq(step + 1)]
-        with m.If(idle):
-            m.d.sync += crc.eq(_START)
-        with m.Elif(shifting):
-            m.d.sync += crc.eq(_crc_step(crc, Mux(closing, crc[0], byte[0])))
+            m.d.sync += byte.eq(Cat(byte[1:], Mux(closing, check.crc[0], byte[0])))
+            m.d.sync += step.eq(step + 1)
+        m.d.comb += [check.start.eq(idle), check.valid.eq(shifting)]
+        m.d.comb += check.data.eq(Mux(closing, ~check.crc[0], byte[0]))
 
         plain = byte ^ Mux(special, ESCAPE_FLIP, 0)
         m.d.comb += [
