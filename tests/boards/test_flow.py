@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 from echo_core import EchoCore
+from first_release import stored
 
 from fanbeam.boards import Board, build, load_board
 from fanbeam.boards.catalog import BOARD_NAMES
@@ -141,6 +142,8 @@ def test_build_programs_and_a_miss_leaves_no_bitstream(stand_in, tmp_path, monke
     assert report["fmax_mhz"] >= report["clock_mhz"] == 36
     assert (report["format"], report["seed"], report["dsps"]) == (1, 3, 0)
     assert report["other_clocks"] == {}
+    released = stored("reports/build.json")
+    assert all(type(report[field]) is type(value) for field, value in released.items())
     assert 500 < report["luts"] < 1000
     assert load_core(folder / "core.toml").fingerprint == load_core("icebreaker").fingerprint
     bitstream = folder / "fanbeam.bin"
