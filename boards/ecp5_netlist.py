@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fanbeam.boards.placed import Net
+from fanbeam.boards.checks.placed import Net
 from fanbeam.gateware.verilog.netlist_file import Cell, edited_top, natural_order
 
 MOST_LOADS = 48

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from fanbeam.boards.checks.ecp5_blocks import check_blocks
+from fanbeam.boards.checks.ice40_timing import SlowestPath, slowest_paths
+from fanbeam.boards.checks.placed import Placed
 from fanbeam.boards.clocks import Ecp5Pll, Ice40Pll, Pll
-from fanbeam.boards.ecp5_blocks import check_blocks
 from fanbeam.boards.ecp5_netlist import tighten
-from fanbeam.boards.ice40_timing import SlowestPath, slowest_paths
-from fanbeam.boards.placed import Placed
 
 AFTER_READING = "memory_nordff"
 """Yosys heeds `no_rw_check` only for read registers that it merges itself, so those that Amaranth

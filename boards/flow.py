@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from fanbeam.boards.board import Board
+from fanbeam.boards.checks.placed import Placed, placed_cells
+from fanbeam.boards.checks.timing import checked_clocks, default_mhz
 from fanbeam.boards.estimate import check_estimate
 from fanbeam.boards.families import AFTER_READING
 from fanbeam.boards.floorplan import pin_as_placed, pin_blocks
-from fanbeam.boards.placed import Placed, placed_cells
-from fanbeam.boards.timing import checked_clocks, default_mhz
 from fanbeam.boards.tools import ToolError, require, run_tool
 from fanbeam.boards.top import Top
 from fanbeam.core import Core, load_core

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from fanbeam.boards.ice40_timing import Delays, slowest_paths
-from fanbeam.boards.placed import Placed
+from fanbeam.boards.checks.ice40_timing import Delays, slowest_paths
+from fanbeam.boards.checks.placed import Placed
 from fanbeam.boards.tools import run_tool
 
 DESIGN = """

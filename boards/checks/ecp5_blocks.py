@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from fanbeam.boards.placed import Net, Placed
+from fanbeam.boards.checks.placed import Net, Placed
 from fanbeam.errors import FanbeamError
 
 Settings = Mapping[str, str]

@@ -5,8 +5,8 @@ import copy
 import pytest
 from ecp5_samples import rewritten_sample
 
-from fanbeam.boards.ecp5_blocks import block_faults, check_blocks, read_configuration
-from fanbeam.boards.placed import Placed
+from fanbeam.boards.checks.ecp5_blocks import block_faults, check_blocks, read_configuration
+from fanbeam.boards.checks.placed import Placed
 from fanbeam.boards.tools import run_tool
 from fanbeam.errors import FanbeamError
 

@@ -10,7 +10,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import NamedTuple
 
-from fanbeam.boards.placed import Placed
+from fanbeam.boards.checks.placed import Placed
 from fanbeam.gateware.verilog.netlist_file import Cell
 
 # The slowest arcs in Project IceStorm's timings_up5k.txt, over the modes named there.

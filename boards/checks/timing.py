@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
-from fanbeam.boards.placed import Placed, plain_name
+from fanbeam.boards.checks.placed import Placed, plain_name
 from fanbeam.errors import FanbeamError
 
 CORE_CLOCK = "clk"

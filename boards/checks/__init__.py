@@ -1,0 +1,1 @@
+"""What a routed design must pass before it is packed into a bitstream."""
