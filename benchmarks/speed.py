@@ -25,7 +25,7 @@ from fanbeam.core.presets import PRESETS
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.host.link import wire_time
 from fanbeam.host.session import run_job
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.sim import Simulator
 
 SIZE, PIXEL_SIZE = 512, 0.148322

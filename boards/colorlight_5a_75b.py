@@ -35,7 +35,7 @@ class Colorlight5A75BPlatform(LatticePlatform):
 
 board = Board(
     platform=Colorlight5A75BPlatform,
-    core="ulx3s-25f",
+    core="colorlight-5a-75b",
     clock_mhz=125,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2, ping_bytes=64),
     ring_bytes=4096,

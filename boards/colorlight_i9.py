@@ -35,7 +35,7 @@ class ColorlightI9Platform(LatticePlatform):
 
 board = Board(
     platform=ColorlightI9Platform,
-    core="ulx3s-25f",
+    core="colorlight-i9",
     clock_mhz=125,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2),
     ring_bytes=8192,

@@ -22,7 +22,7 @@ class Ecpix5Platform(ECPIX585Platform):
 
 board = Board(
     platform=Ecpix5Platform,
-    core="ulx3s-85f",
+    core="ecpix5-85f",
     clock_mhz=165,
     ethernet=Ethernet(tx_delay_ns=2, rx_delay_ns=0),
     ring_bytes=8192,

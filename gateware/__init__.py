@@ -1,6 +1,6 @@
 """The Amaranth components. Each is made from a `Core`, and can be used alone."""
 
-from fanbeam.gateware.backprojection.array import AccumulatorArray
+from fanbeam.gateware.array import AccumulatorArray
 from fanbeam.gateware.backprojection.interpolator import Interpolator
 from fanbeam.gateware.backprojection.lookup import Lookup
 from fanbeam.gateware.bus.axi_core import AxiCore

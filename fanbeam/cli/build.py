@@ -69,7 +69,7 @@ def command(
 
 
 def _check_scan(core: Core, path: str) -> None:
-    from fanbeam.planning.plan import check_holds
+    from fanbeam.planning.planner import check_holds
     from fanbeam.scan import Scan
 
     views, elements = Scan.load(path).shape

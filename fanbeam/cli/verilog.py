@@ -40,7 +40,7 @@ def command(
     """Export a core as Verilog."""
     from fanbeam.export import export
     from fanbeam.gateware.blocks import WHOLE
-    from fanbeam.planning.plan import check_holds, plan_scan
+    from fanbeam.planning.planner import check_holds, plan_scan
     from fanbeam.prepare.grid import choose_grid
     from fanbeam.scan import Scan
 
@@ -50,14 +50,16 @@ def command(
     if loaded is not None:
         views, elements = views or loaded.shape[0], elements or loaded.shape[1]
     chosen = core_for(views or 1, elements or 2) if core is None else load_core(core)
-    check_holds(chosen, views or 1, elements or 2)
+    check_holds(chosen, views or 1, elements or 2, windows=False)
 
     plan = None
     block = block.lower().replace("_", "-")
     if loaded is not None and block == WHOLE:
         if views and elements:
             geometry = loaded.geometry(views, elements)
-            plan = plan_scan(chosen, geometry, choose_grid(geometry, size, pixel_size))
+            plan = plan_scan(
+                chosen, geometry, choose_grid(geometry, size, pixel_size), windows=False
+            )
         else:
             missing = ["--views"] * (not views) + ["--elements"] * (not elements)
             checks.warn(

@@ -1,24 +1,30 @@
 """The integers that go into a core, and those that come out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fanbeam.arrays import Ints
 from fanbeam.core import Core, registers
-from fanbeam.core.formats import SPAN
+from fanbeam.core.formats import SPACING_FRACTION, SPAN
 
 Words = NDArray[np.uint16]
+Samples = NDArray[np.int16]
+Pixels = NDArray[np.int32]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ArcTables:
-    """What turns the flat detector's filter into the arc's."""
+    """What turns the flat detector's filter into that of an arc, or of any smooth fan."""
 
     coefficients: Ints
+    """By the distance between two blocks; or a signed matrix, by block out and block in."""
     taper: Ints
+    boost: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,17 +50,61 @@ class Setup:
             registers.ELEMENTS: [self.elements],
             registers.VIEWS: [self.views],
             registers.MODE: [mode],
-            registers.ARC: [] if self.arc is None else self.arc.coefficients.tolist(),
-            registers.TAPER: [] if self.arc is None else self.arc.taper.tolist(),
-            registers.RECIPROCAL: self.reciprocal.tolist(),
-            registers.DETECTOR_MAP: self.detector_map.tolist(),
-            registers.PREWEIGHT: self.preweights.tolist(),
         }
+        if self.arc is not None:
+            is_matrix = self.arc.coefficients.ndim == 2
+            if is_matrix:
+                contents[registers.BOOST] = [self.arc.boost]
+            table = registers.MATRIX if is_matrix else registers.ARC
+            contents[table] = self.arc.coefficients.ravel().tolist()
+            contents[registers.TAPER] = self.arc.taper.tolist()
+        contents[registers.RECIPROCAL] = self.reciprocal.tolist()
+        contents[registers.DETECTOR_MAP] = self.detector_map.tolist()
+        contents[registers.PREWEIGHT] = self.preweights.tolist()
         return [
-            (register.address + 4 * index, int(word))
+            (register.address + 4 * index, int(word) & 0xFFFFFFFF)
             for register, words in contents.items()
             for index, word in enumerate(words)
         ]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a scheduled core works through a tile. Only `shift` changes more than the rounding."""
+
+    skip: int = 0
+    """Spans that the raster passes over before the first view joins."""
+    spacing: int = 0
+    """From one join to the next: one span, and this many sixteenths."""
+    shift: int = 0
+    """Bits dropped from each sweep's sum, in a core with `sum_shift`."""
+
+    def joins(self, count: int, units: int, spans: int) -> Ints:
+        """The raster's steps before each of `count` joins.
+
+        A unit is free again one sweep after it joined. The last join waits for the tile's first
+        span, because its sweep also reads the tile out.
+        """
+        steps = np.arange(count) + (np.arange(count) * self.spacing >> SPACING_FRACTION)
+        if (steps[units:] - steps[:-units] < spans).any():
+            gaps = np.diff(steps)
+            for join in range(units, count):
+                steps[join] = max(steps[join - 1] + gaps[join - 1], steps[join - units] + spans)
+        steps[-1] = max(steps[-1], spans)
+        steps[-1] += -(self.skip + steps[-1]) % spans
+        return steps
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Windows:
+    """The part of each filtered view that one tile sees, with that tile's own view headers."""
+
+    coordinates: Ints
+    firsts: Ints
+    """Where each window begins in `Job.samples`."""
+    lengths: Ints
+    offsets: Ints
+    """The index at which each window begins."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +115,8 @@ class Tile:
     first_strip: int
     outline: tuple[tuple[int, int], ...]
     """For each of the core's strips, the tile's rows that are visited: first, and past the last."""
+    schedule: Schedule | None = None
+    windows: Windows | None = field(default=None, repr=False)
 
     @property
     def rows(self) -> int:
@@ -74,22 +126,38 @@ class Tile:
     def pixels(self) -> int:
         return SPAN * sum(end - start for start, end in self.outline)
 
+    @property
+    def shift(self) -> int:
+        return self.schedule.shift if self.schedule else 0
+
     def spans(self) -> tuple[Ints, Ints]:
         """Row and strip, within the tile, of each span in the order of the core's output."""
-        starts, ends = np.array(self.outline).T
-        row = np.arange(self.rows)[:, None]
-        rows, strips = np.nonzero((starts <= row) & (row < ends))
-        return rows.astype(np.int64), strips.astype(np.int64)
+        return _spans(self.outline)
 
     def packet(self) -> Words:
-        header = [self.first_row, self.first_strip, self.rows]
+        schedule = astuple(self.schedule) if self.schedule else ()
+        header = [*schedule, self.first_row, self.first_strip, self.rows]
         return np.array([*header, *np.ravel(self.outline)], dtype=np.uint16)
 
 
-def view_headers(coordinates: Ints, gains: Ints) -> Words:
+@lru_cache(maxsize=64)
+def _spans(outline: tuple[tuple[int, int], ...]) -> tuple[Ints, Ints]:
+    starts, ends = np.array(outline).T
+    row = np.arange(ends.max())[:, None]
+    places = np.array(np.nonzero((starts <= row) & (row < ends)), dtype=np.int64)
+    places.flags.writeable = False
+    return places[0], places[1]
+
+
+def view_headers(core: Core, coordinates: Ints, gains: Ints, offsets: Ints | int = 0) -> Words:
     """The words before each view's samples."""
-    halves = np.ascontiguousarray(coordinates.reshape(len(gains), -1), dtype="<u4").view("<u2")
-    return np.column_stack([halves, gains]).astype(np.uint16)
+    headers = np.empty((len(gains), registers.view_header_words(core)), dtype=np.uint16)
+    numbers = np.ascontiguousarray(coordinates.reshape(len(gains), -1), dtype="<u4")
+    headers[:, : registers.GEOMETRY_WORDS] = numbers.view("<u2")
+    if core.windows:
+        headers[:, -2] = offsets
+    headers[:, -1] = gains
+    return headers
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -102,28 +170,61 @@ class Job:
     coordinates: Ints
     """[view, depth or lateral, origin or row step or half-span step], 32 bits, unsigned."""
     gains: Ints
-    samples: NDArray[np.int16]
+    samples: Samples
+    """A row for each view. Tiles with windows take only a part of each."""
 
     @property
     def pixels(self) -> int:
         return sum(tile.pixels for tile in self.tiles)
 
-    def view_packets(self) -> Words:
-        """One row for each view. They are the same for every tile."""
-        headers = view_headers(self.coordinates, self.gains)
-        return np.hstack([headers, self.samples.view(np.uint16)])
+    def coordinates_for(self, tile: Tile) -> Ints:
+        return tile.windows.coordinates if tile.windows else self.coordinates
+
+    def samples_for(self, tile: Tile) -> Samples:
+        """Each view as the core takes it for this tile, `setup.elements` long."""
+        if tile.windows is None:
+            return self.samples
+        windows, width = tile.windows, self.setup.elements
+        views = np.arange(len(self.samples))
+        cut: Samples = sliding_window_view(self.samples, width, axis=1)[views, windows.firsts]
+        cut *= np.arange(width, dtype=np.int16) < windows.lengths.astype(np.int16)[:, None]
+        if self.core.windows or not windows.offsets.any():
+            return cut
+        # A core that takes no offset gets a whole lane's worth, since its index wraps round.
+        twice = sliding_window_view(np.hstack([cut, cut]), width, axis=1)
+        return np.asarray(twice[views, -windows.offsets % width])
+
+    def lengths_for(self, tile: Tile) -> Ints:
+        """The words of each view's packet. A view with no gain needs no samples in a newer core."""
+        samples = np.full(len(self.gains), self.setup.elements)
+        if tile.windows and self.core.windows:
+            samples = tile.windows.lengths
+        if self.core.scheduled:
+            samples = np.where(self.gains == 0, 0, samples)
+        return registers.view_header_words(self.core) + samples
+
+    def view_packets(self, tile: Tile) -> Words:
+        """A row for each view, of which `lengths_for` words are sent."""
+        offsets = tile.windows.offsets if tile.windows else 0
+        headers = view_headers(self.core, self.coordinates_for(tile), self.gains, offsets)
+        return np.hstack([headers, self.samples_for(tile).view(np.uint16)])
 
     def packets(self) -> Iterator[Words]:
         """The whole input stream. TLAST marks the last word of each packet."""
-        views = self.view_packets()
         for tile in self.tiles:
             yield tile.packet()
-            yield from views
+            for row, length in zip(self.view_packets(tile), self.lengths_for(tile), strict=True):
+                yield row[:length]
+
+    @property
+    def words(self) -> int:
+        """In the whole input stream."""
+        return sum(len(tile.packet()) + int(self.lengths_for(tile).sum()) for tile in self.tiles)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    pixels: NDArray[np.int32]
+    pixels: Pixels
     """Tile after tile, span after span."""
     errors: registers.Errors
     cycles: int | None = None

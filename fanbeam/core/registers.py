@@ -3,12 +3,11 @@
 import enum
 from dataclasses import dataclass
 
-from fanbeam.core.formats import ARC_BLOCKS
+from fanbeam.core.formats import ARC_BLOCKS, BOOST_BITS
 from fanbeam.core.spec import Core
 
 ADDRESS_BITS = 16
 MAGIC = int.from_bytes(b"FANB", "big")
-INTERFACE_VERSION = 1
 
 
 class Control(enum.IntFlag):
@@ -41,7 +40,7 @@ BIT_MEANINGS: dict[type[enum.IntFlag], dict[str, str]] = {
     },
     Status: {"BUSY": "a tile has begun and its last pixel has not left"},
     Mode: {
-        "ARC": "correct the filtered views for an arc detector",
+        "ARC": "correct the filtered views for an arc detector, or for any smooth fan",
         "PREFILTERED": "the views are already filtered: pass the convolver by",
     },
     Errors: {
@@ -85,25 +84,33 @@ CLOCK_HZ = Register("CLOCK_HZ", 0x34, "r", "The clock's rate, on a board; elsewh
 ELEMENTS = Register("ELEMENTS", 0x40, "rw", "Samples in each view, from 2")
 VIEWS = Register("VIEWS", 0x44, "rw", "Views in each tile, from 1")
 MODE = Register("MODE", 0x48, "rw", "How views are filtered", Mode)
+BOOST = Register("BOOST", 0x4C, "rw", "The matrix's term counts 4 to the power of this, up to 3")
 ARC = Register("ARC", 0x100, "w", "The arc term's coefficient at each distance in blocks")
+MATRIX = Register("MATRIX", 0x400, "w", "The smooth term's coefficient, by block out and block in")
 RECIPROCAL = Register("RECIPROCAL", 0x1000, "w", "Reciprocal of depth: value and slope")
 DETECTOR_MAP = Register("DETECTOR_MAP", 0x2000, "w", "Element of each ray: value and slope")
 PREWEIGHT = Register("PREWEIGHT", 0x4000, "w", "Preweight of each element")
 TAPER = Register("TAPER", 0x8000, "w", "Share of each filtered element that arc mode takes off")
 
-REGISTERS = (
+_ALWAYS = (
     ID, VERSION, FINGERPRINT, LANES, TILE_WIDTH, TILE_HEIGHT, MAX_ELEMENTS, MAX_VIEWS,
     CONTROL, STATUS, ERRORS, CYCLES_LOW, CYCLES_HIGH, ELEMENTS, VIEWS, MODE,
 )  # fmt: skip
 MIN_ELEMENTS = 2
+MOST_BOOST = (1 << BOOST_BITS) - 1
 CYCLE_BITS = 48
+
+
+def words(core: Core) -> tuple[Register, ...]:
+    """This core's registers."""
+    return (*_ALWAYS, BOOST) if core.smooth_term == "matrix" else _ALWAYS
 
 
 def identity(core: Core) -> dict[Register, int]:
     """What the constant registers of this core hold."""
     return {
         ID: MAGIC,
-        VERSION: INTERFACE_VERSION,
+        VERSION: 2 if core.extensions else 1,
         FINGERPRINT: core.fingerprint,
         LANES: core.lanes,
         TILE_WIDTH: core.tile_width,
@@ -117,7 +124,7 @@ def tables(core: Core) -> dict[Register, int]:
     """This core's tables, and the words in each."""
     entries = 1 << core.formats.table
     return {
-        ARC: ARC_BLOCKS,
+        **({MATRIX: ARC_BLOCKS**2} if core.smooth_term == "matrix" else {ARC: ARC_BLOCKS}),
         RECIPROCAL: entries,
         DETECTOR_MAP: entries,
         PREWEIGHT: 1 << core.formats.element,
@@ -125,14 +132,20 @@ def tables(core: Core) -> dict[Register, int]:
     }
 
 
-VIEW_HEADER_WORDS = 13
-"""16-bit words before a view's samples. Depth, then lateral position, each as three 32-bit
-numbers with the low half first: origin, step from row to row, step over half a span. Then the
-view's gain."""
+GEOMETRY_WORDS = 12
+"""The 16-bit words that open a view's packet. Depth, then lateral position, each as three 32-bit
+numbers with the low half first: origin, step from row to row, step over half a span."""
+SCHEDULE_WORDS = 3
+"""The words that open a scheduled core's tile packet: see `job.Schedule`."""
 TILE_HEADER_WORDS = 3
-"""16-bit words before a tile's outline: its first row, its first strip, and its rows. The outline
+"""The words before a tile's outline: its first row, its first strip, and its rows. The outline
 is two words for each of the core's strips: the first row visited, and the row after the last."""
 
 
+def view_header_words(core: Core) -> int:
+    """Before a view's samples: its geometry, with `windows` its first element, and its gain."""
+    return GEOMETRY_WORDS + core.windows + 1
+
+
 def tile_packet_words(core: Core) -> int:
-    return TILE_HEADER_WORDS + 2 * core.strips
+    return SCHEDULE_WORDS * core.scheduled + TILE_HEADER_WORDS + 2 * core.strips

@@ -3,24 +3,74 @@
 import dataclasses
 import json
 import zlib
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 from fanbeam.core.formats import GROUP_LANES, KNOT_FRACTION, SPAN, Formats, bits_for
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.kernels import BinaryKernel, KernelSpec
 
+FORMAT = 1
+"""Of a core file."""
 PIXEL_BITS = 32
 _CHOICES = {
     "interpolation": ("linear", "nearest"),
     "convolver": ("parallel", "folded"),
     "image_memory": ("dual-port", "single-port"),
+    "smooth_term": ("arc", "matrix"),
 }
+_SWITCHES = ("windows", "sum_shift", "overlap_tiles")
+_NARROWEST_SHIFTED_SUM = 16
+SECOND_VERSION = {
+    "smooth_term": "arc", "views_per_weight": 1, **dict.fromkeys(_SWITCHES, False),
+}  # fmt: skip
+"""The parameters that need version 2 of the registers and packets, unless they are so."""
 
 
+_Class = TypeVar("_Class", bound=type[Any])
+
+
+def _as_in_a_file(kind: _Class) -> _Class:
+    """Let the class be given its keywords as a core file may write them."""
+    initialize = kind.__init__
+
+    @wraps(initialize)
+    def from_keys(self: object, **keys: object) -> None:
+        initialize(self, **_parameters(keys))
+
+    kind.__init__ = from_keys
+    return kind
+
+
+def _parameters(keys: dict[str, object]) -> dict[str, object]:
+    values = {k: v.strip().lower() if isinstance(v, str) else v for k, v in keys.items()}
+    if (version := values.pop("format", FORMAT)) != FORMAT:
+        raise FanbeamError(f"format {version!r} is unknown to this release; upgrade fanbeam")
+    if isinstance(kernel := values.get("kernel"), Mapping):
+        values["kernel"] = KernelSpec.from_table(kernel)
+    if (name := values.pop("base", None)) is None:
+        return values
+    from fanbeam.core.presets import PRESETS
+
+    if not isinstance(name, str) or name not in PRESETS:
+        raise FanbeamError(f"unknown base {name!r}; {suggestion(str(name), PRESETS)}")
+    base = PRESETS[name]
+    if type(lanes := values.get("lanes")) is int:
+        # Lanes taken from a base give their multipliers back first.
+        values.setdefault("logic_lanes", max(min(base.logic_lanes, lanes), 0))
+    return {each.name: getattr(base, each.name) for each in dataclasses.fields(base)} | values
+
+
+@_as_in_a_file
 @dataclass(frozen=True, kw_only=True)
 class Core:
-    """The parameters of one core. Geometry is not among them: it is loaded at run time."""
+    """The parameters of one core. Geometry is not among them: it is loaded at run time.
+
+    It takes the keys of a core file: `base` names the core whose other parameters it has, and
+    `kernel` may be a dict of the `[kernel]` table's keys.
+    """
 
     lanes: int = 8
     """Views backprojected at once: the pixel updates in each clock."""
@@ -40,8 +90,24 @@ class Core:
     convolver: str = "parallel"
     image_memory: str = "dual-port"
     kernel: KernelSpec = field(default_factory=KernelSpec)
+    smooth_term: str = "arc"
+    """`matrix` filters any smooth fan on the chip; `arc`, only evenly spaced rays."""
+    windows: bool = False
+    """Whether a filtered view may come as just the elements that its tile sees."""
+    views_per_weight: int = 1
+    """With 2, neighbouring lanes add their values first and share one multiplier."""
+    sum_shift: bool = False
+    """Whether each sweep's sum is shifted right, by an amount in the tile's packet."""
+    overlap_tiles: bool = False
+    """Whether the lanes start on a tile while others finish the one before."""
+    base: InitVar[str | None] = None
+    format: InitVar[int] = FORMAT
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, base: str | None, format: int) -> None:
+        for name in _SWITCHES:
+            if type(value := getattr(self, name)) is not bool:
+                raise FanbeamError(f"{name} must be true or false, not {value!r}")
+        self._check_range("views_per_weight", 1, 2)
         self._check_range("lanes", 1, 256)
         self._check_range("tile_width", SPAN, 1024)
         self._check_range("tile_height", 1, 1024)
@@ -51,14 +117,24 @@ class Core:
         self._check_range("fraction_bits", 1, KNOT_FRACTION + 1)
         self._check_range("logic_lanes", 0, self.lanes)
         if self.sum_bits is not None:
-            self._check_range("sum_bits", self.formats.term + 2, PIXEL_BITS)
+            narrowest = _NARROWEST_SHIFTED_SUM if self.sum_shift else self.formats.term + 2
+            self._check_range("sum_bits", narrowest, PIXEL_BITS)
+        for name in ("lanes", "max_views"):
+            if getattr(self, name) % self.views_per_weight:
+                raise FanbeamError(
+                    f"with views_per_weight = {self.views_per_weight}, {name} must be a multiple "
+                    f"of that, not {getattr(self, name)}"
+                )
         if self.tile_width % SPAN:
             raise FanbeamError(f"tile_width must be a multiple of {SPAN}, not {self.tile_width}")
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise FanbeamError(f"unknown {name} {value!r}; {suggestion(str(value), choices)}")
         if not isinstance(self.kernel, KernelSpec):
-            raise FanbeamError(f"kernel must be a KernelSpec, not {self.kernel!r}")
+            raise FanbeamError(
+                'kernel must be a table, such as [kernel] with filter = "hann", or a KernelSpec, '
+                f"not {self.kernel!r}"
+            )
         if self.lane_words > 1 << 16:
             raise FanbeamError(
                 f"nearest interpolation would store {self.lane_words} values in each lane, and "
@@ -80,6 +156,22 @@ class Core:
         return self.sum_bits or min(
             self.formats.term + max(bits_for(self.max_views), 2), PIXEL_BITS
         )
+
+    @property
+    def extensions(self) -> dict[str, object]:
+        """Those of the `SECOND_VERSION` parameters that this core uses."""
+        values = {name: getattr(self, name) for name in SECOND_VERSION}
+        return {name: value for name, value in values.items() if value != SECOND_VERSION[name]}
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether views join the raster at set places, so that no result depends on a stall."""
+        return bool(self.extensions.keys() - {"smooth_term"})
+
+    @property
+    def units(self) -> int:
+        """Sets of lanes that share a weight, and so join and leave together."""
+        return self.lanes // self.views_per_weight
 
     @property
     def folded(self) -> bool:
@@ -124,10 +216,13 @@ class Core:
     def fingerprint(self) -> int:
         """A checksum of everything that decides which integers the core returns."""
         kernel = self.binary_kernel
-        facts = [
+        facts: list[object] = [
             self.tile_width, self.tile_height, self.max_elements, self.word_bits, self.pixel_bits,
             self.fraction_bits, self.interpolation, kernel.order, kernel.stride, kernel.windows,
         ]  # fmt: skip
+        if self.extensions:
+            # The lanes decide which views are rounded together.
+            facts += [self.extensions, self.lanes * self.sum_shift]
         return zlib.crc32(json.dumps(facts).encode())
 
     def replace(self, **changes: object) -> "Core":

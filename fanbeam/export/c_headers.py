@@ -18,11 +18,11 @@ def core_header(core: Core, name: str) -> str:
     parts = ["/* Byte addresses of 32-bit registers and tables. */"]
     parts += [
         _define(f"{prefix}_REG_{register.name}", f"0x{register.address:04X}u", register.meaning)
-        for register in (*registers.REGISTERS, *tables)
+        for register in (*registers.words(core), *tables)
     ]
     parts += ["", "/* Words in each table. */"]
     parts += [_define(f"{prefix}_{table.name}_WORDS", words) for table, words in tables.items()]
-    for register in registers.REGISTERS:
+    for register in registers.words(core):
         if register.bits is not None:
             meanings = registers.BIT_MEANINGS[register.bits]
             parts += ["", f"/* Bits of {register.name}. */"]
@@ -41,9 +41,11 @@ def core_header(core: Core, name: str) -> str:
         {
             "SPAN": (SPAN, "Pixels in a span"),
             "STRIPS": (core.strips, "Spans across a tile"),
+            "SCHEDULE_WORDS": (registers.SCHEDULE_WORDS * core.scheduled, "Skip, spacing, shift"),
+            "SUM_SHIFT": (int(core.sum_shift), "Whether that shift is heeded"),
             "TILE_HEADER_WORDS": (registers.TILE_HEADER_WORDS, "First row, first strip, rows"),
             "TILE_PACKET_WORDS": (registers.tile_packet_words(core), "With the outline"),
-            "VIEW_HEADER_WORDS": (registers.VIEW_HEADER_WORDS, "Before each view's samples"),
+            "VIEW_HEADER_WORDS": (registers.view_header_words(core), "Before each view's samples"),
             "PIXEL_BITS": (core.pixel_bits, "A pixel saturates here, and is extended to 32"),
         },
     )
@@ -57,7 +59,8 @@ def scan_header(plan: Plan, name: str) -> str:
         checks.warn(note)
     writes = setup.writes()
     facts = {
-        "VIEWS": (setup.views, "Rows of the sinogram"),
+        "VIEWS": (plan.geometry.views, "Rows of the sinogram"),
+        "PACKETS": (setup.views, "View packets for each tile, with those of empty lanes"),
         "ELEMENTS": (setup.elements, "Samples in each view"),
         "SIZE": (layout.grid.size, "Pixels across the image"),
         "PIXEL_SIZE": (float(layout.grid.pixel_size), "In the scan's length unit"),
@@ -69,7 +72,7 @@ def scan_header(plan: Plan, name: str) -> str:
     columns = [
         (row.argmax(), row.argmax() + np.count_nonzero(row)) for row in layout.wanted
     ]  # A disc's rows have no gaps.
-    headers = view_headers(plan.rays.coordinates(plan.geometry.angles), plan.gains)
+    headers = view_headers(plan.core, plan.coordinates, plan.gains)
     parts = [
         f'#include <stdint.h>\n\n#include "{name}.h"\n',
         f"#if {prefix}_FINGERPRINT != 0x{plan.core.fingerprint:08X}u",
@@ -84,9 +87,11 @@ def scan_header(plan: Plan, name: str) -> str:
         ),
         "/* The words before each view's samples, the same for every tile. */",
         _array(
-            f"uint16_t {name}_scan_headers[{prefix}_SCAN_VIEWS][{prefix}_VIEW_HEADER_WORDS]",
+            f"uint16_t {name}_scan_headers[{prefix}_SCAN_PACKETS][{prefix}_VIEW_HEADER_WORDS]",
             headers,
         ),
+        "/* The sinogram's row for each of those. */",
+        _array(f"uint16_t {name}_scan_rows[{prefix}_SCAN_PACKETS][1]", plan.order[:, None]),
         "/* The field of view in each row of the image: its first column, and past its last. */",
         _array(f"uint16_t {name}_scan_columns[{prefix}_SCAN_SIZE][2]", columns),
     ]

@@ -40,6 +40,8 @@ def export(
     _check_name(name)
     if plan is not None and (block != WHOLE or plan.core != core):
         raise FanbeamError("set-up words are for the whole core that they were planned for")
+    if plan is not None and plan.tiles[0].windows:
+        raise FanbeamError("a scan's header cannot hold windows; plan it with windows=False")
     if Path(folder).exists() and not Path(folder).is_dir():
         raise FanbeamError(f"{folder} is not a folder; name one to write the files into")
 

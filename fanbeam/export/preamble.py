@@ -59,7 +59,7 @@ _USE = {
     f"word is a signed slope of {TABLE_SLOPE_BITS} bits above a value of {TABLE_VALUE_BITS}. "
     f"{_TABLES}",
     "array": "For each tile, send its packet on tile_*, and only once that has been taken, "
-    f"`view_count` times {registers.VIEW_HEADER_WORDS - 1} words on headers_* and a filtered view "
+    "`view_count` times {header} words on headers_* and a filtered view "
     "on views_*. These are the core's packets without the gain. Hold rst for {reset} clocks. "
     f"`overflow` pulses when a pixel saturates. {_HANDSHAKE} {_TABLES}",
 }
@@ -114,7 +114,12 @@ def _port_lines(component: wiring.Component) -> list[str]:
 
 def _block_notes(core: Core, block: str, component: wiring.Component) -> dict[str, list[str]]:
     reset = getattr(component, "reset_clocks", 1)
-    use = _USE[block].format(core=core, shift=core.binary_kernel.shift, reset=reset)
+    use = _USE[block].format(
+        core=core,
+        shift=core.binary_kernel.shift,
+        reset=reset,
+        header=registers.view_header_words(core) - 1,
+    )
     if block == "convolver":
         latency = _convolver_latency(component)
     elif block == "array":
@@ -149,14 +154,20 @@ def _core_notes(core: Core, component: wiring.Component) -> dict[str, list[str]]
     return {
         "Packets and number formats": _wrapped(
             f"s_axis carries {SAMPLE_BITS}-bit words, with TLAST on the last of each packet. For "
-            f"each tile, send a packet of {registers.tile_packet_words(core)} words: its first "
+            f"each tile, send a packet of {registers.tile_packet_words(core)} words: "
+            f"{'the skip, spacing and shift of its schedule, ' * core.scheduled}its first "
             f"row, its first strip, its rows, and for each strip of {SPAN} columns the first row "
             "visited and the row after the last. Then send a packet for each view: "
-            f"{registers.VIEW_HEADER_WORDS - 1} words of geometry, an unsigned {GAIN_BITS}-bit "
-            "gain, and ELEMENTS line integrals in two's complement.",
+            f"{registers.GEOMETRY_WORDS} words of geometry, "
+            f"{'the index of its first element, ' * core.windows}an unsigned {GAIN_BITS}-bit "
+            "gain, and ELEMENTS line integrals in two's complement."
+            + " A packet that ends with its gain leaves its lane empty." * core.scheduled
+            + " A prefiltered view may be shorter, and is filled with zeros." * core.windows,
             f"m_axis carries the visited spans of {SPAN} pixels, row by row, with TLAST on each "
             f"tile's last pixel. A pixel is a signed sum that saturates at {core.pixel_bits} bits, "
-            "extended to 32.",
+            "extended to 32."
+            + " One that has ever overflowed is the most negative number."
+            * core.scheduled,
             "s_axil reaches the registers and tables, which the C header lists. Load the tables "
             "before the first scan: they start undefined, and outlast a reset.",
         ),

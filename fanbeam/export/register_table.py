@@ -9,7 +9,7 @@ def register_tables(core: Core) -> str:
     """The registers, the tables and the named bits."""
     constants, tables = registers.identity(core), registers.tables(core)
     lines = ["| Address | Name | Access | Meaning | In this core |", "| --- " * 5 + "|"]
-    for register in (*registers.REGISTERS, *tables):
+    for register in (*registers.words(core), *tables):
         fact = f"{tables[register]} words" if register in tables else ""
         if register in constants:
             value = constants[register]
@@ -19,7 +19,7 @@ def register_tables(core: Core) -> str:
             f"| {register.meaning} | {fact} |"
         )
     lines += ["", "| Register | Bit | Name | Meaning |", "| --- " * 4 + "|"]
-    for register in registers.REGISTERS:
+    for register in registers.words(core):
         if register.bits is not None:
             meanings = registers.BIT_MEANINGS[register.bits]
             lines += [

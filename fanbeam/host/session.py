@@ -1,6 +1,6 @@
 """Runs a job on a core, whatever carries its registers and streams."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -8,11 +8,13 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Progress, no_progress
+from fanbeam.arrays import Ints, Progress, no_progress
 from fanbeam.core import Core, registers
 from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.presets import PRESETS
+from fanbeam.core.serial_protocol import Command
 from fanbeam.errors import FanbeamError
+from fanbeam.planning.schedule import clocks_per_view
 
 
 class CorePort(Protocol):
@@ -70,9 +72,37 @@ def identify(port: CorePort, expected: Core | None = None) -> Core:
 
 def run_job(port: CorePort, job: Job, progress: Progress = no_progress) -> Outcome:
     port.write([(registers.CONTROL.address, registers.Control.RESET), *job.setup.writes()])
-    view_words = job.setup.views * (registers.VIEW_HEADER_WORDS + job.setup.elements)
-    words = len(job.tiles) * (registers.tile_packet_words(job.core) + view_words)
-    pixels = port.stream(job.packets(), words, job.pixels, progress)
+    pixels = port.stream(job.packets(), job.words, job.pixels, progress)
+    errors, cycles = read_results(port)
+    return Outcome(pixels=pixels, errors=errors, cycles=cycles)
+
+
+def read_results(port: CorePort) -> tuple[registers.Errors, int]:
+    """The flags and the cycles since the last reset."""
     results = (registers.ERRORS, registers.CYCLES_LOW, registers.CYCLES_HIGH)
     errors, low, high = port.read([register.address for register in results])
-    return Outcome(pixels=pixels, errors=registers.Errors(errors), cycles=high << 32 | low)
+    return registers.Errors(errors), high << 32 | low
+
+
+def tile_work(job: Job) -> Iterator[TileWork]:
+    """Each tile in turn. Those without windows share the words of their views."""
+    views: Words | None = None
+    for tile in job.tiles:
+        if views is None or tile.windows:
+            views = _commands(job.view_packets(tile), job.lengths_for(tile))
+        packet = tile.packet()
+        yield TileWork(
+            commands=(_commands(packet[None], np.array([len(packet)])), views),
+            pixels=tile.pixels,
+            clocks_per_word=clocks_per_view(job.core, job.setup, tile)
+            * job.setup.views
+            / len(views),
+        )
+
+
+def _commands(packets: Words, lengths: Ints) -> Words:
+    """The first `lengths` words of each row, each behind its command."""
+    rows = np.empty((len(packets), 1 + packets.shape[1]), dtype=np.uint16)
+    rows[:, 0], rows[:, 1:] = (lengths - 1) << 2 | Command.PACKET, packets
+    sent = np.arange(rows.shape[1], dtype=np.int16) <= lengths.astype(np.int16)[:, None]
+    return rows[sent]

@@ -7,7 +7,6 @@ from fanbeam.core.job import Job, Outcome
 from fanbeam.core.registers import Errors
 from fanbeam.model.backproject import backproject
 from fanbeam.model.filter import filter_views
-from fanbeam.model.integers import saturated
 
 __all__ = ["run"]
 
@@ -15,17 +14,17 @@ __all__ = ["run"]
 def run(job: Job, progress: Progress = no_progress) -> Outcome:
     """What the core returns for this job.
 
-    A pixel whose sum saturates on the way depends on the order of the views' arrival. The model
-    saturates the finished sum, so the two agree on every pixel only while the core sets no
-    `SUM_OVERFLOW`.
+    Unless the core is scheduled, a pixel whose sum saturates on the way depends on the order of
+    the views' arrival. The model saturates the finished sum, so the two then agree on every pixel
+    only while the core sets no `SUM_OVERFLOW`.
     """
-    views, clipped = filter_views(job.core, job.setup, job.samples.astype(np.int64), job.gains)
-    errors = Errors.FILTER_OVERFLOW if clipped else Errors(0)
-    pixels = []
+    errors, pixels, filtered = Errors(0), [], None
     for done, tile in enumerate(job.tiles):
         progress(done, len(job.tiles))
-        sums = backproject(job.core, job.setup, job.coordinates, views, tile)
-        held, clipped = saturated(sums, job.core.pixel_bits)
+        if (samples := job.samples_for(tile)) is not filtered:
+            views, clipped = filter_views(job.core, job.setup, filtered := samples, job.gains)
+            errors |= Errors.FILTER_OVERFLOW if clipped else 0
+        sums, clipped = backproject(job.core, job.setup, job.coordinates_for(tile), views, tile)
         errors |= Errors.SUM_OVERFLOW if clipped else 0
-        pixels.append(held.astype(np.int32))
+        pixels.append(sums.astype(np.int32))
     return Outcome(pixels=np.concatenate(pixels), errors=errors)

@@ -25,6 +25,11 @@ def rounded(values: NDArray[_Int], shift: int) -> NDArray[_Int]:
     return (values + kind(1 << shift >> 1)) >> kind(shift)
 
 
+def round_in_place(values: Ints, shift: int) -> None:
+    values += 1 << shift >> 1
+    values >>= shift
+
+
 def saturated(values: Ints, bits: int) -> tuple[Ints, bool]:
     """The values held to a signed width, and whether any had to be."""
     held = np.clip(values, -(1 << (bits - 1)), (1 << (bits - 1)) - 1)

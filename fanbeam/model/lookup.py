@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fanbeam.arrays import Ints
+from fanbeam.core import Core
 from fanbeam.core.formats import (
     COORDINATE_BITS,
     CURVE_BITS,
@@ -89,9 +90,17 @@ def step_weight(formats: Formats, knots: Ints) -> Narrow:
 
 
 def trace(
-    formats: Formats, setup: Setup, coordinates: Ints, tile: Tile, rows: Ints, strips: Ints
+    core: Core, setup: Setup, coordinates: Ints, tile: Tile, rows: Ints, strips: Ints
 ) -> tuple[Narrow, Narrow]:
-    """Index and weight in these spans of the tile, each as [pixel of the span, view, span]."""
+    """Index and weight in these spans of the tile, each as [pixel of the span, view, span].
+
+    Views that share a weight get the mean of theirs, once.
+    """
+    formats = core.formats
     knots = knot_coordinates(formats, coordinates, tile, rows, strips)
     index, weight = look_up(formats, setup, *knots)
+    if tile.windows and core.windows:
+        index -= tile.windows.offsets[:, None] << KNOT_FRACTION
+    if core.views_per_weight == 2:
+        weight = (weight[:, ::2] + weight[:, 1::2]) >> 1
     return step_index(formats, index), step_weight(formats, weight)

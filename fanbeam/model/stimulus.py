@@ -14,10 +14,13 @@ from fanbeam.core.formats import (
     GAIN_BITS,
     KNOT_FRACTION,
     SAMPLE_BITS,
+    SHIFT_BITS,
+    SPACING_FRACTION,
     SPAN,
     TERM_FRACTION,
 )
-from fanbeam.core.job import ArcTables, Job, Setup, Tile
+from fanbeam.core.job import ArcTables, Job, Schedule, Setup, Tile, Windows
+from fanbeam.core.registers import MOST_BOOST
 from fanbeam.model.filter import filter_views
 
 MODES = ("flat", "arc", "prefiltered")
@@ -43,14 +46,26 @@ def worst_views(core: Core, elements: int, bits: int) -> Ints:
     return np.where(np.vstack([signs, ~signs]), (1 << (bits - 1)) - 1, -(1 << (bits - 1)))
 
 
-def random_setup(core: Core, rng: Generator, views: int, elements: int, mode: str) -> Setup:
+def random_arc(core: Core, rng: Generator, elements: int) -> ArcTables:
     formats = core.formats
-    arc = ArcTables(
-        coefficients=words(rng, formats.factor, ARC_BLOCKS),
-        taper=words(rng, formats.factor, elements),
-    )
+    if core.smooth_term == "arc":
+        coefficients, boost = words(rng, formats.factor, ARC_BLOCKS), 0
+    else:
+        coefficients = values(rng, formats.word, ARC_BLOCKS, ARC_BLOCKS)
+        boost = int(rng.integers(MOST_BOOST + 1))
+    taper = words(rng, formats.factor, elements)
+    return ArcTables(coefficients=coefficients, taper=taper, boost=boost)
+
+
+def whole_units(core: Core, views: int) -> int:
+    """At least this many views if the core holds them, and none without its partner."""
+    return min(views + -views % core.views_per_weight, core.max_views)
+
+
+def random_setup(core: Core, rng: Generator, views: int, elements: int, mode: str) -> Setup:
+    formats, arc = core.formats, random_arc(core, rng, elements)
     return Setup(
-        views=min(views, core.max_views),
+        views=whole_units(core, views),
         preweights=words(rng, formats.factor, elements),
         reciprocal=words(rng, 32, 1 << formats.table),
         detector_map=words(rng, 32, 1 << formats.table),
@@ -68,28 +83,61 @@ def random_tile(core: Core, rng: Generator, spans: int) -> Tile:
     bounds[rng.integers(core.strips)] = top, top + rng.integers(1, height + 1)
     first_row, first_strip = words(rng, SAMPLE_BITS, 2).tolist()
     outline = tuple((start, end) if start < end else (0, 0) for start, end in bounds.tolist())
-    return Tile(first_row=first_row, first_strip=first_strip, outline=outline)
+    tile = Tile(first_row=first_row, first_strip=first_strip, outline=outline)
+    if not core.scheduled:
+        return tile
+    # Joins come both faster and slower than units are freed.
+    count = tile.pixels // SPAN
+    spacing = int(rng.integers((2 * count << SPACING_FRACTION) // core.units + 1))
+    shift = int(rng.integers(1 << SHIFT_BITS if rng.random() < 1 / 8 else 8))
+    return replace(tile, schedule=Schedule(int(rng.integers(2 * count)), spacing, shift))
+
+
+def random_windows(core: Core, rng: Generator, setup: Setup, room: int) -> Windows:
+    """Of any length, at any of `room` places in the samples."""
+    return Windows(
+        coordinates=words(rng, COORDINATE_BITS, setup.views, 2, 3),
+        firsts=rng.integers(room, size=setup.views),
+        lengths=rng.integers(setup.elements + 1, size=setup.views),
+        offsets=words(rng, core.formats.element, setup.views),
+    )
 
 
 def block_tile(core: Core, rows: int, strips: int) -> Tile:
     """A rectangle of spans in the image's corner."""
     outline = ((0, rows),) * strips + ((0, 0),) * (core.strips - strips)
-    return Tile(first_row=0, first_strip=0, outline=outline)
+    schedule = Schedule() if core.scheduled else None
+    return Tile(first_row=0, first_strip=0, outline=outline, schedule=schedule)
 
 
 def random_job(core: Core, rng: Generator, setup: Setup, spans: Sequence[int]) -> Job:
-    """Random tiles of about these sizes, and samples so scaled that no sum can saturate."""
+    """Random tiles of about these sizes, and samples so scaled that no sum can saturate.
+
+    A core with `windows` gets them if the views are prefiltered.
+    """
     gains = words(rng, GAIN_BITS, setup.views)
     samples = values(rng, SAMPLE_BITS, setup.views, setup.elements)
+    tiles = [random_tile(core, rng, count) for count in spans]
+    limit = 1 << (core.pixel_bits - 1 + min(tile.shift for tile in tiles) * core.sum_shift)
+    windowed = core.windows and setup.prefiltered
+    # A window may bring any sample under the largest preweight.
+    largest = np.full(setup.elements, core.formats.largest_factor)
+    bounding = replace(setup, preweights=largest) if windowed else setup
     while True:
-        views, _ = filter_views(core, setup, samples, gains)
-        if np.abs(views).max(axis=1).sum() << TERM_FRACTION < 1 << (core.pixel_bits - 1):
+        views, _ = filter_views(core, bounding, samples, gains)
+        if np.abs(views).max(axis=1).sum() << TERM_FRACTION < limit:
             break
         samples = np.trunc(samples / 2).astype(np.int64)
+    if windowed:
+        samples = np.hstack([samples, samples[:, ::-1]])
+        tiles = [
+            replace(tile, windows=random_windows(core, rng, setup, setup.elements))
+            for tile in tiles
+        ]
     return Job(
         core=core,
         setup=setup,
-        tiles=tuple(random_tile(core, rng, count) for count in spans),
+        tiles=tuple(tiles),
         coordinates=words(rng, COORDINATE_BITS, setup.views, 2, 3),
         gains=gains,
         samples=samples.astype(np.int16),
@@ -101,6 +149,7 @@ def heaviest_job(core: Core, setup: Setup, views: int, sample: int) -> Job:
 
     The sums only grow, so they saturate exactly as the model's finished sums do.
     """
+    views = whole_units(core, views)
     reciprocal, detector_map = setup.reciprocal.copy(), setup.detector_map.copy()
     reciprocal[0] = core.formats.largest_factor * 255 // 256
     detector_map[len(detector_map) // 2] = 0
@@ -128,9 +177,11 @@ def worst_job(core: Core, setup: Setup) -> Job:
     elements, largest = core.max_elements, core.formats.largest_factor
     samples = worst_views(core, elements, SAMPLE_BITS)[::-1][: core.max_views]
     views = len(samples)
-    arc = ArcTables(
-        coefficients=np.full(ARC_BLOCKS, largest), taper=np.zeros(elements, dtype=np.int64)
-    )
+    taper = np.zeros(elements, dtype=np.int64)
+    arc = ArcTables(coefficients=np.full(ARC_BLOCKS, largest), taper=taper)
+    if core.smooth_term == "matrix":
+        matrix = np.full((ARC_BLOCKS, ARC_BLOCKS), -largest - 1)
+        arc = ArcTables(coefficients=matrix, taper=taper, boost=MOST_BOOST)
     # A weight of a quarter keeps the sums in range. The ray is the one of the kernel's centre.
     reciprocal, detector_map = setup.reciprocal.copy(), setup.detector_map.copy()
     reciprocal[0] = largest // 2
@@ -166,5 +217,9 @@ def ample_clocks(job: Job) -> int:
     for tile in job.tiles:
         # One lane joins at each span, so a small tile cannot use them all.
         sweeps = 8 + 4 * -(-views // min(core.lanes, tile.pixels // SPAN))
+        if tile.schedule:
+            count = tile.pixels // SPAN
+            joins = tile.schedule.joins(views // core.views_per_weight, core.units, count)
+            sweeps = 8 + 4 * int(joins[-1] + tile.schedule.skip + views) // count
         clocks += sweeps * (tile.pixels + 4 * tile.rows * core.strips)
     return clocks

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints
+from fanbeam.arrays import Ints
 from fanbeam.core.formats import (
     CURVE_BITS,
     INDEX_FRACTION,
@@ -17,7 +17,7 @@ from fanbeam.core.job import Setup, Tile
 from fanbeam.model.lookup import trace
 from fanbeam.planning.rays import Rays
 
-_ANGLES = (np.arange(48) + 0.37) * 2 * np.pi / 48
+TRIAL_ANGLES = (np.arange(48) + 0.37) * 2 * np.pi / 48
 _SPREAD_SPANS = 600
 _RIM_SPANS = 300
 _STEP_MARGIN = 0.8
@@ -44,6 +44,7 @@ HOPELESS = LookupAccuracy(np.inf, np.inf, np.inf, np.inf)
 def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> LookupAccuracy:
     """Run the model's lookup on spans all over the image, and on those nearest the source."""
     layout, formats = rays.layout, rays.core.formats
+    unshared = rays.core.replace(views_per_weight=1)
     places = [tile.spans() for tile in tiles]
     owner = np.repeat(np.arange(len(tiles)), [len(rows) for rows, _ in places])
     rows, strips = np.concatenate(places, axis=1)
@@ -55,20 +56,21 @@ def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> LookupAccuracy
     ).max(axis=0)
     spread = np.unique(np.linspace(0, len(rows) - 1, _SPREAD_SPANS).astype(np.int64))
     chosen = np.union1d(spread, np.argsort(reach, kind="stable")[-_RIM_SPANS:])
-    image_rows, first_columns = image_rows[chosen], image_strips[chosen] * SPAN
-    if not _steps_fit(rays, image_rows, first_columns):
-        return HOPELESS
-
-    coordinates = rays.coordinates(_ANGLES)
-    traced = [
-        trace(formats, setup, coordinates, tiles[number], rows[ours], strips[ours])
-        for number in np.unique(owner[chosen])
-        for ours in [chosen[owner[chosen] == number]]
-    ]
     kept = np.arange(0, SPAN, layout.oversampling)
-    index, weight = np.concatenate(traced, axis=-1)[:, kept]
-    columns = first_columns + kept[:, None, None]
-    exact_index, exact_weight = _exact(rays, image_rows, columns)
+    found, exact = [], []
+    for number in np.unique(owner[chosen]):
+        ours, tile = chosen[owner[chosen] == number], tiles[number]
+        first_columns = image_strips[ours] * SPAN
+        if not _steps_fit(rays, tile, image_rows[ours], first_columns):
+            return HOPELESS
+        windows = rays.windows(tile, TRIAL_ANGLES)
+        coordinates = windows.coordinates if windows else rays.coordinates(TRIAL_ANGLES)
+        found.append(trace(unshared, setup, coordinates, tile, rows[ours], strips[ours]))
+        columns = first_columns + kept[:, None, None]
+        exact.append(rays.exact(tile, TRIAL_ANGLES, image_rows[ours], columns))
+    index, weight = np.concatenate(found, axis=-1)[:, kept]
+    exact_index, exact_weight = np.concatenate(exact, axis=-1)
+    image_rows, columns = image_rows[chosen], image_strips[chosen] * SPAN + kept[:, None, None]
 
     pixel = columns // layout.oversampling
     wanted = (pixel < layout.grid.size) & layout.wanted[image_rows, pixel % layout.grid.size]
@@ -86,14 +88,9 @@ def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> LookupAccuracy
     return LookupAccuracy(*figures)
 
 
-def _exact(rays: Rays, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
-    a, b = rays.geometry.view_frame(_ANGLES[:, None], *rays.layout.position(rows, columns))
-    return rays.geometry.index_of(a / b), (rays.unit_depth / b) ** 2
-
-
-def _steps_fit(rays: Rays, rows: Ints, first_columns: Ints) -> bool:
+def _steps_fit(rays: Rays, tile: Tile, rows: Ints, first_columns: Ints) -> bool:
     knots = np.arange(KNOTS)[:, None, None] * (SPAN // 2)
-    index, weight = _exact(rays, rows, first_columns + knots)
+    index, weight = rays.exact(tile, TRIAL_ANGLES, rows, first_columns + knots)
     formats = rays.core.formats
     needs = (
         (np.diff(index, axis=0), KNOT_STEP_BITS - KNOT_FRACTION),

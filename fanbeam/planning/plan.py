@@ -1,33 +1,30 @@
-"""From a scan to a job, and from the core's pixels back to attenuation."""
+"""From a slice to a job, and from the core's pixels back to attenuation."""
 
-import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fanbeam import reference
-from fanbeam.arrays import Floats, Ints, nearest_integers
+from fanbeam import checks
+from fanbeam.arrays import Floats, Ints, Mask, nearest_integers
 from fanbeam.core import Core, registers
-from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, SPAN, TERM_FRACTION
-from fanbeam.core.job import Job, Outcome, Setup, Tile
-from fanbeam.errors import FanbeamError, FanbeamWarning
-from fanbeam.geometry import Geometry, Grid
+from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, TERM_FRACTION
+from fanbeam.core.job import Job, Outcome, Samples, Setup, Tile
+from fanbeam.errors import FanbeamError
+from fanbeam.geometry import Geometry
 from fanbeam.kernels import KernelSpec, image_offset
-from fanbeam.model.filter import filter_views
-from fanbeam.planning import weights
-from fanbeam.planning.accuracy import HOPELESS, LookupAccuracy, measure
-from fanbeam.planning.rays import Rays, rays_for
-from fanbeam.planning.tiles import Layout
-from fanbeam.reference.filtering import evenly_spaced
-
-GOOD = LookupAccuracy(index_rms=0.01, index_max=0.12, weight_rms=0.0005, weight_max=0.005)
-"""Columns are oversampled until the lookup is this good, or gets no better."""
-TOLERABLE = LookupAccuracy(index_rms=0.04, index_max=0.4, weight_rms=0.004, weight_max=0.03)
-"""A scan on which it stays worse is refused."""
+from fanbeam.planning.accuracy import LookupAccuracy
+from fanbeam.planning.filtering import CoreFilter, HostFilter
+from fanbeam.planning.rays import Rays
+from fanbeam.planning.scale import first_shift, fullness
+from fanbeam.planning.windows import WindowRays
 
 _BITS_TO_SPARE = 3
 _LARGEST_GAIN = 2**GAIN_BITS - 1
 _LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
+_VIEWS_AT_ONCE = 64
+"""Few enough to stay in the cache from one pass to the next."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,7 +36,12 @@ class Plan:
     tiles: tuple[Tile, ...]
     accuracy: LookupAccuracy
     kernel: KernelSpec
-    """The filter that the host applies if `setup.prefiltered`."""
+    filter: CoreFilter | HostFilter
+    order: Ints
+    """The sinogram's row in each lane in turn."""
+    filled: Ints
+    """0 for each lane that is left empty, and else 1."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def core(self) -> Core:
@@ -49,14 +51,18 @@ class Plan:
     def geometry(self) -> Geometry:
         return self.rays.geometry
 
-    @property
+    @cached_property
+    def coordinates(self) -> Ints:
+        return self.rays.coordinates(self.geometry.angles[self.order])
+
+    @cached_property
     def gains(self) -> Ints:
         shares = self.geometry.view_weights / self.geometry.view_weights.max()
-        return nearest_integers(shares * _LARGEST_GAIN)
+        return nearest_integers(shares * _LARGEST_GAIN)[self.order] * self.filled
 
-    @property
+    @cached_property
     def pixel_unit(self) -> float:
-        """The attenuation of one unit of a pixel, if a sample's unit is a line integral of 1."""
+        """The attenuation of one unit of an unshifted pixel, for samples whose unit is 1."""
         geometry = self.geometry
         distance = 1.0 if geometry.detector == "parallel" else geometry.source_to_center
         preweighting = (
@@ -64,17 +70,23 @@ class Plan:
         )
         unit = geometry.view_weights.max() / (4 * np.pi**2) / preweighting
         unit *= (distance / self.rays.unit_depth) ** 2 / 2**TERM_FRACTION
-        if not self.setup.prefiltered:
+        if isinstance(self.filter, CoreFilter):
             kernel = self.core.binary_kernel
-            unit *= kernel.gain * 2**kernel.shift / (geometry.step * distance)
+            unit *= kernel.gain * 2**kernel.shift / self.filter.spacing
         return float(unit)
 
-    def job(self, sinogram: Floats) -> tuple[Job, float]:
+    @cached_property
+    def _unwanted(self) -> Mask:
+        return ~self.rays.layout.wanted
+
+    def job(self, sinogram: Floats, warn: Callable[[str], None] = checks.warn) -> tuple[Job, float]:
         """The job, and the attenuation of one unit of its pixels."""
         views = np.asarray(sinogram, dtype=np.float64)
-        if self.setup.prefiltered:
-            views = reference.filter_views(views, self.geometry, self.kernel)
-        peak = float(np.abs(views).max())
+        if not isinstance(self.filter, CoreFilter):
+            views = self.filter(views)
+        if isinstance(self.rays, WindowRays) and (weights := self.rays.element_weights).max() > 1:
+            views *= weights.astype(views.dtype)
+        peak = float(np.maximum(views.max(), -views.min()))
         if not np.isfinite(peak):
             raise FanbeamError("the sinogram holds values that are not finite")
         sample_unit = finest = (peak or 1.0) / _LARGEST_SAMPLE
@@ -83,119 +95,53 @@ class Plan:
                 core=self.core,
                 setup=self.setup,
                 tiles=self.tiles,
-                coordinates=self.rays.coordinates(self.geometry.angles),
+                coordinates=self.coordinates,
                 gains=self.gains,
-                samples=np.ascontiguousarray(np.rint(views / sample_unit), dtype=np.int16),
+                samples=self._samples(views, sample_unit),
             )
-            if (fullness := _fullness(job)) < 1:
+            if self.core.sum_shift:
+                shift = first_shift(job)
+                job = replace(job, tiles=tuple(with_shift(tile, shift) for tile in job.tiles))
                 break
-            sample_unit *= 1.02 * fullness
-        if (lost := np.log2(sample_unit / finest)) > _BITS_TO_SPARE:
-            warnings.warn(
+            if (share := fullness(job)) < 1:
+                break
+            sample_unit *= 1.02 * share
+        # Filtered samples use their whole range, so they have more bits to spare.
+        spare = _BITS_TO_SPARE * (2 if isinstance(self.rays, WindowRays) else 1)
+        if (lost := np.log2(sample_unit / finest)) > spare:
+            warn(
                 f"the samples lose {lost:.0f} bits so that their sums fit the core's "
-                f"{self.core.pixel_bits}; use a core with more sum_bits for full precision",
-                FanbeamWarning,
-                stacklevel=2,
+                f"{self.core.pixel_bits}; use a core with more sum_bits for full precision"
             )
         return job, sample_unit * self.pixel_unit
 
-    def image(self, outcome: Outcome, unit: float, sinogram: Floats) -> Floats:
+    def _samples(self, views: Floats, unit: float) -> Samples:
+        padding = self.rays.padding if isinstance(self.rays, WindowRays) else 0
+        samples = np.zeros((len(self.order), views.shape[1] + 2 * padding), dtype=np.int16)
+        for start in range(0, len(samples), _VIEWS_AT_ONCE):
+            lanes = slice(start, start + _VIEWS_AT_ONCE)
+            part = views[self.order[lanes]]
+            part /= unit
+            samples[lanes, padding : padding + views.shape[1]] = np.rint(part, out=part)
+        return samples
+
+    def image(self, job: Job, outcome: Outcome, unit: float, sinogram: Floats) -> Floats:
         """The attenuation that a core's pixels stand for. Any error flag refuses them."""
-        if outcome.errors:
-            meanings = registers.BIT_MEANINGS[registers.Errors]
-            causes = "; ".join(meanings[str(flag.name)] for flag in outcome.errors)
-            raise FanbeamError(f"the core reports that {causes}, so its image is not used")
-        layout = self.rays.layout
-        image = layout.assemble(self.tiles, outcome.pixels).astype(np.float64)
-        image *= unit
-        if not self.setup.prefiltered:
+        check_flags(outcome.errors)
+        image = self.rays.layout.assemble(job.tiles, outcome.pixels, unit)
+        if self.core.binary_kernel.offset_taps and not self.setup.prefiltered:
             image += image_offset(self.core.binary_kernel, sinogram, self.geometry)
-        image[~layout.wanted] = 0
+        np.copyto(image, 0, where=self._unwanted)
         return image
 
 
-def _fullness(job: Job) -> float:
-    """A bound on any partial sum of any pixel, as a share of what the image memory holds."""
-    limit = 2 ** (job.core.pixel_bits - 1)
-    worst = job.setup.views * 2 ** (job.core.formats.term - 1) / limit
-    if worst < 1:
-        return float(worst)
-    views, _ = filter_views(job.core, job.setup, job.samples.astype(np.int64), job.gains)
-    return float(np.abs(views).max(axis=1).sum() * 2**TERM_FRACTION / limit)
+def with_shift(tile: Tile, shift: int) -> Tile:
+    assert tile.schedule is not None
+    return replace(tile, schedule=replace(tile.schedule, shift=shift))
 
 
-def check_holds(core: Core, views: int, elements: int) -> None:
-    """Refuse a scan that is too large for the core."""
-    for name, count, most in (
-        ("elements", elements, core.max_elements),
-        ("views", views, core.max_views),
-    ):
-        if count > most:
-            raise FanbeamError(
-                f"the scan has {count} {name} and the core holds {most}; "
-                f"use a core with a larger max_{name}, or bin the scan"
-            )
-    if elements < registers.MIN_ELEMENTS:
-        raise FanbeamError(f"a view needs at least {registers.MIN_ELEMENTS} elements")
-
-
-def plan_scan(core: Core, geometry: Geometry, grid: Grid, kernel: KernelSpec | None = None) -> Plan:
-    """The set-up, tiles and view headers that give `grid` on `core`.
-
-    The host filters where the core cannot: for unevenly spaced rays, and for a `kernel` other than
-    the core's own.
-    """
-    check_holds(core, geometry.views, geometry.elements)
-    wanted = grid.within(geometry.fov_radius)
-    if not wanted.any():
-        raise FanbeamError(
-            "no pixel lies in the field of view; move the image or refine its pixels"
-        )
-    kernel = kernel or core.kernel
-    on_core = evenly_spaced(geometry) and kernel.filter_only == core.kernel.filter_only
-    arc = weights.arc_tables(core, geometry) if on_core and geometry.detector == "arc" else None
-    on_core &= geometry.detector != "arc" or arc is not None
-    flat = np.full(geometry.elements, core.formats.largest_factor)
-    preweights = weights.preweights(core, geometry) if on_core else flat
-
-    best: Plan | None = None
-    for oversampling in (1 << bits for bits in range(SPAN.bit_length())):
-        rays = rays_for(core, geometry, Layout(grid, wanted, oversampling))
-        if not rays.clears_source:
-            continue
-        setup = Setup(
-            views=geometry.views,
-            preweights=preweights,
-            reciprocal=rays.reciprocal(),
-            detector_map=rays.detector_map(),
-            arc=arc,
-            prefiltered=not on_core,
-        )
-        tiles = rays.layout.tiles(core)
-        accuracy = measure(rays, setup, tiles)
-        if best and _good_enough(best.accuracy, accuracy):
-            break
-        best = Plan(rays=rays, setup=setup, tiles=tiles, accuracy=accuracy, kernel=kernel)
-        if accuracy.share_of(GOOD) <= 1:
-            break
-    if best is None or best.accuracy.share_of(TOLERABLE) > 1:
-        raise _too_inexact(best.accuracy if best else HOPELESS)
-    return best
-
-
-def _good_enough(coarser: LookupAccuracy, finer: LookupAccuracy) -> bool:
-    """Whether the error is the word width's, so that twice the work would not pay."""
-    return coarser.share_of(TOLERABLE) <= 1 and finer.share_of(GOOD) > 0.8 * coarser.share_of(GOOD)
-
-
-def _too_inexact(accuracy: LookupAccuracy) -> FanbeamError:
-    found = (
-        "its pixels span too many elements"
-        if accuracy == HOPELESS
-        else f"up to {accuracy.index_max:.2g} elements and {accuracy.weight_max:.1%} of the weight"
-    )
-    return FanbeamError(
-        f"the core's lookup cannot follow this geometry ({found}): the image comes too near the "
-        "source, or the rays are too uneven; make the image smaller or its pixels finer, raise "
-        "word_bits in a core file, or use --engine float"
-    )
+def check_flags(errors: registers.Errors) -> None:
+    if errors:
+        meanings = registers.BIT_MEANINGS[registers.Errors]
+        causes = "; ".join(meanings[str(flag.name)] for flag in errors)
+        raise FanbeamError(f"the core reports that {causes}, so its image is not used")

@@ -14,6 +14,7 @@ from fanbeam.core.formats import (
     TABLE_SLOPE_BITS,
     TABLE_VALUE_BITS,
 )
+from fanbeam.core.job import Tile, Windows
 from fanbeam.geometry import Geometry
 from fanbeam.model.integers import unsigned
 from fanbeam.planning.tiles import Layout
@@ -40,6 +41,27 @@ class Rays:
         return distance - self.radius, distance + self.radius
 
     @property
+    def _reach(self) -> float:
+        """The lateral position that counts as 1."""
+        return self.radius
+
+    def _index_of(self, slopes: Floats) -> Floats:
+        return self.geometry.index_of(slopes)
+
+    def _frame(self, tile: Tile, angles: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Lateral position and depth as the lookup has them, as [..., view, point]."""
+        return self.geometry.view_frame(angles[:, None], x, y)
+
+    def windows(self, tile: Tile, angles: Floats) -> Windows | None:
+        """What this tile is sent of the views at these angles, unless that is all."""
+        return None
+
+    def exact(self, tile: Tile, angles: Floats, rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
+        """The index and weight that the lookup stands for, before any window's offset."""
+        a, b = self._frame(tile, angles, *self.layout.position(rows, columns))
+        return self._index_of(a / b), (self.unit_depth / b) ** 2
+
+    @property
     def clears_source(self) -> bool:
         near, far = self._depths
         return near > 0.01 * far
@@ -55,7 +77,7 @@ class Rays:
 
     def detector_map(self) -> Ints:
         rays = np.linspace(-1, 1, (1 << self.core.formats.table) + 1)
-        index = self.geometry.index_of(rays * self.radius / self.unit_depth)
+        index = self._index_of(rays * self._reach / self.unit_depth)
         # The lanes drop the index's low bits. With half of them added, that rounds it.
         index += 2.0 ** -(self.core.fraction_bits + 1) - 2.0 ** -(INDEX_FRACTION + 1)
         return _table(index * 2**KNOT_FRACTION + 0.5)
@@ -74,7 +96,7 @@ class Rays:
 
 def rays_for(core: Core, geometry: Geometry, layout: Layout) -> Rays:
     """Rays over a disc that just holds every knot."""
-    rows, strips = np.nonzero(layout.wanted_spans())
+    rows, strips = np.nonzero(layout.wanted_spans)
     ends = layout.position(rows, np.stack([strips, strips + 1]) * SPAN)
     return Rays(core, geometry, layout, 1.001 * float(np.hypot(*ends).max()))
 

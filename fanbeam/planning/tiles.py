@@ -1,15 +1,15 @@
 """Cuts an image into tiles of spans, and puts a core's pixels back together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fanbeam.arrays import Floats, Ints, Mask
 from fanbeam.core import Core
 from fanbeam.core.formats import SPAN
-from fanbeam.core.job import Tile
+from fanbeam.core.job import Pixels, Tile
 from fanbeam.geometry import Grid
 
 
@@ -34,16 +34,21 @@ class Layout:
         x = self.grid.x[0] + columns * self.column_pitch
         return x, self.grid.y[0] - rows * self.grid.pixel_size
 
+    @cached_property
     def wanted_spans(self) -> Mask:
         """By row and strip."""
         starts = np.arange(0, self.grid.size, SPAN // self.oversampling)
         return np.asarray(np.logical_or.reduceat(self.wanted, starts, axis=1))
 
-    def tiles(self, core: Core) -> tuple[Tile, ...]:
-        """Tiles of about equal size, as a small one would wait for the filter."""
-        spans = self.wanted_spans()
+    def tiles(self, core: Core, most_strips: int = 0, most_rows: int = 0) -> tuple[Tile, ...]:
+        """Tiles of about equal size, as a small one would wait for the filter.
+
+        Unless the most strips and rows are given, they are the core's.
+        """
+        spans = self.wanted_spans
         rows, strips = np.nonzero(spans)
-        bands, columns = _even_parts(rows, core.tile_height), _even_parts(strips, core.strips)
+        bands = _even_parts(rows, most_rows or core.tile_height)
+        columns = _even_parts(strips, most_strips or core.strips)
         return tuple(
             _tile(core, spans[top:bottom, left:right], top, left)
             for top, bottom in bands
@@ -51,17 +56,16 @@ class Layout:
             if spans[top:bottom, left:right].any()
         )
 
-    def assemble(self, tiles: tuple[Tile, ...], pixels: NDArray[np.int32]) -> NDArray[np.int32]:
-        """The image of the core's output. Pixels that are not wanted hold anything."""
+    def assemble(self, tiles: tuple[Tile, ...], pixels: Pixels, unit: float = 1.0) -> Floats:
+        """The image of the core's output, times `unit`. Unwanted pixels hold anything."""
         kept = pixels.reshape(-1, SPAN)[:, :: self.oversampling]
         size, per_span = self.grid.size, kept.shape[1]
-        image = np.zeros((size, -(-size // per_span), per_span), dtype=np.int32)
+        image = np.zeros((size, -(-size // per_span), per_span))
         start = 0
         for tile in tiles:
             rows, strips = tile.spans()
-            image[tile.first_row + rows, tile.first_strip + strips] = kept[
-                start : start + len(rows)
-            ]
+            values = kept[start : start + len(rows)] * (unit * 2.0**tile.shift)
+            image[tile.first_row + rows, tile.first_strip + strips] = values
             start += len(rows)
         return image.reshape(size, -1)[:, :size]
 

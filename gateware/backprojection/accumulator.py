@@ -5,7 +5,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.gateware.backprojection.image_memory import BankedMemory, InterleavedMemory
+from fanbeam.gateware.backprojection.image_memory import image_memory_for
 from fanbeam.gateware.backprojection.lane import sum_shape
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.parts.memory import drive
@@ -20,21 +20,20 @@ replace what is there, which leaves the read port free to `emit` the next span o
 
 
 class Accumulator(wiring.Component):
-    """`order` holds from time 0, the clock after `tick`; its first `sum` comes at `sum_time`.
+    """`order` holds from time 0, the clock after `tick`; its first sum comes at `sum_time`.
 
     It needs no reset. The read-out cannot be stalled. `overflow` pulses when a pixel saturates.
     """
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        single_port = core.image_memory == "single-port"
-        self._memory = InterleavedMemory(core) if single_port else BankedMemory(core)
+        self._memory = image_memory_for(core)
         self.sum_time = 1 + self._memory.latency
         super().__init__(
             {
                 "tick": In(1),
                 "order": In(ORDER),
-                "sum": In(sum_shape(core, core.lanes)),
+                "sums": In(sum_shape(core, core.lanes)).array(1),
                 "pixel": Out(signed(core.pixel_bits)),
                 "pixel_valid": Out(1),
                 "pixel_last": Out(1),
@@ -73,7 +72,7 @@ class Accumulator(wiring.Component):
 
         wire_stages = self._core.wire_stages
         base = pipe.delay(Mux(late.fresh, 0, stored), wire_stages, "base")
-        total = pipe.register(base + pipe.delay(self.sum, wire_stages, "arriving"), "total")
+        total = pipe.register(base + pipe.delay(self.sums[0], wire_stages, "arriving"), "total")
         held, overflow = saturate(total, self._core.pixel_bits)
         # With a memory latency of two, the write comes an odd number of clocks after the read.
         steps = 1 + 2 * wire_stages

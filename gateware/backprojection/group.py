@@ -5,14 +5,19 @@ from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.core.formats import GROUP_LANES, KNOTS, SPAN, bits_for
+from fanbeam.core.formats import GROUP_LANES, KNOT_FRACTION, KNOTS, SPAN, bits_for
 from fanbeam.gateware.backprojection.folded_knots import FoldedKnotWalker
-from fanbeam.gateware.backprojection.knots import NUMBER_BITS, KnotWalker
-from fanbeam.gateware.backprojection.lane import Lane, sum_shape
+from fanbeam.gateware.backprojection.knots import (
+    NUMBER_BITS,
+    WINDOW_OFFSET,
+    KnotWalker,
+    lane_in_turn,
+)
+from fanbeam.gateware.backprojection.lane import Lane, Reader, sum_shape
 from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS, Lookup
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.steps import StepFitter
-from fanbeam.gateware.parts.memory import drive
+from fanbeam.gateware.parts.memory import drive, ram
 from fanbeam.gateware.parts.pipeline import Pipeline
 
 
@@ -43,10 +48,10 @@ def load_layout(core: Core) -> data.StructLayout:
 class Group(wiring.Component):
     """Sums its lanes' terms for one pixel each clock.
 
-    `row`, `strip` and `active` hold through a span from time 0, the clock after `tick`. The
-    span's first sum shows at time `latency`, which is the same in all of a core's groups. The
-    lookup makes one knot a clock, so each lane runs three clocks behind the one before, and takes
-    its steps straight from a shared bus.
+    `row`, `strip` and `active`, which has a bit for each weight, hold through a span from time 0,
+    the clock after `tick`. The span's first sum shows at time `latency`, which is the same in all
+    of a core's groups. The lookup makes one knot a clock, so each lane runs three clocks behind
+    the one before, and takes its steps straight from a shared bus.
     """
 
     def __init__(self, core: Core, number: int) -> None:
@@ -58,7 +63,9 @@ class Group(wiring.Component):
             else KnotWalker(core, len(lanes))
         )
         self._lag = Lane.weight_lag(core)
-        self._index_time = walker.latency + Lookup.latency_of(core) + StepFitter.latency_of(core)
+        # Taking a window's offset from the index is a clock of its own.
+        self._knot_time = walker.latency + Lookup.latency_of(core) + core.windows
+        self._index_time = self._knot_time + StepFitter.latency_of(core)
         self.latency = self._index_time + self._lag + KNOTS * (len(core.groups[0]) - 1)
         self.latency += Lane.latency
         super().__init__(
@@ -67,7 +74,7 @@ class Group(wiring.Component):
                 "tick": In(1),
                 "row": In(len(walker.row)),
                 "strip": In(len(walker.strip)),
-                "active": In(len(lanes)),
+                "active": In(len(lanes) // core.views_per_weight),
                 "sum": Out(sum_shape(core, len(lanes))),
             }
         )
@@ -76,10 +83,10 @@ class Group(wiring.Component):
         m = Module()
         core, count, load = self._core, len(self._lanes), self.load
         pipe, phase = Pipeline(m), Phase(m, self.tick)
-        knot_time = self._index_time - StepFitter.latency_of(core)
+        knot_time, shared = self._knot_time, core.views_per_weight > 1
         m.submodules.walker = walker = self._walker
         m.submodules.lookup = lookup = Lookup(
-            core, lateral_lag=walker.lateral_lag, weight_lag=self._lag
+            core, lateral_lag=walker.lateral_lag, weight_lag=self._lag + core.windows - shared
         )
         m.submodules.fitter = fitter = StepFitter(core, count, knot_time, knot_time + self._lag)
         m.d.comb += [
@@ -89,9 +96,12 @@ class Group(wiring.Component):
             lookup.depth.eq(walker.depth),
             lookup.lateral.eq(walker.lateral),
             fitter.tick.eq(self.tick),
-            fitter.index.eq(lookup.index),
-            fitter.weight.eq(lookup.weight),
         ]
+        weight = lookup.weight
+        if shared:
+            # It is right in the turn of a pair's second lane, which is the one that multiplies.
+            weight = pipe.register((weight + pipe.delay(weight, KNOTS, "weight"))[1:], "mean")
+        m.d.comb += fitter.weight.eq(weight)
 
         def staged(value: Value, name: str) -> Value:
             return pipe.delay(value, core.wire_stages, name)
@@ -101,6 +111,11 @@ class Group(wiring.Component):
         is_number = staged(ours & (load.target == Target.NUMBER), "is_number")
         place = Cat(address[: NUMBER_BITS + 1], staged(load.lane, "lane"))
         drive(m, walker.numbers, is_number, place, word[-core.formats.coordinate :])
+        index = lookup.index
+        if core.windows:
+            offset = self._offsets(m, phase, walker.numbers, word)
+            index = pipe.register(index - offset.shift_left(KNOT_FRACTION), "within", len(index))
+        m.d.comb += fitter.index.eq(index)
         for name, port, target in (
             ("reciprocal", lookup.reciprocal, Target.RECIPROCAL),
             ("detector_map", lookup.detector_map, Target.DETECTOR_MAP),
@@ -110,11 +125,15 @@ class Group(wiring.Component):
 
         weight_time = self._index_time + self._lag
         active = phase.delay(self.active, weight_time, "active")
-        total = None
+        total = partner = None
         for place, number in enumerate(self._lanes):
             # Logic lanes are spread evenly, so that all groups are of a size.
             in_logic = (number + 1) * core.logic_lanes % core.lanes < core.logic_lanes
-            m.submodules[f"lane{place}"] = lane = Lane(core, place, in_logic=in_logic)
+            weighs = (place + 1) % core.views_per_weight == 0
+            lane = (
+                Lane(core, place, in_logic=in_logic) if weighs else Reader(core, in_logic=in_logic)
+            )
+            m.submodules[f"lane{place}"] = lane
             chosen = ours & (load.target == Target.VIEW) & (load.lane == place)
             enable = staged(chosen | (load.target == Target.EVERY_VIEW), f"is_view{place}")
             drive(m, lane.view, enable, address, word)
@@ -122,13 +141,36 @@ class Group(wiring.Component):
             m.d.comb += [
                 lane.steps.eq(fitter.o),
                 lane.load_index.eq(phase.at(time - self._lag, f"load_index{place}")),
+            ]
+            if not weighs:
+                partner = lane.value
+                continue
+            m.d.comb += [
                 lane.load_weight.eq(phase.at(time, f"load_weight{place}")),
                 lane.load_weight_step.eq(phase.at([time, time + SPAN // 2], f"load_step{place}")),
-                lane.active.eq(active[place]),
+                lane.active.eq(active[place // core.views_per_weight]),
             ]
+            if partner is not None:
+                m.d.comb += lane.partner.eq(partner)
             if total is not None:
-                m.d.comb += lane.sum_in.eq(pipe.delay(total, KNOTS - 1, f"sum{place}"))
+                behind = KNOTS * core.views_per_weight - 1
+                m.d.comb += lane.sum_in.eq(pipe.delay(total, behind, f"sum{place}"))
             total = lane.sum_out
         missing = len(core.groups[0]) - count
         m.d.comb += self.sum.eq(pipe.long_delay(total, KNOTS * missing, "sum_delay"))
         return m
+
+    def _offsets(
+        self, m: Module, phase: Phase, numbers: wiring.PureInterface, word: Value
+    ) -> Value:
+        """Where each lane's window begins, as its knots leave the lookup."""
+        count = len(self._lanes)
+        memory = ram(m, "offsets", self._core.formats.element, max(count, 2))
+        write, read = memory.write_port(), memory.read_port()
+        m.d.comb += [
+            write.en.eq(numbers.enable & (numbers.address[:NUMBER_BITS] == WINDOW_OFFSET)),
+            write.addr.eq(numbers.address[NUMBER_BITS + 1 :]),
+            write.data.eq(word),
+            read.addr.eq(lane_in_turn(m, phase, count, self._knot_time - 2, "offset_lane")),
+        ]
+        return read.data

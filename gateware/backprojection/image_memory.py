@@ -96,3 +96,7 @@ class InterleavedMemory(wiring.Component):
         odd = pipe.register(self.address[0], "read_odd")
         m.d.comb += self.data.eq(pipe.register(Mux(odd, halves[1], halves[0]), "word"))
         return m
+
+
+def image_memory_for(core: Core) -> BankedMemory | InterleavedMemory:
+    return InterleavedMemory(core) if core.image_memory == "single-port" else BankedMemory(core)

@@ -22,11 +22,21 @@ class Number(enum.IntEnum):
 
 
 NUMBER_BITS = 2
+WINDOW_OFFSET = len(Number)
+"""The number's address that is left, for the index at which a lane's window begins."""
 
 
 def turns(lanes: int, first: int) -> range:
     """The times of something that each lane does in its turn."""
     return range(first, first + KNOTS * lanes, KNOTS)
+
+
+def lane_in_turn(m: Module, phase: Phase, lanes: int, first: int, name: str) -> Signal:
+    """Counts the lanes, each for its three knots, from time `first`."""
+    lane = Signal(bits_for(lanes), name=name, reset_less=True)
+    following = phase.at(turns(lanes - 1, first + KNOTS - 1), f"next_{name}")
+    m.d.sync += lane.eq(Mux(phase.at(first - 1, "rewind"), 0, lane + following))
+    return lane
 
 
 def walker_ports(core: Core, lanes: int) -> dict[str, wiring.Member]:
@@ -62,9 +72,7 @@ class KnotWalker(wiring.Component):
         m = Module()
         pipe, phase = Pipeline(m), Phase(m, self.tick)
         bits = self._formats.coordinate
-        lane = Signal(bits_for(self._lanes), reset_less=True)
-        next_lane = phase.at(turns(self._lanes - 1, KNOTS - 1), "next_lane")
-        m.d.sync += lane.eq(Mux(phase.at(-1, "rewind"), 0, lane + next_lane))
+        lane = lane_in_turn(m, phase, self._lanes, 0, "lane")
         address = Cat(phase.at(turns(self._lanes, 1), "second_axis"), lane)
         origin, row_step, knot_step = (self._read(m, number, address) for number in Number)
 

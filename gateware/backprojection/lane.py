@@ -1,6 +1,6 @@
 """One view, backprojected into one pixel each clock."""
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -8,6 +8,7 @@ from fanbeam.core import Core
 from fanbeam.core.formats import (
     INDEX_FRACTION,
     KNOT_FRACTION,
+    KNOTS,
     STEP_FRACTION,
     TERM_FRACTION,
     WEIGHT_FRACTION,
@@ -23,39 +24,31 @@ def sum_shape(core: Core, lanes: int) -> signed:
     return signed(core.formats.term + bits_for(lanes))
 
 
-class Lane(wiring.Component):
-    """Steps index and weight through a span, and adds its term to the sum of `before` lanes.
+class Reader(wiring.Component):
+    """Steps the index through a span, and gives its view's `value` there, one each clock.
 
-    `load_index` starts a span. `load_weight` follows by `weight_lag` and also samples `active`;
-    `load_weight_step` comes with it and again half a span later. The span's first pixel is at
-    `sum_out` `latency` clocks after `load_weight`, and takes `sum_in` a clock before that.
+    `load_index` starts a span. Its first value follows by one clock and the interpolator's latency.
     """
 
-    latency = 5
-
-    @staticmethod
-    def weight_lag(core: Core) -> int:
-        return Interpolator.latency_of(core) - 1
-
-    def __init__(self, core: Core, before: int, *, in_logic: bool = False) -> None:
+    def __init__(self, core: Core, *, in_logic: bool = False, **ports: wiring.Member) -> None:
         self._core, self._in_logic = core, in_logic
         super().__init__(
             {
                 "view": In(view_port(core)),
                 "steps": In(steps_layout(core.formats)),
                 "load_index": In(1),
-                "load_weight": In(1),
-                "load_weight_step": In(1),
-                "active": In(1),
-                "sum_in": In(sum_shape(core, max(before, 1))),
-                "sum_out": Out(sum_shape(core, before + 1)),
+                **(ports or {"value": Out(signed(core.formats.value))}),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        formats, steps, pipe = self._core.formats, self.steps, Pipeline(m)
-        index = Signal(formats.element + INDEX_FRACTION, reset_less=True)
+        m.d.comb += self.value.eq(self._read(m))
+        return m
+
+    def _read(self, m: Module) -> Value:
+        steps = self.steps
+        index = Signal(self._core.formats.element + INDEX_FRACTION, reset_less=True)
         index_step = Signal.like(steps.index_step, name="index_step", reset_less=True)
         index_curve = Signal.like(steps.index_curve, name="index_curve", reset_less=True)
         with m.If(self.load_index):
@@ -69,6 +62,48 @@ class Lane(wiring.Component):
                 index.eq(index + index_step.shift_right(STEP_FRACTION - INDEX_FRACTION)),
                 index_step.eq(index_step + index_curve),
             ]
+        m.submodules.interpolator = interpolator = Interpolator(self._core, in_logic=self._in_logic)
+        wiring.connect(m, wiring.flipped(self.view), interpolator.view)
+        m.d.comb += interpolator.position.eq(index[-len(interpolator.position) :])
+        return interpolator.value
+
+
+class Lane(Reader):
+    """A reader that also steps a weight, and adds its term to the sum of `before` lanes.
+
+    `load_weight` follows `load_index` by `weight_lag` and also samples `active`;
+    `load_weight_step` comes with it and again half a span later. The span's first pixel is at
+    `sum_out` `latency` clocks after `load_weight`, and takes `sum_in` a clock before that.
+    Where two views share a weight, `partner` is the value of the reader whose turn is just before.
+    """
+
+    latency = 5
+    """The weight's register, the multiplier's two, the idle lane's zero, and the sum."""
+
+    @staticmethod
+    def weight_lag(core: Core) -> int:
+        """The weight is one register from the multiplier. Adding a partner takes another clock."""
+        return Interpolator.latency_of(core) - 1 + (core.views_per_weight > 1)
+
+    def __init__(self, core: Core, before: int, *, in_logic: bool = False) -> None:
+        shared = {"partner": In(signed(core.formats.value))} if core.views_per_weight > 1 else {}
+        super().__init__(
+            core,
+            in_logic=in_logic,
+            **shared,
+            load_weight=In(1),
+            load_weight_step=In(1),
+            active=In(1),
+            sum_in=In(sum_shape(core, max(before, 1))),
+            sum_out=Out(sum_shape(core, before + 1)),
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        formats, steps, pipe = self._core.formats, self.steps, Pipeline(m)
+        value = self._read(m)
+        if self._core.views_per_weight > 1:
+            value = pipe.register(value + pipe.delay(self.partner, KNOTS, "partner"), "both")
 
         weight = Signal.like(steps.weight, name="weight", reset_less=True)
         weight_step = Signal.like(steps.weight_step, name="weight_step", reset_less=True)
@@ -79,11 +114,8 @@ class Lane(wiring.Component):
         with m.If(self.load_weight_step):
             m.d.sync += weight_step.eq(steps.weight_step)
 
-        m.submodules.interpolator = interpolator = Interpolator(self._core, in_logic=self._in_logic)
-        wiring.connect(m, wiring.flipped(self.view), interpolator.view)
-        m.d.comb += interpolator.position.eq(index[-len(interpolator.position) :])
         factor = pipe.register(weight[WEIGHT_FRACTION:], "factor")
-        product = pipe.multiply(interpolator.value, factor, "product")
+        product = pipe.multiply(value, factor, "product")
         term = pipe.register(Mux(pipe.delay(idle, 2, "idle"), 0, product), "term")
         total = add_rounded(self.sum_in, term, formats.weight - TERM_FRACTION)
         m.d.comb += self.sum_out.eq(pipe.register(total, "total", self.sum_out.shape()))

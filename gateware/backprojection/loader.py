@@ -10,6 +10,7 @@ from fanbeam.gateware.backprojection.group import Target, load_layout
 from fanbeam.gateware.backprojection.knots import NUMBER_BITS, Number
 from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS
 from fanbeam.gateware.parts.memory import write_port
+from fanbeam.gateware.parts.states import go, one_hot_states
 from fanbeam.gateware.parts.streams import moves, values
 
 _STATES = ("clearing", "waiting", "low", "high", "sorting", "multiplying", "placing", "moving_on")
@@ -59,15 +60,10 @@ class Loader(wiring.Component):
         m.d.sync += [free.eq(free + self.freed - claims), claims.eq(0), self.loaded.eq(0)]
         m.d.sync += [load.group.eq(group), load.lane.eq(lane), target.eq(Target.NOTHING)]
 
-        # One register for each state, so that the wide multiplexers need no decoding.
-        between = Signal(init=1)
-        clearing, waiting, low, high, sorting, multiplying, placing, moving_on = (
-            Signal(name=name) for name in _STATES
+        between, clearing, waiting, low, high, sorting, multiplying, placing, moving_on = (
+            one_hot_states("between", *_STATES)
         )
         storing = self.views.ready
-
-        def go(source: Signal, following: Signal) -> None:
-            m.d.sync += [source.eq(0), following.eq(1)]
 
         table_address = Mux(
             self.detector_map.enable, self.detector_map.address, self.reciprocal.address
@@ -95,53 +91,53 @@ class Loader(wiring.Component):
             with m.If(self.detector_map.enable):
                 m.d.sync += target.eq(Target.DETECTOR_MAP)
             with m.If(self.running & (free == core.lanes)):
-                go(between, clearing)
+                go(m, between, clearing)
         with m.If(clearing):
             m.d.sync += [target.eq(Target.EVERY_VIEW), address.eq(address + 1)]
             with m.If(address.all()):
-                go(clearing, waiting)
+                go(m, clearing, waiting)
         with m.If(waiting):
             with m.If(~self.running):
-                go(waiting, between)
+                go(m, waiting, between)
             with m.Elif(self.headers.valid & (free != 0)):
                 m.d.sync += claims.eq(1)
-                go(waiting, low)
+                go(m, waiting, low)
         with m.If(low & self.headers.valid):
-            go(low, high)
+            go(m, low, high)
         with m.If(high & self.headers.valid):
-            go(high, sorting)
+            go(m, high, sorting)
         with m.If(sorting):
             is_row = number == Number.ROW_STEP
             m.d.sync += count.eq(Mux(is_row, self.first_row, Cat(0, self.first_strip)))
             m.d.sync += [target.eq(Target.NUMBER), number.eq(number + 1)]
             with m.If(number == Number.ORIGIN):
                 m.d.sync += origin.eq(step)
-                go(sorting, low)
+                go(m, sorting, low)
             with m.Else():
-                go(sorting, multiplying)
+                go(m, sorting, multiplying)
         with m.If(multiplying):
             m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
             with m.If(count[0]):
                 m.d.sync += origin.eq(origin + step)
             with m.If((count[1:] == 0) & (number == len(Number))):
-                go(multiplying, placing)
+                go(m, multiplying, placing)
             with m.Elif(count[1:] == 0):
-                go(multiplying, low)
+                go(m, multiplying, low)
         with m.If(placing):
             m.d.sync += [target.eq(Target.NUMBER), number.eq(Number.ORIGIN), lateral.eq(~lateral)]
             with m.If(lateral):
-                go(placing, storing)
+                go(m, placing, storing)
             with m.Else():
-                go(placing, low)
+                go(m, placing, low)
         with m.If(moves(self.views)):
             m.d.sync += [target.eq(Target.VIEW), address.eq(address + 1)]
             with m.If(self.views.payload.last):
-                go(storing, moving_on)
+                go(m, storing, moving_on)
         with m.If(moving_on):
             m.d.sync += [address.eq(0), self.loaded.eq(1), lane.eq(lane + 1)]
             with m.If((group == len(core.groups) - 1) & (lane == len(core.groups[-1]) - 1)):
                 m.d.sync += [group.eq(0), lane.eq(0)]
             with m.Elif(lane == GROUP_LANES - 1):
                 m.d.sync += [group.eq(group + 1), lane.eq(0)]
-            go(moving_on, waiting)
+            go(m, moving_on, waiting)
         return m

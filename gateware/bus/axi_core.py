@@ -8,7 +8,7 @@ from fanbeam.core import Core, registers
 from fanbeam.core.formats import SAMPLE_BITS, bits_for
 from fanbeam.core.registers import Control, Errors, Mode
 from fanbeam.core.spec import PIXEL_BITS
-from fanbeam.gateware.backprojection.array import AccumulatorArray
+from fanbeam.gateware.array import AccumulatorArray
 from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
 from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile
@@ -68,7 +68,8 @@ class AxiCore(wiring.Component):
             Filter(core),
             self._array,
         )
-        depth = 1 << bits_for((VIEWS_INSIDE + 1) * (registers.VIEW_HEADER_WORDS - 1) + 4)
+        # The headers wait here while their views are filtered.
+        depth = 1 << bits_for(VIEWS_INSIDE * registers.view_header_words(core) + 4)
         headers = Queue(SAMPLE_BITS, depth, slack=1, buffered=False)
         regions: dict[str, dict[str, wiring.Component]] = {
             "front": {"entry": entry, "splitter": splitter, "headers": headers},
@@ -117,13 +118,17 @@ class AxiCore(wiring.Component):
             file.busy.eq(self.busy),
             splitter.elements.eq(file.elements),
             splitter.view_count.eq(file.views),
+            splitter.prefiltered.eq(file.mode[_bit(Mode.PREFILTERED)]),
             filter_.elements.eq(file.elements),
             filter_.arc.eq(file.mode[_bit(Mode.ARC)]),
             filter_.prefiltered.eq(file.mode[_bit(Mode.PREFILTERED)]),
             array.view_count.eq(file.views),
         ]
+        if core.smooth_term == "matrix":
+            m.d.comb += filter_.boost.eq(file.boost)
         ports = {
             registers.ARC: filter_.arc_coefficients,
+            registers.MATRIX: filter_.arc_coefficients,
             registers.RECIPROCAL: array.reciprocal,
             registers.DETECTOR_MAP: array.detector_map,
             registers.PREWEIGHT: filter_.preweights,
@@ -153,7 +158,7 @@ class AxiCore(wiring.Component):
         counting = Signal()
         clocks = Signal(registers.CYCLE_BITS, reset_less=True)
         # Each tile that is on its way out takes a span or more of the output queue.
-        tiles = Signal(range(OUTPUT_SPANS + 6))
+        tiles = Signal(range(OUTPUT_SPANS + 8))
         m.d.sync += [
             word_came.eq(self.s_axis_tvalid & self.s_axis_tready),
             tile_ended.eq(self.m_axis_tvalid & self.m_axis_tready & self.m_axis_tlast),

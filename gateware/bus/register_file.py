@@ -8,7 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core, registers
-from fanbeam.core.formats import bits_for
+from fanbeam.core.formats import BOOST_BITS, bits_for
 from fanbeam.core.registers import Control, Errors, Mode
 from fanbeam.gateware.parts.pipeline import Pipeline
 
@@ -44,7 +44,8 @@ class RegisterFile(wiring.Component):
                 "faults": In(len(Errors)),
                 "cycles": In(registers.CYCLE_BITS),
                 "elements": Out(range(core.max_elements + 1), init=registers.MIN_ELEMENTS),
-                "views": Out(range(core.max_views + 1), init=1),
+                "views": Out(range(core.max_views + 1), init=core.views_per_weight),
+                "boost": Out(BOOST_BITS),
                 "mode": Out(len(Mode)),
                 "errors": Out(len(Errors)),
                 "control": Out(len(Control)),
@@ -90,9 +91,13 @@ class RegisterFile(wiring.Component):
         settings = [
             (self.elements, is_at(registers.ELEMENTS)
                 & in_range(registers.MIN_ELEMENTS, core.max_elements, "elements")),
-            (self.views, is_at(registers.VIEWS) & in_range(1, core.max_views, "views")),
+            (self.views, is_at(registers.VIEWS) & in_range(1, core.max_views, "views")
+                & ~word[: core.views_per_weight - 1].any()),
             (self.mode, is_at(registers.MODE) & in_range(0, (1 << len(Mode)) - 1, "mode")),
         ]  # fmt: skip
+        if registers.BOOST in registers.words(core):
+            fits = in_range(0, registers.MOST_BOOST, "boost")
+            settings.append((self.boost, is_at(registers.BOOST) & fits))
         tables = Cat(is_at(table, words) for table, words in registers.tables(core).items())
         is_control = is_at(registers.CONTROL)
         is_setup = Cat(tables, *(chosen for _, chosen in settings)).any()
@@ -132,6 +137,8 @@ class RegisterFile(wiring.Component):
             registers.VIEWS: self.views,
             registers.MODE: self.mode,
         }
+        if registers.BOOST in registers.words(self._core):
+            contents[registers.BOOST] = self.boost
         if self._clock_hz is not None:
             contents[registers.CLOCK_HZ] = self._clock_hz
         bits = bits_for(max(register.address for register in contents) // 4 + 1)

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
-from fanbeam.core.registers import VIEW_HEADER_WORDS, tile_packet_words
+from fanbeam.core.registers import tile_packet_words, view_header_words
 from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.filter.preweight import SAMPLES
 from fanbeam.gateware.parts.pipeline import Pipeline
@@ -33,6 +33,7 @@ class PacketSplitter(wiring.Component):
             {
                 "elements": In(range(core.max_elements + 1)),
                 "view_count": In(range(core.max_views + 1)),
+                "prefiltered": In(1),
                 "i": In(WORDS),
                 "tile": Out(WORDS),
                 "headers": Out(stream.Signature(SAMPLE_BITS)),
@@ -59,6 +60,9 @@ class PacketSplitter(wiring.Component):
         resting = Signal(init=1)
         last_element = pipe.register(self.elements - 1, "last_element", len(left))
         last_view = pipe.register(view == self.view_count, "last_view")
+        # An empty view ends with its header, and a window anywhere after that.
+        is_window = pipe.register(self.prefiltered & core.windows, "is_window")
+        may_end = final & core.scheduled | is_window & (section == _Section.SAMPLES)
 
         m.d.comb += [
             skid.i.valid.eq(filling | (self.i.valid & ~dropping)),
@@ -77,9 +81,9 @@ class PacketSplitter(wiring.Component):
                 runs_on = ~filling & ~self.i.payload.last
                 m.d.sync += [filling.eq(0), dropping.eq(runs_on), self.long.eq(runs_on)]
             with m.Elif(~filling & self.i.payload.last):
-                m.d.sync += [filling.eq(1), self.short.eq(1)]
+                m.d.sync += [filling.eq(1), self.short.eq(~may_end)]
             with m.If(final):
-                m.d.sync += [section.eq(_Section.HEADER), left.eq(VIEW_HEADER_WORDS - 1)]
+                m.d.sync += [section.eq(_Section.HEADER), left.eq(view_header_words(core) - 1)]
                 with m.If(section == _Section.HEADER):
                     m.d.sync += [section.eq(_Section.SAMPLES), left.eq(last_element)]
                 with m.Elif(section == _Section.TILE):

@@ -1,8 +1,9 @@
-"""The smooth term by which an arc detector's kernel differs from the flat one.
+"""The smooth term by which the filter of an arc, or of any smooth fan, differs from the flat one.
 
 1/sin²x exceeds 1/x² by about 1/3, and by a little more at wide angles. That depends on the
 detector's angular pitch, which is known only at run time, but it is so smooth that a convolution
-of 16 block sums with 16 loaded coefficients gives it.
+of 16 block sums with 16 loaded coefficients gives it. For other fans it depends on both blocks'
+places, and not just on their distance, so a `matrix` core loads all 16 × 16.
 """
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
@@ -11,13 +12,24 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.core.formats import ARC_BLOCKS, GUARD_BITS, bits_for
+from fanbeam.core.formats import ARC_BLOCKS, BOOST_BITS, BOOST_STEP, GUARD_BITS, bits_for
+from fanbeam.core.registers import MOST_BOOST
 from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
 from fanbeam.gateware.parts.memory import ram, table, write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.streams import moves, values
 
 BLOCK_BITS = bits_for(ARC_BLOCKS)
+
+
+def term_ports(core: Core, table: str) -> dict[str, wiring.Member]:
+    """What sets the term up: its coefficients under this name, and a matrix's boost."""
+    if core.smooth_term == "arc":
+        return {table: In(write_port(BLOCK_BITS, core.formats.factor))}
+    return {
+        table: In(write_port(2 * BLOCK_BITS, signed(core.formats.word))),
+        "boost": In(BOOST_BITS),
+    }
 
 
 def block_ends(m: Module, elements: Value, moved: Value, last: Value, name: str) -> Value:
@@ -35,16 +47,18 @@ def block_ends(m: Module, elements: Value, moved: Value, last: Value, name: str)
 
 
 class ArcTerm(wiring.Component):
-    """Takes views at a value each clock, and gives each block's term in at most 24 clocks."""
+    """Takes views at a value each clock, and gives each block's term in at most 25 clocks."""
 
     def __init__(self, core: Core) -> None:
         self._core = core
         formats = core.formats
         self._shift = formats.arc_fraction - formats.block_shift - GUARD_BITS
-        self._total_bits = formats.word + formats.factor + BLOCK_BITS
+        self._is_matrix = core.smooth_term == "matrix"
+        self._shift -= BOOST_STEP * MOST_BOOST * self._is_matrix
+        self._total_bits = formats.word + formats.factor + BLOCK_BITS + self._is_matrix
         super().__init__(
             {
-                "coefficients": In(write_port(BLOCK_BITS, formats.factor)),
+                **term_ports(core, "coefficients"),
                 "elements": In(range(core.max_elements + 1)),
                 "i": In(values(formats.value)),
                 "o": Out(stream.Signature(signed(self._total_bits - self._shift))),
@@ -65,21 +79,31 @@ class ArcTerm(wiring.Component):
         source = Signal(BLOCK_BITS)
         reading = Signal()
         busy = Signal()
-        flowing = Signal(6)
+        # A matrix lies in a block RAM, whose word needs a clock for the way to the multiplier.
+        way = 1 + self._is_matrix
+        flowing = Signal(way + 5)
         m.d.sync += flowing.eq(Cat(reading, flowing))
         block, coefficient = sums.read_port(), table(m, "table", self.coefficients).read_port()
         distance = Mux(target > source, target - source, source - target)
+        entry = Cat(source, target) if self._is_matrix else distance
         m.d.comb += [
             block.addr.eq(pipe.register(Cat(source, finished[:-1]), "block_address")),
-            coefficient.addr.eq(pipe.register(distance, "distance", BLOCK_BITS)),
+            coefficient.addr.eq(pipe.register(entry, "entry", len(coefficient.addr))),
         ]
         product = pipe.multiply(
-            pipe.register(block.data, "block"), pipe.register(coefficient.data, "factor"), "product"
+            pipe.delay(block.data, way, "block"),
+            pipe.delay(coefficient.data, way, "factor"),
+            "product",
         )
         total = Signal(signed(self._total_bits), reset_less=True)
-        with m.If(flowing[3]):
+        with m.If(flowing[way + 2]):
             m.d.sync += total.eq(total + product)
 
+        term = total[self._shift :].as_signed()
+        if self._is_matrix:
+            # The output has room for the most boost, and what is not wanted of it is shifted out.
+            unwanted = pipe.register(~self.boost, "unwanted")
+            term = pipe.register(term >> unwanted * BOOST_STEP, "boosted")
         summed = Signal()
         with m.If(~busy & (written != finished)):
             m.d.sync += [busy.eq(1), reading.eq(1), total.eq(0)]
@@ -87,12 +111,12 @@ class ArcTerm(wiring.Component):
             m.d.sync += source.eq(source + 1)
             with m.If(source == last_block):
                 m.d.sync += [source.eq(0), reading.eq(0)]
-        with m.If(flowing[4] & ~flowing[3]):
+        with m.If(flowing[way + 3] & ~flowing[way + 2]):
             m.d.sync += summed.eq(1)
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
         with m.If(summed & (self.o.ready | ~self.o.valid)):
-            m.d.sync += [self.o.payload.eq(total[self._shift :]), self.o.valid.eq(1)]
+            m.d.sync += [self.o.payload.eq(term), self.o.valid.eq(1)]
             m.d.sync += [summed.eq(0), busy.eq(0), target.eq(target + 1)]
             with m.If(target == last_block):
                 m.d.sync += [target.eq(0), finished.eq(finished + 1)]

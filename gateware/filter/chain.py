@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
 from fanbeam.core.formats import GUARD_BITS
-from fanbeam.gateware.filter.arc import BLOCK_BITS, ArcTerm, block_ends
+from fanbeam.gateware.filter.arc import ArcTerm, block_ends, term_ports
 from fanbeam.gateware.filter.convolver import Convolver
 from fanbeam.gateware.filter.folded_convolver import FoldedConvolver
 from fanbeam.gateware.filter.preweight import SAMPLES, Preweighter, element_factor
@@ -36,7 +36,7 @@ class Filter(wiring.Component):
             {
                 "preweights": In(write_port(formats.element, formats.factor)),
                 "taper": In(write_port(formats.element, formats.factor)),
-                "arc_coefficients": In(write_port(BLOCK_BITS, formats.factor)),
+                **term_ports(core, "arc_coefficients"),
                 "elements": In(range(core.max_elements + 1)),
                 "arc": In(1),
                 "prefiltered": In(1),
@@ -54,6 +54,8 @@ class Filter(wiring.Component):
         wiring.connect(m, wiring.flipped(self.preweights), preweighter.preweights)
         wiring.connect(m, wiring.flipped(self.arc_coefficients), arc_term.coefficients)
         m.d.comb += [convolver.elements.eq(self.elements), arc_term.elements.eq(self.elements)]
+        if self._core.smooth_term == "matrix":
+            m.d.comb += arc_term.boost.eq(self.boost)
         stages = self._core.wire_stages
         link(m, decoupled(m, self.i, "samples", stages), preweighter.i)
         terms = decoupled(m, arc_term.o, "terms", stages)

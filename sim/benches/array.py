@@ -7,7 +7,7 @@ import numpy as np
 from cocotb.triggers import gather
 
 from fanbeam.core.formats import SAMPLE_BITS
-from fanbeam.core.job import view_headers
+from fanbeam.core.registers import view_header_words
 from fanbeam.model import stimulus
 from fanbeam.model.backproject import backproject
 from fanbeam.model.filter import filter_views
@@ -32,15 +32,18 @@ async def equals_the_model(dut: Any, idle: str, pressure: str) -> None:
     await bench.load("detector_map", setup.detector_map)
     bench["view_count"].value = setup.views
 
-    values, _ = filter_views(core, setup, job.samples.astype(np.int64), job.gains)
-    geometry = view_headers(job.coordinates, job.gains)[:, :-1].astype(np.int64)
+    filtered = [filter_views(core, setup, job.samples_for(t), job.gains)[0] for t in job.tiles]
 
     async def send_tiles() -> None:
-        for each in job.tiles:
+        for each, values in zip(job.tiles, filtered, strict=True):
+            geometry = job.view_packets(each)[:, : view_header_words(core) - 1].astype(np.int64)
             await tile.send(marked(each.packet().astype(np.int64), SAMPLE_BITS))
             await gather(headers.send(geometry), views.send(marked(values, core.formats.value)))
 
     cocotb.start_soon(send_tiles())
-    expected = [backproject(core, setup, job.coordinates, values, each) for each in job.tiles]
+    expected = [
+        backproject(core, setup, job.coordinates_for(each), values, each)[0]
+        for each, values in zip(job.tiles, filtered, strict=True)
+    ]
     await receiver.expect(expected, stimulus.ample_clocks(job))
     assert not any(faults), "empty_tile or overflow pulsed"

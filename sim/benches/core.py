@@ -9,11 +9,11 @@ from cocotb.triggers import gather
 
 from fanbeam.core import registers
 from fanbeam.core.formats import SPAN
-from fanbeam.core.job import Job, Words
-from fanbeam.core.registers import VIEW_HEADER_WORDS, Control, Errors, Mode
+from fanbeam.core.job import Job, Schedule, Words
+from fanbeam.core.registers import GEOMETRY_WORDS, Control, Errors, Mode, view_header_words
 from fanbeam.model import stimulus
 from fanbeam.sim.benches.axi import AxiBench
-from fanbeam.sim.benches.bench import crossing_stalls, now
+from fanbeam.sim.benches.bench import bench_core, crossing_stalls, now
 
 
 @cocotb.test()
@@ -22,13 +22,18 @@ async def registers_answer_every_request_once(dut: Any) -> None:
     writing, reading = bench.master.write_if, bench.master.read_if
     channels = [getattr(writing, f"{name}_channel") for name in ("aw", "w", "b")]
     bench.stall_ends("briefly", *channels, reading.ar_channel, reading.r_channel)
-    identity = registers.identity(bench.core)
+    core = bench.core
+    identity = registers.identity(core)
     for _ in range(5):
         settings = {
             registers.ELEMENTS: int(bench.rng.integers(2, bench.core.max_elements + 1)),
-            registers.VIEWS: int(bench.rng.integers(1, bench.core.max_views + 1)),
+            registers.VIEWS: stimulus.whole_units(
+                core, int(bench.rng.integers(core.max_views)) + 1
+            ),
             registers.MODE: int(bench.rng.integers(1 << len(Mode))),
         }
+        if registers.BOOST in registers.words(core):
+            settings[registers.BOOST] = int(bench.rng.integers(registers.MOST_BOOST + 1))
         writes = [bench.write(register, word) for register, word in settings.items()]
         answers = await gather(*map(bench.read, identity), *writes)
         assert list(answers[: len(identity)]) == list(identity.values()), "the identity is wrong"
@@ -49,12 +54,13 @@ async def bad_writes_are_refused(dut: Any) -> None:
         (views, 0), (views, core.max_views + 1), (registers.MODE.address, 1 << len(Mode)),
         (registers.ID.address, 0), (registers.ARC.address - 4, 0),
         (registers.PREWEIGHT.address, 0, 2),
-        (registers.RECIPROCAL.address - 4, 0),
+        (registers.ARC.address + 0x100, 0), (registers.RECIPROCAL.address - 4, 0),
+        (registers.BOOST.address, registers.MOST_BOOST + 1), (views, core.views_per_weight - 1),
     ):  # fmt: skip
         assert not await bench.try_write(*request), f"the write {request} was taken"
         await bench.expect_idle(Errors.REFUSED_WRITE)
         await bench.write(registers.CONTROL, Control.CLEAR)
-    for address in (registers.MODE.address + 4, registers.PREWEIGHT.address):
+    for address in (registers.BOOST.address + 4, registers.PREWEIGHT.address):
         assert await bench.try_read(address) is None, f"{address:#x} can be read"
 
     tile, *rest = job.packets()
@@ -84,6 +90,31 @@ async def a_whole_tile_fits(dut: Any) -> None:
     core, job = bench.core, bench.random_job(2, bench.core.max_elements, "arc", [1])
     whole = stimulus.block_tile(core, core.tile_height, core.strips)
     await bench.run(replace(job, tiles=(whole, *job.tiles)))
+
+
+@cocotb.test(skip=not bench_core().scheduled)
+@crossing_stalls
+async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
+    """With so many views that every lane is busy from one tile to the next, in the least room."""
+    bench = await AxiBench.start(dut, idle, pressure)
+    core, rng = bench.core, bench.rng
+    most = min(core.strips * core.tile_height, 64)
+    views = core.lanes + int(rng.integers(1, core.lanes + 1))
+    job = bench.random_job(views, 3, "prefiltered", [most, most, 1, most // 2])
+    await bench.run(job)
+
+
+@cocotb.test(skip=not bench_core().scheduled)
+async def an_overflow_is_marked_even_if_the_sum_comes_back(dut: Any) -> None:
+    """In a core that is not scheduled, a sum that saturates depends on the stalls."""
+    bench = await AxiBench.start(dut)
+    core, setup = bench.core, bench.usual_setup(1, 2, "flat")
+    job = stimulus.heaviest_job(core, setup, min(4 * core.lanes, 400), 32767)
+    job.samples[job.setup.views // 2 :] *= -1
+    (tile,) = job.tiles
+    await bench.run(
+        replace(job, tiles=tuple(replace(tile, schedule=Schedule(shift=n)) for n in range(8)))
+    )
 
 
 @cocotb.test()
@@ -123,9 +154,9 @@ async def cycles_run_from_first_word_to_last_pixel(dut: Any) -> None:
 def _with_view(job: Job, view: int, packet: Words) -> Job:
     """The job in which this view's packet is another of the same length."""
     coordinates, gains, samples = job.coordinates.copy(), job.gains.copy(), job.samples.copy()
-    coordinates[view] = packet[: VIEW_HEADER_WORDS - 1].astype("<u2").view("<u4").reshape(2, 3)
-    gains[view] = packet[VIEW_HEADER_WORDS - 1]
-    samples[view] = packet[VIEW_HEADER_WORDS:].view(np.int16)
+    coordinates[view] = packet[:GEOMETRY_WORDS].astype("<u2").view("<u4").reshape(2, 3)
+    header = view_header_words(job.core)
+    gains[view], samples[view] = packet[header - 1], packet[header:].view(np.int16)
     return replace(job, coordinates=coordinates, gains=gains, samples=samples)
 
 
@@ -133,14 +164,17 @@ def _with_view(job: Job, view: int, packet: Words) -> Job:
 async def views_of_the_wrong_length_are_flagged(dut: Any) -> None:
     """A short one counts as filled with zeros, a long one as cut. The next scan is right."""
     bench = await AxiBench.start(dut, "briefly", "briefly")
-    right = VIEW_HEADER_WORDS + 8
-    for length in (1, VIEW_HEADER_WORDS, right - 1, right + 1, 3 * right):
-        job = bench.random_job(2, right - VIEW_HEADER_WORDS, "arc", [1])
+    header = view_header_words(bench.core)
+    right = header + 8
+    for length in (1, header, right - 1, right + 1, 3 * right):
+        job = bench.random_job(2, right - header, "arc", [1])
         view = int(bench.rng.integers(job.setup.views))
-        packets = list(job.packets())
-        seen = np.where(np.arange(right) < length, packets[1 + view], 0)
-        packets[1 + view] = np.resize(packets[1 + view], length)
+        packets, whole = list(job.packets()), job.view_packets(job.tiles[0])[view]
+        seen = np.where(np.arange(right) < length, whole, 0)
+        packets[1 + view] = np.resize(whole, length)
         flag = Errors.SHORT_PACKET if length < right else Errors.LONG_PACKET
+        if length == header and bench.core.scheduled:
+            flag = Errors(0)  # That is how such a core is sent an empty view.
         await bench.run(_with_view(job, view, seen), packets, flag)
     await bench.run(job)
 
@@ -152,7 +186,7 @@ async def bad_tile_packets_are_flagged(dut: Any) -> None:
     tile, *views = job.packets()
     await bench.run(job, [np.append(tile, tile), *views], Errors.LONG_PACKET)
     await bench.write(registers.CONTROL, Control.CLEAR)
-    bench.send([tile[:1], *views])
+    bench.send([np.zeros_like(tile[:1]), *views])
     whole = stimulus.block_tile(bench.core, bench.core.tile_height, bench.core.strips)
     (pixels,) = await bench.receive(replace(job, tiles=(whole,)))
     assert len(pixels) == SPAN, f"an empty outline gave {len(pixels)} pixels"
@@ -205,7 +239,7 @@ async def the_most_views_fit_or_are_flagged(dut: Any) -> None:
     bench = await AxiBench.start(dut)
     core, setup = bench.core, bench.usual_setup(1, 2, "flat")
     # Upwards, it is enough to go past what the image memory holds.
-    enough = min(core.max_views, 2 + (9 << (core.pixel_bits - core.formats.term)) // 8)
+    enough = min(core.max_views, 2 + (9 << max(core.pixel_bits - core.formats.term, 0)) // 8)
     await bench.run(stimulus.heaviest_job(core, setup, core.max_views, -32768))
     await bench.run(stimulus.heaviest_job(core, setup, enough, 32767))
 

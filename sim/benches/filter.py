@@ -27,7 +27,9 @@ class _Bench(Bench):
         self["prefiltered"].value = setup.prefiltered
         await self.load("preweights", setup.preweights)
         if setup.arc is not None:
-            await self.load("arc_coefficients", setup.arc.coefficients)
+            await self.load("arc_coefficients", setup.arc.coefficients.ravel())
+            if self.core.smooth_term == "matrix":
+                self["boost"].value = setup.arc.boost
             await self.load("taper", setup.arc.taper)
         self._overflows.clear()
         self._sender.send(with_gains(samples, gains))

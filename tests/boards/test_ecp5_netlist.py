@@ -18,7 +18,7 @@ from fanbeam.geometry import Grid
 from fanbeam.host.session import run_job
 from fanbeam.kernels import KernelSpec
 from fanbeam.phantom import reference_scan
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.sim import Simulator
 
 BENCH = """

@@ -1,7 +1,7 @@
 import pytest
 
 from fanbeam import FanbeamError
-from fanbeam.core import load_core
+from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
 from fanbeam.core.presets import PRESETS
 from fanbeam.core.registers import identity
@@ -23,7 +23,7 @@ def test_a_written_core_file_gives_the_same_hardware(tmp_path, name):
 
 def test_the_named_cores_stay_what_loaded_boards_hold():
     """If the kernel fitter changes, pin these cores' kernels rather than edit the numbers."""
-    assert {name: core.fingerprint for name, core in PRESETS.items()} == {
+    assert {name: core.fingerprint for name, core in PRESETS.items() if not core.extensions} == {
         "ulx3s-85f": 0x2EEFAD37,
         "ulx3s-25f": 0xE6579482,
         "icebreaker": 0x8A541C51,
@@ -33,6 +33,13 @@ def test_the_named_cores_stay_what_loaded_boards_hold():
 def test_a_file_changes_its_base(tmp_path):
     core = load(tmp_path, 'base = "ULX3S-85F"\r\nlanes = 4\r\nconvolver = "Folded"\r\n', "utf-16")
     assert (core.lanes, core.tile_width, core.convolver) == (4, 256, "folded")
+
+
+def test_the_class_takes_a_files_keys(tmp_path):
+    core = Core(format=1, base="ulx3s-85f", lanes=8, kernel={"filter": "hann"})
+    assert core == load(tmp_path, 'base = "ulx3s-85f"\nlanes = 8\n[kernel]\nfilter = "hann"')
+    assert (core.tile_width, core.logic_lanes, core.kernel.filter) == (256, 8, "hann")
+    assert core.replace(lanes=9).tile_width == 256
 
 
 @pytest.mark.parametrize(
@@ -48,6 +55,8 @@ def test_a_file_changes_its_base(tmp_path):
         ('base = "ulx3s-85"', "did you mean"),
         ('kernel = "hann"', "must be a table"),
         ("format = 2", "upgrade"),
+        ("windows = 1", "true or false"),
+        ("views_per_weight = 2\nlanes = 7", "lanes must be a multiple"),
         ('interpolation = "nearest"\nfraction_bits = 8', "lower fraction_bits"),
     ],
 )

@@ -17,7 +17,7 @@ from fanbeam.export import export
 from fanbeam.export.c_headers import scan_header
 from fanbeam.export.register_table import register_tables
 from fanbeam.gateware.blocks import blocks_of
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 
@@ -171,7 +171,7 @@ def test_the_c_driver_gives_the_models_image(exported, inputs, tmp_path):
 
     pixel_unit = float(re.search(r"PIXEL_UNIT (\S+)", (exported / "ct_scan.h").read_text())[1])
     image = np.frombuffer(result.stdout, np.int32) * (pixel_unit * sinogram.max() / 32767)
-    expected = plan.image(model.run(job), unit, sinogram)
+    expected = plan.image(job, model.run(job), unit, sinogram)
     assert len(plan.tiles) > 1 and np.count_nonzero(expected) > expected.size / 2
     np.testing.assert_allclose(image, expected.ravel(), rtol=1e-12, atol=0)
 
@@ -218,7 +218,7 @@ def test_what_firmware_must_add_is_said(inputs, core, detector, step, duty):
 def test_the_manual_lists_the_registers():
     page = Path(__file__).parents[2] / "docs" / "integration.md"
     assert register_tables(load_core("ulx3s-25f")).split("\n\n")[1] in page.read_text("utf-8")
-    for register in (*registers.REGISTERS, *registers.tables(CORE)):
+    for register in (*registers.words(CORE), *registers.tables(CORE)):
         assert f"| 0x{register.address:04X} | `{register.name}` |" in page.read_text("utf-8")
 
 

@@ -14,7 +14,7 @@ from fanbeam.core.presets import core_for
 from fanbeam.core.registers import Errors
 from fanbeam.geometry import Grid
 from fanbeam.phantom import reference_scan
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.planning.tiles import Layout
 
 
@@ -56,12 +56,12 @@ def test_a_wire_on_the_axis_is_scaled_to_fit_a_narrow_memory():
     with pytest.warns(FanbeamWarning, match="more sum_bits"):
         job, unit = plan.job(wire)
     exact = reference.reconstruct(wire, geometry, grid)
-    assert np.abs(plan.image(model.run(job), unit, wire) - exact).max() < 0.01 * exact.max()
+    assert np.abs(plan.image(job, model.run(job), unit, wire) - exact).max() < 0.01 * exact.max()
 
     too_loud = model.run(dataclasses.replace(job, samples=(32767 * wire).astype(np.int16)))
     assert too_loud.errors == Errors.SUM_OVERFLOW
     with pytest.raises(FanbeamError, match="sum saturated"):
-        plan.image(too_loud, unit, wire)
+        plan.image(job, too_loud, unit, wire)
 
 
 def test_an_empty_sinogram_gives_an_empty_image():
@@ -71,11 +71,17 @@ def test_an_empty_sinogram_gives_an_empty_image():
 
 
 @pytest.mark.parametrize(
-    ("core", "cause"), [(Core(max_elements=64), "100 elements"), (Core(max_views=8), "20 views")]
+    ("core", "options", "cause"),
+    [
+        (Core(max_elements=64), {"windows": False}, "100 elements and the core holds 64"),
+        (Core(max_elements=64), {"filter_on": "core"}, "100 elements and the core filters 64"),
+        (Core(max_views=8), {}, "20 views"),
+        (Core(max_views=30, views_per_weight=2), {}, "need 40 lanes in turn"),
+    ],
 )
-def test_a_scan_that_the_core_cannot_hold_is_refused(core, cause):
+def test_a_scan_that_the_core_cannot_hold_is_refused(core, options, cause):
     with pytest.raises(FanbeamError, match=cause):
-        plan_scan(core, geometry_of(20, 100), Grid(size=16, pixel_size=2.0))
+        plan_scan(core, geometry_of(20, 100), Grid(size=16, pixel_size=2.0), **options)
 
 
 def test_an_image_that_grazes_the_source_is_refused():

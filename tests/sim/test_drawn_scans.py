@@ -9,7 +9,7 @@ from small_cores import SMALL_CORES
 from fanbeam import model
 from fanbeam.errors import FanbeamError
 from fanbeam.host.session import run_job
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 from fanbeam.sim import Simulator

@@ -16,7 +16,7 @@ from fanbeam.core.serial_protocol import BITS_PER_BYTE
 from fanbeam.host.link import wire_time
 from fanbeam.host.serial_port import open_port
 from fanbeam.host.session import identify, run_job
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 from fanbeam.sim.emulator import Emulator, Noise, SerialPins

@@ -42,4 +42,20 @@ SMALL_CORES = {
     "folded-short": _small(lanes=1, max_elements=64, kernel=SHORT, convolver="folded"),
     "brimful": _small(lanes=1, max_views=6, sum_bits=21, kernel=BRIMFUL),
     "banks": _small(lanes=4, tile_width=160, tile_height=60, word_bits=17, kernel=CONSTANT),
+    "overlapping": _small(
+        lanes=24, logic_lanes=4, tile_width=96, tile_height=7, max_elements=40, max_views=60,
+        sum_bits=18, kernel=CONSTANT, views_per_weight=2, sum_shift=True, overlap_tiles=True,
+        windows=True, smooth_term="matrix",
+    ),
+    "shifted": _small(
+        lanes=4, tile_height=4, max_views=16, word_bits=16, sum_bits=16, kernel=CONSTANT,
+        views_per_weight=2, sum_shift=True, windows=True, image_memory="single-port",
+    ),
+    "single-lanes": _small(
+        lanes=11, tile_width=64, tile_height=4, max_views=24, kernel=CONSTANT, overlap_tiles=True,
+        interpolation="nearest", fraction_bits=1,
+    ),
+    "folded-windows": _small(
+        lanes=1, kernel=CONSTANT, convolver="folded", windows=True, smooth_term="matrix"
+    ),
 }  # fmt: skip

@@ -1,0 +1,137 @@
+"""What computes a job's integers: the model, the simulator, or a board."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+
+from fanbeam import model
+from fanbeam.arrays import Floats, Progress
+from fanbeam.core import registers
+from fanbeam.core.job import Job, Outcome, Pixels, Setup
+from fanbeam.core.registers import Errors
+from fanbeam.engines.background import ahead
+from fanbeam.engines.engine import Report
+from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, tile_work
+
+_SLICES_AHEAD = 1
+_TILES_AHEAD = 6
+"""Enough to keep the wire full while a slice is checked and written."""
+
+
+class Slice(NamedTuple):
+    job: Job
+    unit: float
+    sinogram: Floats
+
+
+class Device:
+    """The golden model. The others give the same pixels."""
+
+    is_trusted = True
+
+    def load(self, setup: Setup) -> None:
+        """Before the first job with this set-up."""
+
+    def compute(self, job: Job, progress: Progress) -> Outcome:
+        return model.run(job, progress)
+
+    def outcomes(
+        self, slices: Iterable[Slice], progress: Progress, resources: ExitStack
+    ) -> Iterator[tuple[Slice, Outcome]]:
+        """What each slice's job gives. Whatever runs ahead ends with `resources`."""
+        return ((each, self.compute(each.job, progress)) for each in slices)
+
+    def late_errors(self) -> Errors:
+        """After the last outcome: the flags that did not come with theirs."""
+        return Errors(0)
+
+    def timing(self, slices: int) -> Report:
+        """`cycles` for each slice, and whatever else the report should say of time."""
+        return {}
+
+
+class SimulatedDevice(Device):
+    """Each job starts from a reset, so that its cycles are its own."""
+
+    def __init__(self, port: CorePort) -> None:
+        self._port = port
+        self._cycles = 0
+
+    def compute(self, job: Job, progress: Progress) -> Outcome:
+        outcome = run_job(self._port, job, progress)
+        self._cycles += outcome.cycles or 0
+        return outcome
+
+    def timing(self, slices: int) -> Report:
+        return {"cycles": round(self._cycles / slices), "total_cycles": self._cycles}
+
+
+class BoardDevice(Device):
+    """The board is reset only once, so that its cycles count the waits between slices too."""
+
+    is_trusted = False
+
+    def __init__(self, port: CorePort) -> None:
+        self._port = port
+        self._cycles = 0
+        port.write([(registers.CONTROL.address, registers.Control.RESET)])
+        # A bitstream of the first release has no such register, and reads as 0.
+        (self._clock_hz,) = port.read([registers.CLOCK_HZ.address])
+
+    def load(self, setup: Setup) -> None:
+        self._port.write(setup.writes())
+
+    def compute(self, job: Job, progress: Progress) -> Outcome:
+        pixels = self._port.stream(job.packets(), job.words, job.pixels, progress)
+        return Outcome(pixels=pixels, errors=self.late_errors())
+
+    def late_errors(self) -> Errors:
+        errors, self._cycles = read_results(self._port)
+        return errors
+
+    def timing(self, slices: int) -> Report:
+        report: Report = {"cycles": round(self._cycles / slices), "total_cycles": self._cycles}
+        if self._clock_hz:
+            report["clock_mhz"] = self._clock_hz / 1e6
+            report["board_seconds"] = self._cycles / self._clock_hz
+        return report
+
+
+class FlowingDevice(BoardDevice):
+    """Reading and scaling, sending, and finishing images each have a thread, and so overlap."""
+
+    def __init__(self, port: FlowingPort) -> None:
+        super().__init__(port)
+        self._submit = port.submit
+
+    def compute(self, job: Job, progress: Progress) -> Outcome:
+        futures = [self._submit(work) for work in tile_work(job)]
+        return _gathered(job, iter(futures).__next__, progress)
+
+    def outcomes(
+        self, slices: Iterable[Slice], progress: Progress, resources: ExitStack
+    ) -> Iterator[tuple[Slice, Outcome]]:
+        ready = resources.enter_context(ahead(slices, _SLICES_AHEAD))
+
+        def sent() -> Iterator[Slice | Future[Pixels]]:
+            for each in ready:
+                yield each
+                yield from map(self._submit, tile_work(each.job))
+
+        under_way = resources.enter_context(ahead(sent(), _TILES_AHEAD))
+        for each in under_way:
+            assert isinstance(each, Slice)
+            yield each, _gathered(each.job, under_way.__next__, progress)
+
+
+def _gathered(job: Job, following: Callable[[], object], progress: Progress) -> Outcome:
+    tiles = []
+    for done in range(len(job.tiles)):
+        progress(done, len(job.tiles))
+        future = following()
+        assert isinstance(future, Future)
+        tiles.append(future.result())
+    return Outcome(pixels=np.concatenate(tiles), errors=Errors(0))

@@ -1,0 +1,140 @@
+"""The engines that compute a core's integers: `model`, `sim` and `board`."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from fanbeam import reference
+from fanbeam.arrays import Floats, no_progress
+from fanbeam.core import Core
+from fanbeam.core.job import Job, Outcome
+from fanbeam.core.presets import PRESETS
+from fanbeam.core.registers import Errors
+from fanbeam.engines.devices import Device, Slice
+from fanbeam.engines.engine import Engine, EngineOptions, Report, Run
+from fanbeam.engines.spot_check import spot_check
+from fanbeam.geometry import Geometry
+from fanbeam.model.backproject import overflow_mark
+from fanbeam.planning.plan import Plan, check_flags, with_shift
+from fanbeam.planning.planner import plan_scan
+from fanbeam.planning.precision import NOTICEABLE, rounding_error
+from fanbeam.planning.scale import LARGEST_SHIFT
+
+REBINNING = ("rebin", "rebin-cubic")
+
+_SHIFT_STEP = 2
+
+
+class IntegerEngine(Engine):
+    """`core_for` gives the core for a geometry, and `open_device` what computes on that core."""
+
+    def __init__(
+        self,
+        options: EngineOptions,
+        run: Run,
+        resources: ExitStack,
+        core_for: Callable[[Geometry], Core],
+        open_device: Callable[[Core], Device],
+    ) -> None:
+        super().__init__(options, run)
+        self._resources, self._core_for, self._open_device = resources, core_for, open_device
+        self._device: Device | None = None
+        self._warned: set[str] = set()
+        self._facts: Report = {}
+        self._checked = self._redone = 0
+
+    def _images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
+        options = self._options
+        if options.method in REBINNING:
+            fan, cubic = geometry, options.method == "rebin-cubic"
+            _, geometry = reference.rebin(np.zeros((fan.views, fan.elements)), fan)
+            sinograms = (reference.rebin(each, fan, cubic=cubic)[0] for each in sinograms)
+        core = self._core_for(geometry)
+        self._plan = plan = plan_scan(
+            core, geometry, self._run.grid, options.kernel(core), filter_on=options.filter_on
+        )
+        for message in plan.warnings:
+            self._warn(message)
+        self._device = device = self._device or self._open_device(core)
+        device.load(plan.setup)
+        slices = (Slice(*plan.job(sinogram, self._warn), sinogram) for sinogram in sinograms)
+        with self._resources.enter_context(ExitStack()) as threads:
+            for each, outcome in device.outcomes(slices, self._show, threads):
+                yield self._image(plan, device, each, outcome)
+        check_flags(_unmended(core, device.late_errors()))
+
+    def _image(self, plan: Plan, device: Device, each: Slice, outcome: Outcome) -> Floats:
+        job = each.job
+        check_flags(_unmended(job.core, outcome.errors))
+        if job.core.scheduled:
+            job, outcome = self._without_overflow(device, job, outcome)
+        if not device.is_trusted:
+            self._checked += spot_check(job, outcome.pixels, self._done)
+        image = plan.image(job, replace(outcome, errors=Errors(0)), each.unit, each.sinogram)
+        if self._done == self._run.slices // 2:
+            error = rounding_error(plan, each.sinogram, image)
+            self._facts["rounding_error"] = float(f"{error:.3g}")
+            if error > NOTICEABLE:
+                self._warn(
+                    f"the core's widths put the image {error:.2%} of its peak from floating point, "
+                    "RMS; for less, raise word_bits, fraction_bits or sum_bits in a core file, or "
+                    "try --filter-on host"
+                )
+        return image
+
+    def _without_overflow(self, device: Device, job: Job, outcome: Outcome) -> tuple[Job, Outcome]:
+        """Compute each tile that has overflowed again, at a coarser scale, until it fits."""
+        mark, tiles = overflow_mark(job.core), list(job.tiles)
+        if outcome.pixels.min() > mark:
+            return job, outcome
+        parts = np.split(outcome.pixels, np.cumsum([tile.pixels for tile in tiles])[:-1])
+        for number, tile in enumerate(tiles):
+            while parts[number].min() == mark:
+                if not job.core.sum_shift or tile.shift == LARGEST_SHIFT:
+                    check_flags(Errors.SUM_OVERFLOW)
+                tiles[number] = tile = with_shift(
+                    tile, min(tile.shift + _SHIFT_STEP, LARGEST_SHIFT)
+                )
+                again = device.compute(replace(job, tiles=(tile,)), no_progress)
+                check_flags(_unmended(job.core, again.errors))
+                parts[number] = again.pixels
+                self._redone += 1
+        return replace(job, tiles=tuple(tiles)), replace(outcome, pixels=np.concatenate(parts))
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._run.warn(message)
+
+    def report(self) -> Report:
+        assert self._device is not None
+        plan, core = self._plan, self._plan.core
+        report: Report = {
+            "core": next((name for name, named in PRESETS.items() if named == core), "custom"),
+            "fingerprint": f"{core.fingerprint:08x}",
+            "filter": plan.kernel.filter_name,
+            "filtered_on": "host" if plan.setup.prefiltered else "core",
+            "tiles": len(plan.tiles),
+            "oversampling": plan.rays.layout.oversampling,
+            "index_error": round(plan.accuracy.index_max, 4),
+            **self._facts,
+        }
+        if plan.tiles[0].windows:
+            report["window"] = plan.setup.elements
+        if core.sum_shift:
+            report["redone_tiles"] = self._redone
+        if not self._device.is_trusted:
+            report["checked_pixels"] = self._checked
+        timing = self._device.timing(self._done)
+        if isinstance(cycles := timing.get("cycles"), int):
+            updates = self._run.grid.size**2 * plan.geometry.views
+            report |= {"lanes": core.lanes, **timing}
+            report["updates_per_clock"] = round(updates / max(cycles, 1), 2)
+        return report
+
+
+def _unmended(core: Core, errors: Errors) -> Errors:
+    """A scheduled core also marks the pixels that overflow, and those marks are acted on."""
+    return errors & ~Errors.SUM_OVERFLOW if core.scheduled else errors

@@ -1,0 +1,36 @@
+"""Holds a sample of a board's pixels to the golden model."""
+
+import numpy as np
+
+from fanbeam.core.job import Job, Pixels
+from fanbeam.errors import FanbeamError
+from fanbeam.model.spots import pixels_at
+
+_FIRST_TILES, _FIRST_PIXELS = 4, 384
+"""Of a run's first slice. A fault that spoils one pixel in a hundred gets past them once in 47."""
+_TILES_FOR_EACH_CHECK, _LATER_PIXELS = 8, 4
+"""Of later slices. Every pixel has passed through every lane, so even a few test them all."""
+
+
+def spot_check(job: Job, pixels: Pixels, number: int) -> int:
+    """Refuse slice `number` of a run if a pixel differs. Returns how many were compared."""
+    rng, count = np.random.default_rng(number), len(job.tiles)
+    tiles = -(-count // _TILES_FOR_EACH_CHECK)
+    each = _LATER_PIXELS
+    if number == 0:
+        tiles = max(tiles, min(count, _FIRST_TILES))
+        each = max(each, _FIRST_PIXELS // tiles)
+    starts = np.cumsum([0, *(tile.pixels for tile in job.tiles)])
+    compared = 0
+    for chosen in rng.choice(count, tiles, replace=False):
+        tile = job.tiles[chosen]
+        places = rng.choice(tile.pixels, min(each, tile.pixels), replace=False)
+        wrong = int(np.sum(pixels[starts[chosen] + places] != pixels_at(job, tile, places)))
+        compared += len(places)
+        if wrong:
+            raise FanbeamError(
+                f"{wrong} of {compared} pixels that were checked differ from the golden model, so "
+                "the board's image is not used; run `fanbeam selftest` on it, and check its power "
+                "and cooling, or build it again with a lower --clock"
+            )
+    return compared

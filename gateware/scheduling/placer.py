@@ -1,0 +1,113 @@
+"""Moves each view's header to its tile's corner, while earlier views are still being loaded."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import Core
+from fanbeam.core.formats import COORDINATE_BITS, SAMPLE_BITS
+from fanbeam.gateware.backprojection.knots import NUMBER_BITS, WINDOW_OFFSET, Number
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.states import go, one_hot_states
+from fanbeam.gateware.parts.streams import decoupled, link, moves
+from fanbeam.gateware.scheduling.tiles import CORNER
+
+PLACED = data.StructLayout(
+    {"word": COORDINATE_BITS, "address": NUMBER_BITS + 1, "ends_view": 1, "ends_tile": 1}
+)
+"""One number of a view, with its address in the lane. `ends_tile` marks those of the last view."""
+
+_QUEUED = 16
+"""Numbers: those of two views."""
+
+
+class Placer(wiring.Component):
+    """Takes `view_count` headers for each corner. A header takes about 50 clocks.
+
+    It describes the whole image, and the way to the corner is multiplied out a bit each clock.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__(
+            {
+                "view_count": In(range(core.max_views + 1)),
+                "corner": In(stream.Signature(CORNER)),
+                "headers": In(stream.Signature(SAMPLE_BITS)),
+                "o": Out(stream.Signature(PLACED)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core, pipe = self._core, Pipeline(m)
+        m.submodules.queue = queue = Queue(PLACED, _QUEUED, slack=4, buffered=False)
+        link(m, decoupled(m, queue.o, "numbers"), self.o)
+        headers = decoupled(m, self.headers, "words")
+        waiting, low, high, sorting, multiplying, placing, offset, naming, ending = one_hot_states(
+            "waiting", "low", "high", "sorting", "multiplying", "placing", "offset", "naming",
+            "ending",
+        )  # fmt: skip
+        number = Signal(NUMBER_BITS)
+        lateral = Signal()
+        origin = Signal(COORDINATE_BITS, reset_less=True)
+        step = Signal(COORDINATE_BITS, reset_less=True)
+        count = Signal(SAMPLE_BITS + 1, reset_less=True)
+        counted = Signal(reset_less=True)
+        view = Signal(range(core.max_views + 1), init=1)
+        last_view = pipe.register(view == pipe.register(self.view_count, "views"), "last_view")
+        corner = CORNER(pipe.register(self.corner.payload.as_value(), "corner"))
+
+        placed = Signal(PLACED, reset_less=True)
+        m.d.comb += queue.i.payload.eq(placed)
+        m.d.sync += [
+            queue.i.valid.eq(sorting & (number != Number.ORIGIN) | placing | naming),
+            placed.word.eq(Mux(placing, origin, Mux(naming, step[SAMPLE_BITS:], step))),
+            placed.address.eq(Cat(Mux(naming, WINDOW_OFFSET, number)[:NUMBER_BITS], lateral)),
+            placed.ends_view.eq(naming if core.windows else placing & lateral),
+            placed.ends_tile.eq(last_view),
+        ]
+        m.d.comb += headers.ready.eq(low | high | offset)
+        with m.If(moves(headers)):
+            m.d.sync += step.eq(Cat(step[SAMPLE_BITS:], headers.payload))
+        m.d.sync += self.corner.ready.eq(0)
+
+        # Room is asked for before each axis, which makes at most four numbers.
+        with m.If(waiting & self.corner.valid & ~self.corner.ready & queue.room):
+            go(m, waiting, low)
+        with m.If(low & headers.valid):
+            go(m, low, high)
+        with m.If(high & headers.valid):
+            go(m, high, sorting)
+        with m.If(sorting):
+            m.d.sync += count.eq(Mux(number == Number.ROW_STEP, corner.row, Cat(0, corner.strip)))
+            m.d.sync += [number.eq(Mux(number == Number.KNOT_STEP, 0, number + 1)), counted.eq(0)]
+            with m.If(number == Number.ORIGIN):
+                m.d.sync += origin.eq(step)
+                go(m, sorting, low)
+            with m.Else():
+                go(m, sorting, multiplying)
+        with m.If(multiplying):
+            m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
+            m.d.sync += counted.eq(count[2:] == 0)
+            with m.If(count[0]):
+                m.d.sync += origin.eq(origin + step)
+            with m.If(counted & (number == Number.ORIGIN)):
+                go(m, multiplying, placing)
+            with m.Elif(counted):
+                go(m, multiplying, low)
+        with m.If(placing):
+            m.d.sync += lateral.eq(~lateral)
+            with m.If(lateral):
+                go(m, placing, offset if core.windows else ending)
+            with m.Else():
+                go(m, placing, waiting)
+        with m.If(offset & headers.valid):
+            go(m, offset, naming)
+        with m.If(naming):
+            go(m, naming, ending)
+        with m.If(ending):
+            m.d.sync += [view.eq(Mux(last_view, 1, view + 1)), self.corner.ready.eq(last_view)]
+            go(m, ending, waiting)
+        return m
