@@ -52,7 +52,7 @@ def least_needs(board: Board) -> Needs:
 
 def _multipliers(core: Core) -> int:
     blending = core.lanes - core.logic_lanes if core.interpolation == "linear" else 0
-    return core.lanes + blending + len(core.groups) * _LOOKUP_MULTIPLIERS
+    return core.units + blending + len(core.groups) * _LOOKUP_MULTIPLIERS
 
 
 def check_estimate(board: Board) -> None:
