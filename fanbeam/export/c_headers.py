@@ -60,7 +60,6 @@ def scan_header(plan: Plan, name: str) -> str:
     writes = setup.writes()
     facts = {
         "VIEWS": (plan.geometry.views, "Rows of the sinogram"),
-        "PACKETS": (setup.views, "View packets for each tile, with those of empty lanes"),
         "ELEMENTS": (setup.elements, "Samples in each view"),
         "SIZE": (layout.grid.size, "Pixels across the image"),
         "PIXEL_SIZE": (float(layout.grid.pixel_size), "In the scan's length unit"),
@@ -69,6 +68,14 @@ def scan_header(plan: Plan, name: str) -> str:
         "WRITES": (len(writes), "Writes in the set-up"),
         "TILES": (len(plan.tiles), "Each is sent every view"),
     }
+    packets, rows = "VIEWS", []
+    if plan.core.views_per_weight > 1:
+        packets = "PACKETS"
+        facts[packets] = setup.views, "View packets for each tile, with those of empty lanes"
+        rows = [
+            "/* The sinogram's row for each of those. */",
+            _array(f"uint16_t {name}_scan_rows[{prefix}_SCAN_PACKETS][1]", plan.order[:, None]),
+        ]
     columns = [
         (row.argmax(), row.argmax() + np.count_nonzero(row)) for row in layout.wanted
     ]  # A disc's rows have no gaps.
@@ -87,11 +94,10 @@ def scan_header(plan: Plan, name: str) -> str:
         ),
         "/* The words before each view's samples, the same for every tile. */",
         _array(
-            f"uint16_t {name}_scan_headers[{prefix}_SCAN_PACKETS][{prefix}_VIEW_HEADER_WORDS]",
+            f"uint16_t {name}_scan_headers[{prefix}_SCAN_{packets}][{prefix}_VIEW_HEADER_WORDS]",
             headers,
         ),
-        "/* The sinogram's row for each of those. */",
-        _array(f"uint16_t {name}_scan_rows[{prefix}_SCAN_PACKETS][1]", plan.order[:, None]),
+        *rows,
         "/* The field of view in each row of the image: its first column, and past its last. */",
         _array(f"uint16_t {name}_scan_columns[{prefix}_SCAN_SIZE][2]", columns),
     ]

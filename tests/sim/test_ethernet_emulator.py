@@ -12,7 +12,7 @@ from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
 from fanbeam.host.ports import open_board
 from fanbeam.host.session import FlowingPort, identify, run_job
-from fanbeam.planning.plan import plan_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 
