@@ -8,7 +8,7 @@ from fanbeam.boards.board import Board
 from fanbeam.errors import FanbeamError
 
 
-def loader_command(board: Board) -> list[str]:
+def loader_command(board: Board, cable: str | None = None) -> list[str]:
     """The command without its bitstream. Call it before a long build, to fail early."""
     if board.loader is None:
         raise FanbeamError(
@@ -20,13 +20,14 @@ def loader_command(board: Board) -> list[str]:
             "openFPGALoader is not on PATH; install it (`apt install openfpgaloader` or "
             "`brew install openfpgaloader`), or leave out --program"
         )
-    return [tool, "--board", board.loader]
+    return [tool, "--board", board.loader, *([] if cable is None else [f"--cable={cable}"])]
 
 
-def program(board: Board, bitstream: Path) -> None:
-    command = [*loader_command(board), str(bitstream.resolve())]
+def program(board: Board, bitstream: Path, cable: str | None = None) -> None:
+    command = [*loader_command(board, cable), str(bitstream.resolve())]
     if status := subprocess.run(command, check=False).returncode:
         raise FanbeamError(
-            f"openFPGALoader ended with status {status}; check the cable and your access to the "
-            f"USB device, then load {bitstream} with `openFPGALoader --board {board.loader}`"
+            f"openFPGALoader ended with status {status}; check the cable, its name in --cable and "
+            f"your access to the USB device, then load {bitstream} with `openFPGALoader --board "
+            f"{board.loader}`"
         )

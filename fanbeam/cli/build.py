@@ -13,6 +13,7 @@ from fanbeam.checks import warn
 from fanbeam.core import Core, load_core
 from fanbeam.core.registers import MIN_ELEMENTS
 from fanbeam.core.udp_protocol import DEFAULT_IP
+from fanbeam.errors import FanbeamError
 
 
 @click.command("build")
@@ -28,6 +29,7 @@ from fanbeam.core.udp_protocol import DEFAULT_IP
 @click.option("--ip", metavar="ADDRESS", help=f"An Ethernet board's address; else {DEFAULT_IP}.")
 @click.option("--baud", type=int, metavar="RATE", help="A serial board's rate, if not its highest.")
 @click.option("--program", is_flag=True, help="Load the board with openFPGALoader afterwards.")
+@click.option("--cable", metavar="NAME", help="With --program: openFPGALoader's JTAG adapter.")
 def command(
     board_name: str,
     folder: Path,
@@ -38,6 +40,7 @@ def command(
     ip: str | None,
     baud: int | None,
     program: bool,
+    cable: str | None,
 ) -> None:
     """Build a bitstream.
 
@@ -55,6 +58,8 @@ def command(
         _check_scan(load_core(board.core), scan)
     if program:
         loader.loader_command(board)
+    elif cable is not None:
+        raise FanbeamError("--cable is only for loading the board; add --program")
     with _status_line() as status:
         report = build(board, folder, status)
     bitstream = bitstream_path(board, folder)
@@ -65,7 +70,7 @@ def command(
     if board.ethernet:
         click.echo(f"Once it is loaded, its port is udp://{board.address}")
     if program:
-        loader.program(board, bitstream)
+        loader.program(board, bitstream, cable)
 
 
 def _check_scan(core: Core, path: str) -> None:

@@ -121,15 +121,14 @@ class SteppedHost:
 
     def _send(self, datagrams):
         for start in range(0, len(datagrams), DATAGRAM_BYTES):
-            for datagram in self._meddle(datagrams[start : start + DATAGRAM_BYTES]):
+            for datagram in self._meddle(bytes(datagrams[start : start + DATAGRAM_BYTES])):
                 self.network.send(self.session, datagram)
 
     def step(self):
         self.flow.pump(self.network.seconds)
         for host, sent in self.network.run(512):
-            for datagram in self._meddle(sent) if host == self.session else []:
-                if status := status_of(datagram, self.session):
-                    self.flow.take(status, datagram, self.network.seconds)
+            if host == self.session:
+                self.flow.take(self._meddle(sent), self.network.seconds)
 
     def finish(self, orders, within=0.5):
         """The orders' results, and the simulated seconds that they took."""

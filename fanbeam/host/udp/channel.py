@@ -4,7 +4,6 @@ import errno
 import selectors
 import socket
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES
@@ -62,7 +61,7 @@ class Channel:
         for part in (self._selector, self._socket, self._bell, self._rope):
             part.close()
 
-    def send(self, datagrams: bytes) -> None:
+    def send(self, datagrams: bytes | memoryview) -> None:
         """Send datagrams that lie end to end, all but the last of full size."""
         if self._batch:
             refusal = self._send(datagrams)
@@ -90,19 +89,20 @@ class Channel:
             return error.errno
         return None
 
-    def receive(self, timeout: float) -> Iterator[bytes]:
+    def receive(self, timeout: float) -> list[bytes]:
         """What has come, after waiting for the first datagram, `wake` or the timeout."""
         for key, _ in self._selector.select(timeout):
             if key.fileobj is self._bell:
                 self._bell.recv(4096)
-        receive = self._socket.recv
+        receive, datagrams = self._socket.recv, []
         try:
             for _ in range(_MOST_AT_ONCE):
-                yield receive(2 * DATAGRAM_BYTES)
+                datagrams.append(receive(2 * DATAGRAM_BYTES))
         except BlockingIOError:
             pass
         except OSError as error:
             self._note(error)
+        return datagrams
 
     def wake(self) -> None:
         """End a wait in `receive`. Any thread may call it."""

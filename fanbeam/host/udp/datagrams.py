@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.udp_protocol import CHECK_BYTES, REQUEST_MAGIC, UNIT_PIXELS, Request
 
-DATA_BYTES = 2 * protocol.DATA_WORDS
-_LEAST_REPLY = protocol.REPLY_HEADER.size + CHECK_BYTES
+LEAST_REPLY = protocol.REPLY_HEADER.size + CHECK_BYTES
 
 
 class Status(NamedTuple):
@@ -38,22 +37,11 @@ def control(kind: Request, session: int, ticket: int, granted: int = 0) -> bytes
     )
 
 
-def burst(session: int, first: int, commands: memoryview) -> bytes:
-    """The datagrams that carry these bytes, end to end. All but the last are full."""
-    header, kind = protocol.DATA_HEADER.pack, Request.DATA.value
-    parts: list[bytes | memoryview] = []
-    for number, start in enumerate(range(0, len(commands), DATA_BYTES), first):
-        head = header(REQUEST_MAGIC, kind, session, number & 0xFFFFFFFF)
-        body = commands[start : start + DATA_BYTES]
-        parts += head, body, crc32(body, crc32(head)).to_bytes(CHECK_BYTES, "little")
-    return b"".join(parts)
-
-
 def status_of(datagram: bytes, session: int) -> Status | None:
     """None unless this is an intact reply to `session`."""
-    if len(datagram) < _LEAST_REPLY or crc32(datagram) != protocol.CRC_RESIDUE:
+    if len(datagram) < LEAST_REPLY or crc32(datagram) != protocol.CRC_RESIDUE:
         return None
-    status = tuple.__new__(Status, protocol.REPLY_HEADER.unpack_from(datagram))
+    status = Status(*protocol.REPLY_HEADER.unpack_from(datagram))
     return status if status.magic == protocol.REPLY_MAGIC and status.session == session else None
 
 

@@ -1,14 +1,23 @@
 """One session's datagrams: what to send, and what each reply means. It has no socket or clock."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from zlib import crc32
 
 from fanbeam.core import udp_protocol as protocol
-from fanbeam.core.udp_protocol import CHECK_BYTES, DATA_WORDS, Request
+from fanbeam.core.udp_protocol import (
+    CHECK_BYTES,
+    CRC_RESIDUE,
+    DATA_WORDS,
+    REPLY_MAGIC,
+    Reply,
+    Request,
+)
 from fanbeam.host.udp import datagrams
-from fanbeam.host.udp.datagrams import DATA_BYTES, Status
+from fanbeam.host.udp.datagrams import LEAST_REPLY, Status
 from fanbeam.host.udp.orders import Attempt, Kind, Order, wrong_amount
+from fanbeam.host.udp.trains import Trains
 
 MOST_AHEAD, LEAST_AHEAD = 128, 8
 """Datagrams on their way to a core that outruns the wire. The most cover a round trip of 1 ms."""
@@ -19,6 +28,7 @@ _MOST_ATTEMPTS = 32
 _LEAST_RETRY = 0.002
 _HEADER = protocol.REPLY_HEADER.size
 _HALF = 1 << 31
+_REFUSED = Reply.REFUSED.value
 
 
 @dataclass
@@ -35,20 +45,29 @@ class Flow:
     """`capacity` is how many bytes of pixels the host can hold while it is not looking."""
 
     def __init__(
-        self, opening: Status, send: Callable[[bytes], None], *, capacity: int, keep_alive: float
+        self,
+        opening: Status,
+        send: Callable[[bytes | memoryview], None],
+        *,
+        capacity: int,
+        keep_alive: float,
     ) -> None:
         self.counters = Counters()
         self.round_trip = 0.0
-        self.changes = 0
-        """Rises whenever the board has got further."""
-        self.unanswered = 0
+        self.heard = self.moved = 0.0
+        """When the board last replied, and when it last got further or had nothing to do."""
+        self.unanswered = self.fruitless = 0
+        """Polls since each of those."""
+        self.refusal: int | None = None
+        """The flags of a refusal, unless a reply to the owner has come after it."""
+        self._trains = Trains(opening.session)
         self._send, self._keep_alive = send, keep_alive
         self._session, self._bits = opening.session, opening.pixel_bits
         self._capacity = min(max(capacity, 4 * protocol.SLOT_BYTES), 1 << 22)
         self._waiting: deque[Order] = deque()
         self._again: deque[Order] = deque()
         self._unaccepted: deque[Attempt] = deque()
-        self._unanswered: deque[Attempt] = deque()
+        self._awaited: deque[Attempt] = deque()
 
         # Counts of datagrams to the board.
         self._accepted = self._next = self._furthest = self._planned = self._polled = 0
@@ -64,52 +83,63 @@ class Flow:
         self._poll_due, self._retry = 0.0, _LEAST_RETRY
 
     def add(self, order: Order) -> None:
+        order.trains = self._trains.of(order.commands)
         self._waiting.append(order)
 
     @property
     def busy(self) -> bool:
-        return bool(self._unaccepted or self._unanswered)
+        return bool(self._unaccepted or self._awaited)
 
     def unfinished(self) -> Iterator[Order]:
-        started = (attempt.order for attempt in (*self._unaccepted, *self._unanswered))
+        started = (attempt.order for attempt in (*self._unaccepted, *self._awaited))
         yield from (*started, *self._again, *self._waiting)
 
-    def take(self, status: Status, datagram: bytes, now: float) -> None:
-        """Learn from a reply. One that comes late or twice teaches nothing wrong."""
-        _, _, _, accepted, position, ticket, room, _ = status
-        self.counters.replies += 1
-        self.unanswered = 0
+    def take(self, replies: Iterable[bytes], now: float) -> None:
+        """Learn from what has come. A reply that is late or repeated teaches nothing wrong."""
+        unpack, known = protocol.REPLY_HEADER.unpack_from, None
+        for datagram in replies:
+            if len(datagram) < LEAST_REPLY or crc32(datagram) != CRC_RESIDUE:
+                continue
+            magic, flags, session, accepted, position, ticket, room, _ = unpack(datagram)
+            if magic != REPLY_MAGIC or session != self._session:
+                continue
+            if flags & _REFUSED:
+                self.refusal = flags
+                continue
+            self.counters.replies += 1
+            self.heard, self.unanswered, self.refusal = now, 0, None
+            if known != (known := (accepted, ticket, room)):
+                self._note_status(accepted, ticket, room, now)
+            position = self._position + (position - self._position + _HALF & 0xFFFFFFFF) - _HALF
+            if pixels := datagram[_HEADER:-CHECK_BYTES]:
+                position = self._store(position, pixels)
+            if position > self._position:
+                self._position = position
+                self.moved, self.fruitless = now, 0
+                if not self._awaited or position >= self._awaited[0].end:
+                    self._close_attempts()
+
+    def _note_status(self, accepted: int, ticket: int, room: int, now: float) -> None:
         accepted = self._accepted + (accepted - self._accepted + _HALF & 0xFFFFFFFF) - _HALF
         if accepted > self._accepted:
+            self.moved, self.fruitless = now, 0
             self._note_accepted(accepted)
-        if (credit := accepted + room // DATA_WORDS) > self._credit:
-            self._credit = credit
+        self._credit = max(self._credit, accepted + room // DATA_WORDS)
         if self._polls and (ticket - self._polls[0][0]) & 0xFFFF < 0x8000:
             self._note_echo(ticket, now)
-
-        position = self._position + (position - self._position + _HALF & 0xFFFFFFFF) - _HALF
-        if pixels := datagram[_HEADER:-CHECK_BYTES]:
-            self._store(position, pixels)
-            position += len(pixels)
-        if position > self._position:
-            self._position = position
-            self.changes += 1
-            if not self._unanswered or position >= self._unanswered[0].end:
-                self._close_attempts()
 
     def _note_accepted(self, accepted: int) -> None:
         if accepted > self._furthest:
             raise wrong_amount()
         self._window = min(self._window + _GROWTH * (accepted - self._accepted), MOST_AHEAD)
         self._accepted, self._next = accepted, max(self._next, accepted)
-        self.changes += 1
         while self._unaccepted:
             attempt = self._unaccepted[0]
             order = attempt.order
-            order.delivered = min(max((accepted - attempt.first) * DATA_BYTES, 0), order.size)
+            order.delivered = min(max((accepted - attempt.first) * 2 * DATA_WORDS, 0), order.size)
             if accepted < attempt.last:
                 break
-            self._unaccepted.popleft().forget_commands()
+            self._unaccepted.popleft()
             if not order.pixels:
                 order.finish(self._bits)
 
@@ -126,21 +156,24 @@ class Flow:
             self._window = max(self._window / 2, LEAST_AHEAD)
             polls.clear()
 
-    def _store(self, position: int, pixels: bytes) -> None:
-        for attempt in self._unanswered:
+    def _store(self, position: int, pixels: bytes) -> int:
+        """Returns the position after them."""
+        end = position + len(pixels)
+        for attempt in self._awaited:
             if position < attempt.end:
                 order, offset = attempt.order, position - attempt.start
-                if position + len(pixels) > attempt.end:
+                if end > attempt.end:
                     raise wrong_amount()
                 if offset >= 0 and offset not in order.pieces:
                     order.pieces[offset] = pixels
-                    order.received += len(pixels)
-                return
+                    order.received += end - position
+                break
+        return end
 
     def _close_attempts(self) -> None:
         if self._position > self._expected:
             raise wrong_amount()
-        while self._unanswered and self._position >= (attempt := self._unanswered[0]).end:
+        while self._awaited and self._position >= (attempt := self._awaited[0]).end:
             order = attempt.order
             if order.received >= attempt.end - attempt.start:
                 order.finish(self._bits)
@@ -148,10 +181,12 @@ class Flow:
                 self._again.append(order)
                 self.counters.tiles_redone += order.kind is Kind.TILE
                 self.counters.reads_redone += order.kind is Kind.READ
-            self._unanswered.popleft()
+            self._awaited.popleft()
 
     def pump(self, now: float) -> float:
         """Send all that may be sent. Returns the time by which to call again."""
+        if not self.busy:
+            self.moved, self.fruitless = now, 0
         starved = self._send_commands(now)
         grant_is_low = self._granted < min(self._expected, self._position + self._capacity // 2)
         all_is_sent = self._polled < self._next == self._planned
@@ -173,7 +208,8 @@ class Flow:
             first, last = self._next, min(limit, attempt.last, self._next + between_polls)
             if last <= first:
                 return not ahead
-            self._send(datagrams.burst(self._session, first, attempt.commands(first, last)))
+            burst, last = attempt.datagrams(first, last)
+            self._send(burst)
             self.counters.datagrams_sent += last - first
             self.counters.datagrams_resent += min(last, self._furthest) - first
             self._next, self._furthest = last, max(self._furthest, last)
@@ -186,9 +222,9 @@ class Flow:
         for attempt in self._unaccepted:
             if self._next < attempt.last:
                 return attempt
-        while (queue := self._again or self._waiting) and len(self._unanswered) < _MOST_ATTEMPTS:
+        while (queue := self._again or self._waiting) and len(self._awaited) < _MOST_ATTEMPTS:
             order = queue[0]
-            if self._unanswered and self._unanswered[0].order.kind is not order.kind:
+            if self._awaited and self._awaited[0].order.kind is not order.kind:
                 break
             queue.popleft()
             if queue is self._again or order.future.set_running_or_notify_cancel():
@@ -196,8 +232,9 @@ class Flow:
                 self._planned, self._expected = attempt.last, attempt.end
                 self._unaccepted.append(attempt)
                 if order.pixels:
-                    self._unanswered.append(attempt)
+                    self._awaited.append(attempt)
                 return attempt
+            order.trains = []
         return None
 
     def _poll(self, now: float, watch: bool) -> None:
@@ -208,5 +245,6 @@ class Flow:
         self._polls.append((self._ticket, self._next, now))
         self._polled, self._watching = self._next, watch
         self.unanswered += 1
+        self.fruitless += 1
         wait = min(self._retry, self._keep_alive) if self.busy else self._keep_alive
         self._poll_due = now + wait

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError
-from fanbeam.host.udp.datagrams import DATA_BYTES, packed_bytes, unpack_pixels
+from fanbeam.host.udp.datagrams import packed_bytes, unpack_pixels
+from fanbeam.host.udp.trains import Train
 
 
 class Kind(enum.Enum):
@@ -29,6 +30,7 @@ class Order:
         self.kind, self.pixels, self.outruns_wire = kind, pixels, outruns_wire
         self.commands = commands
         self.size = 2 * sum(map(len, commands))
+        self.trains: list[Train] = []
         self.future: Future[NDArray[np.int32]] = Future()
         self.pieces: dict[int, bytes] = {}
         """The answer so far, by offset. Every attempt cuts it at the same places."""
@@ -40,7 +42,8 @@ class Order:
         ends = [offset + len(piece) for offset, piece in zip(offsets, pieces, strict=True)]
         if [0, *ends] != [*offsets, packed_bytes(self.pixels, bits)]:
             raise wrong_amount()
-        self.pieces.clear()
+        # Whoever holds the future may change the commands from now on.
+        self.pieces, self.trains = {}, []
         self.future.set_result(unpack_pixels(b"".join(pieces), bits)[: self.pixels])
 
 
@@ -49,19 +52,18 @@ class Attempt:
 
     def __init__(self, order: Order, first: int, start: int, bits: int) -> None:
         self.order = order
-        self.first, self.last = first, first + -(-order.size // DATA_BYTES)
+        self.first, self.last = first, first + sum(train.count for train in order.trains)
         self.start, self.end = start, start + packed_bytes(order.pixels, bits)
-        self._commands: memoryview | None = None
 
-    def commands(self, first: int, last: int) -> memoryview:
-        """What these datagrams carry."""
-        if self._commands is None:
-            words = np.concatenate(self.order.commands, dtype="<u2")
-            self._commands = words.view(np.uint8).data
-        return self._commands[(first - self.first) * DATA_BYTES : (last - self.first) * DATA_BYTES]
-
-    def forget_commands(self) -> None:
-        self._commands = None
+    def datagrams(self, start: int, stop: int) -> tuple[memoryview, int]:
+        """Those from number `start` on that lie end to end, and the number after the last."""
+        first = self.first
+        for train in self.order.trains:
+            if start < first + train.count:
+                stop = min(stop, first + train.count)
+                return train.datagrams(first, start - first, stop - first), stop
+            first += train.count
+        raise wrong_amount()  # The board answered before it had been sent everything.
 
 
 def wrong_amount() -> FanbeamError:

@@ -15,12 +15,12 @@ from fanbeam.arrays import Progress
 from fanbeam.core import registers
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words
-from fanbeam.core.udp_protocol import UNIT_PIXELS, Reply
+from fanbeam.core.udp_protocol import UNIT_PIXELS
 from fanbeam.errors import FanbeamError
 from fanbeam.host.link import packet_commands, read_commands, write_commands
 from fanbeam.host.session import TileWork
 from fanbeam.host.udp.channel import Channel
-from fanbeam.host.udp.datagrams import Status, packed_bytes, status_of
+from fanbeam.host.udp.datagrams import Status, packed_bytes
 from fanbeam.host.udp.flow import Counters, Flow
 from fanbeam.host.udp.orders import Kind, Order, wrong_amount
 from fanbeam.host.udp.ownership import Patience, claim, lost_board, release
@@ -34,7 +34,6 @@ _LEAST_UNANSWERED = 5
 """A process that was suspended has heard nothing for long, but has not asked either."""
 _REFUSAL_SECONDS = 1.0
 _PROGRESS_SECONDS = 0.1
-_REFUSED = Reply.REFUSED.value
 
 
 def outruns_wire(clocks_per_word: float, clock_hz: int) -> bool:
@@ -145,37 +144,33 @@ class UdpPort:
         release(self._channel, self._session, self._flow.round_trip)
 
     def _run(self) -> None:
-        flow, session, patience = self._flow, self._session, self._patience
-        heard = moved = time.monotonic()
-        changes = flow.changes
-        refusal: Status | None = None
+        flow, channel = self._flow, self._channel
+        flow.heard = time.monotonic()
         while not self._closing:
             while self._orders:
-                flow.add(self._orders.popleft())
+                flow.add(self._orders[0])
+                self._orders.popleft()
             now = time.monotonic()
-            if not flow.busy or flow.changes != changes:
-                moved, changes = now, flow.changes
-            for datagram in self._channel.receive(max(flow.pump(now) - now, 0)):
-                if status := status_of(datagram, session):
-                    if not status.flags & _REFUSED:
-                        heard, refusal = time.monotonic(), None
-                        flow.take(status, datagram, heard)
-                    else:
-                        refusal = status
-            # One that merely came late from the time of opening is followed by other replies.
-            if refusal and flow.unanswered > _LEAST_UNANSWERED and now - heard > _REFUSAL_SECONDS:
-                raise lost_board(self.name, refusal.flags)
-            if now - heard > patience.silence and flow.unanswered > _LEAST_UNANSWERED:
+            self._check_health(now - flow.heard, flow.heard - flow.moved)
+            replies = channel.receive(max(flow.pump(now) - now, 0))
+            flow.take(replies, time.monotonic())
+
+    def _check_health(self, silence: float, standstill: float) -> None:
+        if self._flow.unanswered > _LEAST_UNANSWERED:
+            # A refusal that merely came late, from the time of opening, is followed by replies.
+            if self._flow.refusal is not None and silence > _REFUSAL_SECONDS:
+                raise lost_board(self.name, self._flow.refusal)
+            if silence > self._patience.silence:
                 cause = f" ({self._channel.complaint})" if self._channel.complaint else ""
                 raise FanbeamError(
                     f"the board at {self.name} has stopped answering{cause}; check its cable and "
                     "power, then run again"
                 )
-            if now - moved > patience.standstill and flow.changes == changes and heard > moved:
-                raise FanbeamError(
-                    f"the board at {self.name} answers, but no data gets through; check that the "
-                    "way to it carries frames of 1500 bytes (the MTU), or load it again"
-                )
+        if standstill > self._patience.standstill and self._flow.fruitless > _LEAST_UNANSWERED:
+            raise FanbeamError(
+                f"the board at {self.name} answers, but no data gets through; check that the way "
+                "to it carries frames of 1500 bytes (the MTU), or load it again"
+            )
 
 
 @contextmanager
