@@ -64,20 +64,20 @@ class EthernetCore(wiring.Component):
         link(m, bridge.o, packer.i)
         bridge.attach(m, self._core)
 
+        # After a reset of its own the core's side has lost its place, and waits for a new owner.
+        halted = Signal(init=1)
         clear, cleared = Signal(), Signal(5)
         forth = Cat(station.clear, station.head, station.freed)
-        back = Cat(cleared[-1], reader.tail, packer.filled)
+        back = Cat(halted, cleared[-1], reader.tail, packer.filled)
         m.d.comb += [
             Cat(clear, reader.head, packer.freed).eq(
                 mirror(m, "forth", forth, source="eth", target="sync")
             ),
-            Cat(station.cleared, station.tail, station.filled).eq(
+            Cat(station.halted, station.cleared, station.tail, station.filled).eq(
                 mirror(m, "back", back, source="sync", target="eth")
             ),
             station.sizes.eq(packer.sizes),
         ]
-        # After a reset of its own the core's side has lost its place, and waits for a new owner.
-        halted = Signal(init=1)
         m.d.sync += [cleared.eq(Cat(clear, cleared)), halted.eq(halted & ~clear)]
         regions = {
             "link": {"reader": reader, "bridge": bridge, "packer": packer},

@@ -22,7 +22,8 @@ class Station(wiring.Component):
     """Serves the owner, and between its frames one asker at a time: ARP, a ping or a refusal.
 
     It has no reset: every wait ends by itself, and a new owner clears the counts. `clear` stays
-    high until `cleared` shows that the core's side has started afresh.
+    high until `cleared` shows that the core's side has started afresh. While that side is
+    `halted`, the board is as if just loaded.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Station(wiring.Component):
                 "owned": Out(1),
                 "clear": Out(1),
                 "cleared": In(1),
+                "halted": In(1),
                 "head": Out(bits + 1),
                 "tail": In(bits + 1),
                 "ring": Out(write_port(bits, 16)),
@@ -117,14 +119,14 @@ class Station(wiring.Component):
             m.d.sync += watching.eq(request[Request.WATCH])
 
         # The owner's address changes only once its last frame is out.
-        admits = Signal()
+        admits, forgets = Signal(), self.halted & ~self.clear
         quiet = ~self._choosing & ~self._sender.start & ~self._sender.busy & ~self._serving
         m.d.sync += [
             admits.eq(self._admitting & quiet & ~admits),
             self._admitting.eq(opens | (self._admitting & ~admits)),
             self.clear.eq(admits | (self.clear & ~self.cleared)),
-            self.owned.eq(admits | (self.owned & ~opens & ~closes)),
-            self._used.eq(self._used | admits),
+            self.owned.eq(admits | (self.owned & ~opens & ~closes & ~forgets)),
+            self._used.eq(admits | (self._used & ~forgets)),
             self._serving.eq(self.owned & settled),
         ]
         with m.If(admits):

@@ -53,7 +53,7 @@ class Network:
         stray: float = 0.0,
         seed: int = 0,
     ) -> None:
-        self.pins = pins
+        self.pins, self.ip = pins, ip
         self.to_board, self.from_board = to_board or Faults(), from_board or Faults()
         self.strays = 0
         self._board = Node.board(ip)

@@ -1,5 +1,6 @@
 """Ethernet boards around a core that only echoes, and a host that moves in step with them."""
 
+import random
 from functools import cache
 from ipaddress import IPv4Address
 
@@ -100,11 +101,30 @@ def summing_network(clock_hz=CLOCK_HZ, design=None, **conditions):
     return Network(RgmiiPins(summing_verilog(**design or {}), clock_hz), IP, **conditions)
 
 
+def meddler(seed, chance=0.05):
+    """Loses, repeats, delays, alters and cuts datagrams, behind the back of Ethernet's checks."""
+    dice, held = random.Random(seed), []
+
+    def meddle(datagram):
+        place = dice.randrange(len(datagram))
+        altered = datagram[:place] + bytes([datagram[place] ^ 0x10]) + datagram[place + 1 :]
+        fates = [[], [datagram] * 2, [altered], [datagram[:place]], [datagram]]
+        passed = fates[min(int(dice.random() / chance), len(fates) - 1)]
+        if passed and dice.random() < 2 * chance:
+            held.append(passed.pop())
+        if held and dice.random() < 2 * chance:
+            passed.append(held.pop(dice.randrange(len(held))))
+        return passed
+
+    return meddle
+
+
 class SteppedHost:
     """The driver's `Flow` on simulated time, so that a test's timing is the same in every run."""
 
-    def __init__(self, network, session=0x600DF00D, capacity=1 << 20, meddle=lambda sent: [sent]):
-        self.network, self.session, self._meddle = network, session, meddle
+    def __init__(self, network, session=0x600DF00D, capacity=1 << 20, meddle=None):
+        self.network, self.session = network, session
+        self._there, self._back = meddle or [lambda datagram: [datagram]] * 2
         opening = None
         for _ in range(50):
             opening = opening or self.ask(Request.OPEN)
@@ -121,14 +141,14 @@ class SteppedHost:
 
     def _send(self, datagrams):
         for start in range(0, len(datagrams), DATAGRAM_BYTES):
-            for datagram in self._meddle(bytes(datagrams[start : start + DATAGRAM_BYTES])):
+            for datagram in self._there(bytes(datagrams[start : start + DATAGRAM_BYTES])):
                 self.network.send(self.session, datagram)
 
     def step(self):
         self.flow.pump(self.network.seconds)
         for host, sent in self.network.run(512):
             if host == self.session:
-                self.flow.take(self._meddle(sent), self.network.seconds)
+                self.flow.take(self._back(sent), self.network.seconds)
 
     def finish(self, orders, within=0.5):
         """The orders' results, and the simulated seconds that they took."""
