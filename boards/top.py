@@ -48,9 +48,12 @@ class Top(Elaboratable):
                 for colour in _LED_COLOURS:
                     lit = state if colour == _LED_COLOURS[number] else 0
                     _drive(m, f"led{number}{colour}", getattr(led, colour), lit)
+        ports = {}
         for number, name in enumerate(self._board.hold_high):
             resource, _, subsignal = name.partition(".")
-            port = platform.request(resource, dir="-")
+            if resource not in ports:
+                ports[resource] = platform.request(resource, dir="-")
+            port = ports[resource]
             _drive(m, f"held{number}", getattr(port, subsignal) if subsignal else port, -1)
         return m
 

@@ -42,7 +42,7 @@ def test_the_wire_to_the_board_stays_full(round_trip_us):
 def test_the_wire_from_the_board_stays_full():
     host = SteppedHost(summing_network(clock_hz=125e6), capacity=100_000)
     seconds = run_tiles(host, [(1, 65_504)])
-    assert 65_504 * 18 / 8 / WIRE_HZ > 0.9 * (seconds - 100e-6)
+    assert 0.9 * (seconds - 100e-6) < 65_504 * 18 / 8 / WIRE_HZ
 
 
 def test_credit_keeps_a_slow_core_fed_and_loses_nothing():
@@ -66,11 +66,11 @@ def test_no_tile_runs_into_the_read_out_before_it():
     assert host.flow.counters.datagrams_resent == 0
 
 
-@pytest.mark.parametrize("chance", [0.01, 0.15])
-def test_lost_and_damaged_frames_and_stray_traffic_cost_no_pixel(chance):
+@pytest.mark.parametrize(("chance", "rounds"), [(0.01, 4), (0.15, 1)])
+def test_lost_and_damaged_frames_and_stray_traffic_cost_no_pixel(chance, rounds):
     faults = Faults(chance, chance, seed=1), Faults(chance, chance, seed=3)
     host = SteppedHost(summing_network(to_board=faults[0], from_board=faults[1], stray=0.2))
-    run_tiles(host, [(15_000, 12_000), (1, 8), (3000, 448), (20_000, 9000)])
+    run_tiles(host, [(15_000, 12_000), (1, 8), (3000, 448), (20_000, 9000)] * rounds)
     assert all(each.dropped and each.corrupted for each in faults) and host.network.strays
     assert host.flow.counters.tiles_redone and host.flow.counters.datagrams_resent
 

@@ -1,0 +1,119 @@
+"""What a board's link puts into a build."""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import pytest
+from small_cores import SMALL_CORES
+
+from fanbeam.boards import Ethernet, build, load_board
+from fanbeam.boards.top import Top
+from fanbeam.errors import FanbeamError
+
+CORE = SMALL_CORES["folded"]
+PHY = Ethernet(tx_delay_ns=2, rx_delay_ns=0)
+
+
+def prepared(board):
+    """The pins' constraints, and the taps of each delay."""
+    board = dataclasses.replace(board, core=CORE)
+    files = board.platform().prepare(Top(board), "top").files
+    taps = re.findall(r"cell \\DELAYG \\(\w+)_delay\n.*\n.*DEL_VALUE (\d+)", files["top.il"])
+    return files["top.lpf"], {name: int(count) for name, count in taps}
+
+
+def delays(tx, rx):
+    lines = ("ctl", *(f"data{bit}" for bit in range(4)))
+    return {"tx_clk": tx} | {f"tx_{n}": 0 for n in lines} | {f"rx_{n}": rx for n in lines}
+
+
+@pytest.mark.parametrize(
+    ("name", "tx", "rx", "resets_phy"),
+    [
+        ("ecpix5-85f", 80, 0, True),
+        ("colorlight-i9", 0, 80, True),
+        ("colorlight-5a-75b", 0, 80, False),
+    ],
+)
+def test_each_phy_is_joined_as_litex_joins_it(name, tx, rx, resets_phy):
+    pins, taps = prepared(load_board(name))
+    assert taps == delays(tx, rx)
+    assert re.search(r'FREQUENCY PORT "\w*rx_clk\w*" 125000000', pins)
+    assert ("eth_rgmii_0__rst" in pins) == resets_phy
+    assert len(re.findall(r"rx_data.* PULLMODE=UP", pins)) == 4 * (name == "ecpix5-85f")
+
+
+def test_the_manuals_butterstick_elaborates(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "ethernet.md").read_text("utf-8")
+    (example,) = re.findall(r"```python\n(.*?ButterStick.*?)```", page, re.S)
+    (tmp_path / "butterstick.py").write_text(example)
+    pins, taps = prepared(load_board(tmp_path / "butterstick.py"))
+    assert taps == delays(80, 0)
+    assert len(re.findall(r"tx_data.* SLEWRATE=FAST", pins)) == 4
+
+
+def test_two_pins_of_one_resource_can_be_held_high():
+    pins, _ = prepared(load_board("ulx3s-25f", hold_high=("esp32.gpio0", "esp32.en")))
+    assert 'SITE "L2"' in pins and 'SITE "F1"' in pins
+
+
+def test_a_report_names_the_link():
+    assert load_board("colorlight-i9", ip=" 10.1.2.3").link_report == {
+        "ip": "10.1.2.3", "udp_port": 17986, "mac": "02:fb:0a:01:02:03",
+    }  # fmt: skip
+    assert load_board("colorlight-i9").link_report["ip"] == "192.168.1.50"
+    assert load_board("icebreaker").at_baud(3_000_000).link_report == {"baud": 3_000_000}
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("colorlight-i9 --ip 192.168.1", "is not an IPv4 address"),
+        ("colorlight-i9 --ip 192.168.1.050", "is not an IPv4 address"),
+        ("colorlight-i9 --ip=", "is not an IPv4 address"),
+        ("colorlight-i9 --ip 224.0.0.1", "multicast"),
+        ("colorlight-i9 --ip 127.0.0.1", "loopback"),
+        ("colorlight-i9 --ip 255.255.255.255", "broadcast"),
+        ("colorlight-i9 --ip 192.168.1.255", "broadcast"),
+        ("colorlight-i9 --ip 0.0.0.0", "network's own"),
+        ("colorlight-i9 --ip 240.0.0.1", "reserved"),
+        ("colorlight-i9 --baud 3000000", "leave out --baud"),
+        ("colorlight-i9 --cable ft232", "add --program"),
+        ("icebreaker --ip 192.168.1.50", "leave out --ip"),
+        ("icebreaker --baud 9600", "choose from 12000000, 6000000"),
+        ("ulx3s-25f --baud 6000000", "choose from 3000000"),
+    ],
+)
+def test_a_wrong_link_option_is_refused_before_the_build(line, message, fanbeam_command, tmp_path):
+    assert message in fanbeam_command(f"build {line} -o {tmp_path}/out", status=2).err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [
+        ("ulx3s-25f", {"max_baud": None}, "either max_baud or ethernet"),
+        ("ulx3s-25f", {"ethernet": PHY}, "either max_baud or ethernet"),
+        ("ulx3s-25f", {"max_baud": None, "ethernet": PHY}, "eth_rgmii"),
+        ("icebreaker", {"max_baud": None, "ethernet": PHY}, "needs an ECP5"),
+        ("colorlight-i9", {"ethernet": True}, r"must be Ethernet\("),
+        ("colorlight-i9", {"ring_bytes": 1024}, "ring_bytes must be one of"),
+    ],
+)
+def test_a_wrong_link_in_a_board_file_is_refused(name, changes, message):
+    with pytest.raises(FanbeamError, match=message):
+        dataclasses.replace(load_board(name), **changes).pll  # noqa: B018
+
+
+def test_a_delay_beyond_the_cells_range_is_refused():
+    with pytest.raises(FanbeamError, match=r"tx_delay_ns must be from 0 to 3\.175"):
+        Ethernet(tx_delay_ns=4, rx_delay_ns=0)
+
+
+@pytest.mark.slow
+def test_an_ethernet_build_meets_both_clocks(tmp_path):
+    report = build(load_board("colorlight-5a-75b", core=CORE, clock_mhz=80), tmp_path)
+    (ethernet,) = report["other_clocks"].values()
+    assert ethernet["fmax_mhz"] >= ethernet["clock_mhz"] == 125
+    assert report["ip"] == "192.168.1.50" and "baud" not in report
