@@ -79,11 +79,8 @@ def _check_scan(core: Core, path: str) -> None:
 
     views, elements = Scan.load(path).shape
     check_holds(core, views or 1, elements or MIN_ELEMENTS)
-    if views is None or elements is None:
-        warn(
-            f"{path} does not give both views and elements, so check them yourself: the core "
-            f"holds {core.max_views} views of {core.max_elements} elements"
-        )
+    if views is None:
+        warn(f"{path} does not give views, so check them yourself: the core holds {core.max_views}")
 
 
 @contextmanager

@@ -97,7 +97,7 @@ def test_hopeless_core_is_refused(name, changes, message):
         (["icebreaker", "--clock", "36e6"], "choose a clock from"),
         (["icebreaker", "--clock", "nan"], "the clock"),
         (["icebreaker", "--seed", "-1"], "the seed"),
-        (["icebreaker", "--scan", "scan.toml"], "has 5000 elements"),
+        (["icebreaker", "--scan", "scan.toml"], "has 5000 views"),
         (["icebreaker", "--program"], "openFPGALoader is not on PATH"),
         (["board.py", "--program"], "names no loader"),
     ],
@@ -105,7 +105,7 @@ def test_hopeless_core_is_refused(name, changes, message):
 def test_mistake_is_refused_before_building(arguments, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(tmp_path))
-    (tmp_path / "scan.toml").write_text(SCAN_FILE + "elements = 5000")
+    (tmp_path / "scan.toml").write_text(SCAN_FILE + "views = 5000")
     (tmp_path / "board.py").write_text(BOARD_FILE)
     assert message in refusal(capsys, "build", *arguments, "-o", "out")
     assert not (tmp_path / "out").exists()
