@@ -11,7 +11,7 @@ import numpy as np
 from fanbeam.arrays import Floats, Progress, no_progress
 from fanbeam.core import Core
 from fanbeam.files.formats import FileName
-from fanbeam.files.images import Style, check_outputs, image_writer
+from fanbeam.files.images import Style, check_outputs, image_paths, image_writer
 from fanbeam.files.stored import Array
 from fanbeam.limits import check_fits_in_memory
 from fanbeam.measurement.frames import Frames
@@ -30,7 +30,7 @@ class Reconstruction:
     report: dict[str, Any]
     """The fields of `fanbeam reconstruct --report`."""
     scan: Scan = field(repr=False)
-    """The scan as it was used, with the offset that `center="auto"` found."""
+    """The scan as it was used, with the offset that `center="auto"` found for the middle slice."""
     _inputs: Sequence[Path] = field(default=(), repr=False)
 
     def save(
@@ -39,17 +39,21 @@ class Reconstruction:
         *,
         water: float | None = None,
         window: tuple[float, float] | None = None,
+        slice_spacing: float | None = None,
     ) -> None:
-        """Write .npy, .tif or .png; in Hounsfield units if the attenuation of `water` is given.
+        """Write .npy, .tif, .png or .dcm; in Hounsfield units if `water`'s attenuation is given.
 
-        `window` is the values of black and white in a PNG.
+        `window` is the values of black and white in a PNG. DICOM is always in Hounsfield units,
+        and has a numbered file for each slice of a stack, `slice_spacing` apart.
         """
-        check_outputs([Path(path)], self._inputs)
+        check_outputs(image_paths(Path(path), self.image.shape), self._inputs)
         style = Style(
             pixel_size=self.report["pixel_size"],
             length_unit=self.scan.length_unit,
             water=water,
             window=window,
+            center=self.report["image_center"],
+            slice_spacing=slice_spacing,
         )
         with image_writer(path, self.image.shape, style) as write:
             for image in self.image.reshape(-1, *self.image.shape[-2:]):
@@ -90,6 +94,8 @@ def reconstruct(
     rings: bool = False,
     pad: bool = False,
     half_fan: bool = False,
+    air: str | None = None,
+    mend: bool = True,
     slices: int | slice | None = None,
     dataset: str | None = None,
     axes: str | Sequence[str] | None = None,
@@ -111,7 +117,7 @@ def reconstruct(
     )  # fmt: skip
     preparing = PrepareOptions(
         slices=slices, scale=scale, reverse=reverse, center=center, rings=rings, pad=pad,
-        half_fan=half_fan,
+        half_fan=half_fan, air=air, mend=mend,
     )  # fmt: skip
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,

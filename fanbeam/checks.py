@@ -4,7 +4,10 @@ import math
 import numbers
 import reprlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,8 +18,37 @@ from fanbeam.errors import FanbeamError, FanbeamWarning, suggestion
 _SMALLEST, _LARGEST = 1e-15, 1e15
 
 
+@dataclass
+class Record:
+    """What was said while a `recording` was open, each sentence once."""
+
+    warnings: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
+
+
+_records: ContextVar[tuple[Record, ...]] = ContextVar("records", default=())
+
+
+@contextmanager
+def recording() -> Iterator[Record]:
+    record = Record()
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
+
+
 def warn(message: str) -> None:
+    for record in _records.get():
+        record.warnings += [message] * (message not in record.warnings)
     warnings.warn(message, FanbeamWarning, stacklevel=2)
+
+
+def guess(message: str) -> None:
+    """Note a choice that is too safe for a warning. `fanbeam inspect` shows it."""
+    for record in _records.get():
+        record.guesses += [message] * (message not in record.guesses)
 
 
 def number(value: object, name: str) -> float:

@@ -13,7 +13,8 @@ import numpy as np
 from fanbeam import checks, limits
 from fanbeam.arrays import Floats, Mask, Progress, no_progress
 from fanbeam.errors import FanbeamError
-from fanbeam.files.table import read_table
+from fanbeam.files.images import WATER
+from fanbeam.files.tables.table import read_table
 from fanbeam.geometry import DETECTORS, Geometry, Grid
 from fanbeam.scan import Scan
 
@@ -22,8 +23,6 @@ __all__ = [
     "reference_scan",
 ]  # fmt: skip
 
-WATER = 0.02
-"""Attenuation for each millimetre. One Hounsfield unit is a thousandth of it."""
 REFERENCE_GRID = Grid(size=256, pixel_size=200 / 256)
 
 _RAYS_PER_ELEMENT = 4

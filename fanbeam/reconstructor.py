@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,13 @@ from fanbeam.arrays import Floats, Progress, no_progress
 from fanbeam.engines import EngineOptions, Run, open_engine
 from fanbeam.errors import FanbeamError
 from fanbeam.measurement.opening import Measurement
+from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
-from fanbeam.prepare.preparation import Preparation
-from fanbeam.prepare.redundancy import degrees_covered
-from fanbeam.prepare.slices import PrepareOptions, Slices
+from fanbeam.prepare.preparation import framed
+from fanbeam.prepare.redundancy import degrees_covered, is_short_scan
+from fanbeam.prepare.settling import Settled
+from fanbeam.prepare.slices import PrepareOptions, Slices, StoredSlice
+from fanbeam.prepare.tally import Tally
 
 if TYPE_CHECKING:
     from fanbeam.core import Core
@@ -48,33 +52,50 @@ class Reconstructor:
                 "file with --scan (docs/your-scan.md shows one)"
             )
         self._imaging = imaging
-        self._slices = Slices(measurement, preparing)
-        self._prepared = Preparation(self._slices, measurement.scan, preparing)
+        with checks.recording() as record:
+            self._slices = Slices(measurement, preparing)
+            self._settled = Settled(self._slices, measurement.scan, preparing)
+            self._prepared = self._settled.preparation
+            self.grid = choose_grid(
+                self._prepared.framing.imaged, imaging.size, imaging.pixel_size,
+                imaging.image_center,
+            )  # fmt: skip
         self.scan = self._prepared.scan
-        self.grid = choose_grid(
-            self._prepared.imaged, imaging.size, imaging.pixel_size, imaging.image_center
-        )
         depth = [len(self._slices.indices)] * self._slices.is_stack
         self.shape = (*depth, self.grid.size, self.grid.size)
         self._engine_report: dict[str, Any] = {}
-        self._warnings: list[str] = []
+        self._tally = Tally()
+        self._warnings = measurement.warnings + record.warnings
 
     def images(self, progress: Progress = no_progress) -> Iterator[Floats]:
         """Each slice's image in turn. Only a few slices are in memory at a time."""
-        imaging, prepared, count = self._imaging, self._prepared, len(self._slices.indices)
-        outside = ~self.grid.within(prepared.imaged.fov_radius)
-        self._warn(prepared.geometry_warnings())
+        imaging, prepared, indices = self._imaging, self._prepared, self._slices.indices
+        self._warn(self._settled.geometry_warnings())
         options = EngineOptions(
             core=imaging.core, filter=imaging.filter, method=imaging.method, port=imaging.port,
             filter_on=imaging.filter_on,
         )  # fmt: skip
-        run = Run(self.grid, count, progress, lambda message: self._warn([message]))
+        run = Run(self.grid, len(indices), progress, lambda message: self._warn([message]))
+        self._tally, stored = Tally(), self._slices.stored(indices)
         with open_engine(imaging.engine, options, run) as engine:
-            for image in engine.images(prepared.geometry, prepared.sinograms()):
-                # Padding widens the engine's field of view over data that were only guessed.
-                image[outside] = 0
-                yield image
+            for part, offset in prepared.runs:
+                framing = prepared.framing.at_offset(offset)
+                outside = ~self.grid.within(framing.imaged.fov_radius)
+                sinograms = self._sinograms(islice(stored, len(part)), framing)
+                for image in engine.images(framing.geometry, sinograms):
+                    # Padding widens the engine's field of view over data that were only guessed.
+                    image[outside] = 0
+                    yield image
             self._engine_report = engine.report()
+
+    def _sinograms(self, stored: Iterator[StoredSlice], framing: Framing) -> Iterator[Floats]:
+        if len(self._slices.indices) == 1:
+            ready = iter([framed(self._settled.sample, self._settled.tally, framing)])
+        else:
+            ready = (self._prepared.sinogram(one, framing) for one in stored)
+        for sinogram, tally in ready:
+            self._tally = self._tally.merged(tally)
+            yield sinogram
 
     def _warn(self, messages: list[str]) -> None:
         self._warnings += messages
@@ -83,8 +104,9 @@ class Reconstructor:
 
     def finish(self) -> dict[str, Any]:
         """Once `images` has run to its end: warn of what the slices showed, and report."""
-        self._warn(self._prepared.data_warnings())
-        measured = self._prepared.measured
+        self._warn(self._prepared.warnings(self._tally))
+        measured = self._prepared.framing.measured
+        offsets = {"center_offsets": self._prepared.center_offsets} if self._slices.is_stack else {}
         return {
             "format": REPORT_FORMAT,
             "engine": self._imaging.engine,
@@ -97,9 +119,10 @@ class Reconstructor:
             "pixel_size": self.grid.pixel_size,
             "image_center": list(self.grid.center),
             "center_offset": measured.center_offset,
-            "fov_radius": self._prepared.imaged.fov_radius,
+            **offsets,
+            "fov_radius": self._prepared.framing.imaged.fov_radius,
             "degrees_covered": round(degrees_covered(measured), 6),
-            "short_scan": self._prepared.is_short_scan,
-            "mended_samples": self._slices.mended.samples,
+            "short_scan": is_short_scan(measured),
+            "mended_samples": self._tally.mended.samples,
             "warnings": self._warnings,
         }

@@ -23,7 +23,7 @@ from fanbeam.geometry import DETECTORS, Geometry
 
 __all__ = ["Scan"]
 
-_LENGTHS = ("source_to_center", "source_to_detector", "detector_pitch")
+LENGTHS = ("source_to_center", "source_to_detector", "detector_pitch")
 _WIDEST_RAY = 80
 """Degrees from the central ray. Past it the field of view all but touches the source."""
 
@@ -63,7 +63,7 @@ class Scan:
         keep("center_offset", checks.number(self.center_offset, "center_offset"))
         keep("axis_shift", checks.number(self.axis_shift, "axis_shift"))
         keep("angles", _checked_angles(self.angles))
-        for name in _LENGTHS:
+        for name in LENGTHS:
             if getattr(self, name) is not None:
                 keep(name, checks.positive(getattr(self, name), name))
         for name, most in (("views", limits.MOST_VIEWS), ("elements", limits.MOST_ELEMENTS)):
@@ -185,7 +185,7 @@ class Scan:
             if self.detector != "parallel":
                 raise FanbeamError('ray_distances need detector = "parallel"; set that')
             needed["parallel"] = ("ray_distances",)
-        for name in needed.get(self.detector, _LENGTHS):
+        for name in needed.get(self.detector, LENGTHS):
             if getattr(self, name) is None:
                 raise FanbeamError(f"{name} is missing; the {self.detector} detector needs it")
         if self.detector != "custom" and self.ray_angles is not None:

@@ -1,9 +1,11 @@
 """The `fanbeam` command. Each subcommand is the `command` of the module of its name."""
 
 import importlib
+import os
 import signal
 import sys
 import warnings
+from pathlib import Path
 from typing import TextIO
 
 import click
@@ -42,11 +44,40 @@ def _show_warning(
     file: TextIO | None = None,
     line: str | None = None,
 ) -> None:
-    click.echo(f"fanbeam: warning: {message}", err=True)
+    _tell(f"fanbeam: warning: {message}")
+
+
+def _tell(line: str) -> None:
+    """On standard error, if anyone still listens there."""
+    try:
+        click.echo(line, err=True)
+    except (OSError, ValueError):
+        _discard(2)
+        sys.stderr = os.fdopen(2, "w", closefd=False)
+
+
+def _discard(descriptor: int) -> None:
+    null = os.open(os.devnull, os.O_RDWR)
+    if null != descriptor:
+        os.dup2(null, descriptor)
+        os.close(null)
+    os.set_inheritable(descriptor, True)
+
+
+def _fill_closed_streams() -> None:
+    """Otherwise the next file to be opened takes a closed stream's number, and gets its text."""
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        try:
+            os.fstat(descriptor)
+        except OSError:
+            _discard(descriptor)
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("r+"))  # noqa: SIM115
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. A user's mistake ends with one message and exit status 2."""
+    _fill_closed_streams()
     with warnings.catch_warnings():
         warnings.simplefilter("default", FanbeamWarning)
         warnings.showwarning = _show_warning
@@ -55,7 +86,7 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             _fanbeam.main(arguments, prog_name="fanbeam")
         except (FanbeamError, OSError) as error:
-            click.echo(f"fanbeam: error: {error}", err=True)
+            _tell(f"fanbeam: error: {error}")
             sys.exit(2)
         finally:
             signal.signal(signal.SIGTERM, previous)

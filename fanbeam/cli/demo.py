@@ -22,7 +22,10 @@ _PANEL, _MARGIN, _CAPTION = 512, 12, 34
     "-o", "--output", type=click.Path(dir_okay=False, path_type=Path), default="demo.png",
     show_default=True, help="The picture to write.",
 )  # fmt: skip
-@click.option("--core", default="ulx3s-25f", show_default=True, metavar="NAME|FILE")
+@click.option(
+    "--core", default="ulx3s-25f", show_default=True, metavar="NAME|FILE",
+    help="The core to simulate.",
+)  # fmt: skip
 def command(output: Path, core: str) -> None:
     """Run a head phantom through the simulated gateware, and draw the result."""
     if output.suffix.lower() != ".png":

@@ -1,12 +1,14 @@
 """`fanbeam inspect`: what a file holds, and how its scan is understood."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
+from fanbeam import checks
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
-from fanbeam.errors import FanbeamError
+from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.files.atomic import replacing
 from fanbeam.files.formats import ChoiceError
 from fanbeam.files.images import check_outputs
@@ -26,6 +28,35 @@ def command(output: Path | None, **options: Any) -> None:
     """
     if output and output.suffix.lower() != ".png":
         raise FanbeamError(f"the picture is a PNG; end {output} with .png")
+    # Warnings become rows of the listing, also when an error cuts it short.
+    with (
+        checks.recording() as record,
+        warnings.catch_warnings(action="ignore", category=FanbeamWarning),
+    ):
+        try:
+            study = _study(output, options, record)
+        finally:
+            _show([("guess", text) for text in record.guesses])
+            _show([("check", text) for text in record.warnings])
+        if study is None:
+            return
+        if not record.warnings:
+            _show([("check", "nothing found amiss")])
+        framing = study.settled.preparation.framing if study.settled else None
+        image = preview.quick_image(study.sinogram, framing) if framing else None
+    if output:
+        with replacing(output) as path:
+            geometry = framing.measured if framing else None
+            preview.picture(study.sinogram, geometry, image).save(path, format="PNG")
+        click.echo(f"wrote {output}")
+    else:
+        click.echo("\n" + preview.in_characters(study.sinogram, image))
+
+
+def _study(
+    output: Path | None, options: dict[str, Any], record: checks.Record
+) -> overview.Study | None:
+    """Show what is understood. None if the file's contents are all that can be shown."""
     try:
         with open_measurement(
             options["sinogram"], options["scan"], read_options_from(options)
@@ -33,20 +64,15 @@ def command(output: Path | None, **options: Any) -> None:
             check_outputs([output] if output else [], measurement.inputs)
             _show(overview.of_measurement(measurement))
             study = overview.Study(measurement, picked(PrepareOptions, options))
+            _show(study.rows())
+            record.warnings += study.findings()
+            return study
     except ChoiceError as error:
         if output or options["dataset"] or error.contents.paths[0] != Path(options["sinogram"]):
             raise
-        _show([*overview.of_contents(error.contents), ("check", error.advice)])
-        return
-    _show(study.rows())
-    image = preview.quick_image(study.prepared) if study.prepared else None
-    if output:
-        geometry = study.prepared.measured if study.prepared else None
-        with replacing(output) as path:
-            preview.picture(study.sinogram, geometry, image).save(path, format="PNG")
-        click.echo(f"wrote {output}")
-    else:
-        click.echo("\n" + preview.in_characters(study.sinogram, image))
+        _show(overview.of_contents(error.contents))
+        record.warnings.append(error.advice)
+        return None
 
 
 def _show(rows: list[overview.Row]) -> None:

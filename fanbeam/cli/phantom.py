@@ -52,8 +52,9 @@ def command(
     """
     for path in filter(None, (output, truth)):
         check_image_name(path)
-    if output.suffix.lower() == ".png":
-        raise FanbeamError(f"a PNG cannot hold line integrals; end {output} with .npy or .tif")
+    if output.suffix.lower() in (".png", ".dcm"):
+        kind = "a PNG" if output.suffix.lower() == ".png" else "DICOM"
+        raise FanbeamError(f"{kind} cannot hold line integrals; end {output} with .npy or .tif")
     scan_output = output.with_suffix(".toml")
     if scan_file and scan_file.resolve() == scan_output.resolve():
         raise FanbeamError(f"the new scan file would replace {scan_file}; give -o another name")
@@ -81,7 +82,7 @@ def command(
     with ExitStack() as files:
         files.enter_context(replacing(scan_output)).write_text(scan.to_toml(), encoding="utf-8")
         if truth:
-            style = Style(pixel_size=grid.pixel_size)
+            style = Style(pixel_size=grid.pixel_size, length_unit=scan.length_unit)
             files.enter_context(image_writer(truth, (size, size), style))(phantom.image(grid))
         shape = (scan.views, scan.elements)
         write = files.enter_context(image_writer(output, shape, Style(pixel_size=1)))

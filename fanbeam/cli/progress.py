@@ -6,15 +6,17 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from fanbeam.arrays import Progress
+from fanbeam.arrays import Progress, no_progress
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """A bar that appears once the work has taken a second. A log gets it only now and then."""
+    """A bar that appears once the work has taken a second, and only on a terminal."""
+    if not sys.stderr.isatty():
+        yield no_progress
+        return
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed} < {remaining}"
-    pause = 0.5 if sys.stderr.isatty() else 5
-    with tqdm(desc=label, bar_format=layout, delay=1, mininterval=pause, leave=False) as bar:
+    with tqdm(desc=label, bar_format=layout, delay=1, mininterval=0.5, leave=False) as bar:
 
         def show(done: int, total: int) -> None:
             bar.total = total

@@ -10,11 +10,18 @@ import click
 from fanbeam.cli.progress import progress_bar
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
 from fanbeam.engines import ENGINES
-from fanbeam.files.atomic import replacing
-from fanbeam.files.images import Style, check_image_name, check_outputs, image_writer
+from fanbeam.files.atomic import naming, replacing
+from fanbeam.files.images import (
+    WATER,
+    Style,
+    check_image_name,
+    check_outputs,
+    image_paths,
+    image_writer,
+    water_per,
+)
 from fanbeam.files.stored import shape_text
 from fanbeam.measurement.opening import open_measurement
-from fanbeam.phantom import WATER
 from fanbeam.prepare.slices import PrepareOptions
 from fanbeam.reconstructor import ImageOptions, Reconstructor
 from fanbeam.reference import METHODS
@@ -25,7 +32,7 @@ _FILE = click.Path(path_type=Path)
 @click.command()
 @click.option(
     "-o", "--output", "outputs", type=_FILE, multiple=True, required=True,
-    help="The image: .npy, .tif or .png; repeatable.",
+    help="The image: .npy, .tif, .png or .dcm; repeatable.",
 )  # fmt: skip
 @scan_options
 @click.option(
@@ -40,8 +47,9 @@ _FILE = click.Path(path_type=Path)
 )  # fmt: skip
 @click.option("--filter", metavar="NAME", help="shepp-logan, ram-lak, cosine, hamming, hann, ...")
 @click.option(
-    "--method", type=click.Choice(METHODS, case_sensitive=False), default="fbp", show_default=True
-)
+    "--method", type=click.Choice(METHODS, case_sensitive=False), default="fbp", show_default=True,
+    help="The way of reconstructing.",
+)  # fmt: skip
 @click.option("--size", type=int, metavar="N", help="Pixels across the image.")
 @click.option("--pixel-size", type=float, metavar="LENGTH", help="In the scan's length unit.")
 @click.option(
@@ -51,12 +59,16 @@ _FILE = click.Path(path_type=Path)
 @click.option("--hu", is_flag=True, help=f"Write Hounsfield units, with water at {WATER} per mm.")
 @click.option("--water", type=float, metavar="MU", help="Write Hounsfield units, with this water.")
 @click.option("--window", type=(float, float), metavar="LOW HIGH", help="A PNG's black and white.")
+@click.option(
+    "--slice-spacing", type=float, metavar="LENGTH",
+    help="Between the slices of a DICOM series.  [default: the pixel size]",
+)  # fmt: skip
 @click.option("--report", type=_FILE, help="Write what was done as JSON.")
 def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> None:
     """Reconstruct a sinogram, or a stack of them.
 
-    SINOGRAM is a .npy, .npz, MATLAB, HDF5, TIFF, CSV or raw file, or a folder with a TIFF file
-    for each view. `fanbeam inspect` shows how it is understood.
+    SINOGRAM is a .npy, .npz, MATLAB, HDF5, NeXus, TIFF, PNG, CSV or raw file, or a folder with a
+    picture for each view. `fanbeam inspect` shows how it is understood.
     """
     for path in outputs:
         check_image_name(path)
@@ -69,11 +81,16 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
         reconstructor = Reconstructor(
             measurement, picked(PrepareOptions, options), picked(ImageOptions, options)
         )
+        files = [path for name in outputs for path in image_paths(name, reconstructor.shape)]
+        check_outputs([*files, report] if report else files, inputs)
+        unit, water = reconstructor.scan.length_unit, options["water"]
         style = Style(
             pixel_size=reconstructor.grid.pixel_size,
-            length_unit=reconstructor.scan.length_unit,
-            water=WATER if options["hu"] and options["water"] is None else options["water"],
+            length_unit=unit,
+            water=water_per(unit) if options["hu"] and water is None else water,
             window=options["window"],
+            center=reconstructor.grid.center,
+            slice_spacing=options["slice_spacing"],
         )
         report_file = report and resources.enter_context(replacing(report))
         writers = [
@@ -84,11 +101,17 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
                 for write in writers:
                     write(image)
         fields = reconstructor.finish()
-        if report_file:
-            report_file.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8")
+        if report and report_file:
+            with naming(report):
+                report_file.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8")
     if options["center"]:
         click.echo(f"center_offset = {fields['center_offset']:g}")
-    click.echo(f"wrote {', '.join(map(str, outputs))}: {_summary(reconstructor, fields)}")
+    offsets = fields.get("center_offsets", [0])
+    if offsets[0] != offsets[-1]:
+        click.echo(f"the axis is tilted: from {offsets[0]:g} in the first slice to {offsets[-1]:g}")
+    written = (image_paths(name, reconstructor.shape) for name in outputs)
+    names = [f"{paths[0]}" + f" to {paths[-1].name}" * (len(paths) > 1) for paths in written]
+    click.echo(f"wrote {', '.join(names)}: {_summary(reconstructor, fields)}")
 
 
 def _summary(reconstructor: Reconstructor, fields: dict[str, Any]) -> str:

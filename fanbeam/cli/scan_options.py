@@ -20,7 +20,7 @@ _OPTIONS = (
     click.option("--axes", metavar="ORDER", help="A stack's axes, as in views,slices,elements."),
     click.option("--transpose", is_flag=True, help="The file has a row for each element."),
     click.option("--slices", metavar="N|START:STOP", help="Part of a stack, counted from 0."),
-    click.option("--angles", metavar="FILE", help="The angle of each view, in degrees."),
+    click.option("--angles", metavar="FILE", help="Each view's angle; FILE:NAME picks a column."),
     click.option("--radians", is_flag=True, help="The listed angles are in radians."),
     click.option("--reverse", is_flag=True, help="Change the sign of every angle."),
     click.option("--center", metavar="auto|OFFSET", help="Find or set the axis's offset."),
@@ -30,10 +30,15 @@ _OPTIONS = (
     click.option("--dark", metavar="FILE", multiple=True, help="Counts with no beam; repeatable."),
     click.option("--i0", type=float, metavar="COUNT", help="One count in place of a flat."),
     click.option("--scale", type=float, metavar="FACTOR", help="Multiply the line integrals."),
+    click.option("--air", metavar="auto", help="Level each view by the air beside the object."),
+    click.option(
+        "--mend/--no-mend", default=True,
+        help="Mend stuck, hot and noisy elements and zingers.  [default: mend]",
+    ),
     click.option("--rings", is_flag=True, help="Suppress rings."),
     click.option("--pad", is_flag=True, help="Continue the views of an object that overflows."),
     click.option("--half-fan", is_flag=True, help="The detector was moved aside to see more."),
-)
+)  # fmt: skip
 
 
 def scan_options(command: _Command) -> _Command:

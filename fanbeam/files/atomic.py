@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -7,6 +8,21 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fanbeam.errors import FanbeamError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """A full disk is reported without the name of any file, so this adds it."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise FanbeamError(
+            f"{path} cannot be written: {error.strerror}; make room, or choose another place"
+        ) from None
 
 
 @contextmanager
@@ -19,7 +35,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise FanbeamError(f"{path} is a folder; name a file to write")
     if Path(path).exists() and not Path(path).is_file():
         # A device or a pipe, such as /dev/stdout, must be written to and never replaced.
-        yield Path(path)
+        with naming(path):
+            yield Path(path)
         return
     target = Path(path).resolve()
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
@@ -31,7 +48,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             f"{path} cannot be written: {error.strerror}; choose another place"
         ) from None
     try:
-        yield temporary
-        temporary.replace(target)
+        with naming(path):
+            yield temporary
+            temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)

@@ -6,23 +6,24 @@ from contextlib import ExitStack
 from os import PathLike, fspath
 from pathlib import Path
 
+from fanbeam.checks import guess
 from fanbeam.errors import FanbeamError, suggestion
-from fanbeam.files.labels import without_labels
 from fanbeam.files.raw_layout import RawLayout
+from fanbeam.files.readers import marks
 from fanbeam.files.readers.numpy_files import open_npy, open_npz
 from fanbeam.files.readers.raw import open_raw, open_raw_frames, raw_bytes
 from fanbeam.files.stored import Contents, Indexable, StoredArray, damaged, reading, shape_text
-from fanbeam.files.table import read_table
+from fanbeam.files.tables.labels import without_labels
+from fanbeam.files.tables.table import read_table
 from fanbeam.files.text import looks_like_text, read_start
 
 FileName = str | PathLike[str]
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_HEADER_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nxs", ".tif", ".tiff")
+_HEADER_SUFFIXES = (
+    ".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".tif", ".tiff", ".png",
+)  # fmt: skip
 _NOT_READ = {
-    b"\x89PNG": "a PNG picture",
     b"\xff\xd8\xff": "a JPEG picture",
     b"\x1f\x8b\x08": "compressed with gzip",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or a like container",
@@ -61,16 +62,18 @@ def open_contents(
     resources: ExitStack,
     raw: RawLayout | None = None,
     frame: Sequence[int] | None = None,
+    shape: tuple[int | None, int | None] = (None, None),
 ) -> Contents:
     """What a file, a folder or a pattern such as "views/p_*.tif" holds, as yet unread.
 
     A file without a header is read by `raw`; with `frame`, as any number of such frames.
+    `shape` is the rows and columns that a table is said to have.
     """
     if path.is_dir() or (not path.exists() and glob.has_magic(path.name)):
-        from fanbeam.files.readers.tiff import open_tiff_files
+        from fanbeam.files.readers.folder import open_pictures
 
         found = path.iterdir() if path.is_dir() else path.parent.glob(path.name)
-        return open_tiff_files(str(path), sorted(found))
+        return open_pictures(str(path), sorted(found))
     if path.exists() and not path.is_file():
         raise FanbeamError(f"{path} is a pipe or a device; save the scan to a file first")
     start, suffix = read_start(path, 4096), path.suffix.lower()
@@ -87,36 +90,41 @@ def open_contents(
                 return open_raw_frames(path, raw, frame, resources)
             return open_raw(path, raw, resources)
     _check_is_text(path, start)
-    values = without_labels(read_table(path), path)
-    return Contents("text", [path], {"": Indexable(str(path), values)})
+    table = read_table(path)
+    values, angles = without_labels(table, path, shape)
+    contents = Contents("text", [path], {"": Indexable(str(path), values)})
+    if angles is not None:
+        contents.angles = table.values[:, angles], table.header[angles]
+    return contents
 
 
 def has_header(start: bytes) -> bool:
-    return start.startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB ", *_TIFF)) or _is_hdf5(start)
-
-
-def _is_hdf5(start: bytes) -> bool:
-    return any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048))
+    is_marked = start.startswith((marks.NPY, marks.ZIP, marks.PNG, b"MATLAB ", *marks.TIFF))
+    return is_marked or marks.is_hdf5(start) or marks.matlab_4_length(start) is not None
 
 
 def _open_by_header(path: Path, start: bytes, resources: ExitStack) -> Contents | None:
     # Each library takes a tenth of a second to import, so only the one that is needed is.
-    if start.startswith(b"\x93NUMPY"):
+    if start.startswith(marks.NPY):
         return open_npy(path, resources)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(marks.ZIP):
         return open_npz(path, resources)
-    if _is_hdf5(start):
+    if marks.is_hdf5(start):
         from fanbeam.files.readers.hdf5 import open_hdf5
 
         return open_hdf5(path, resources, from_matlab=start.startswith(b"MATLAB"))
-    if start.startswith(b"MATLAB ") and start[126:128] in (b"IM", b"MI"):
+    if marks.is_matlab_5(start) or marks.matlab_4_length(start):
         from fanbeam.files.readers.matlab import open_matlab
 
-        return open_matlab(path)
-    if start.startswith(_TIFF):
+        return open_matlab(path, 5 if marks.is_matlab_5(start) else 4)
+    if start.startswith(marks.TIFF):
         from fanbeam.files.readers.tiff import open_tiff
 
         return open_tiff(path, resources)
+    if start.startswith(marks.PNG):
+        from fanbeam.files.readers.png import open_png
+
+        return open_png(path)
     return None
 
 
@@ -124,8 +132,10 @@ def _check_is_text(path: Path, start: bytes) -> None:
     for mark, what in _NOT_READ.items():
         if start.startswith(mark):
             raise FanbeamError(
-                f"{path} is {what}; give the numbers as .npy, .npz, .mat, HDF5, TIFF, CSV or raw"
+                f"{path} is {what}; give the numbers as NumPy, MATLAB, HDF5, TIFF, PNG, CSV or raw"
             )
+    if start[128:132] == b"DICM":
+        raise FanbeamError(f"{path} is DICOM, which fanbeam only writes; give the scan's sinogram")
     suffix = path.suffix.lower()
     # MATLAB's `save -ascii` writes text under the name .mat.
     if suffix in _HEADER_SUFFIXES and not (looks_like_text(start) and len(start) > 256):
@@ -160,17 +170,21 @@ def choose_array(
         raise ChoiceError(message, contents, f"there are {cause}; {mend}")
     if not distinct:
         for array in arrays.values():
-            if array.dtype.hasobject:
+            if array.dtype.hasobject and contents.kind.startswith("NumPy"):
                 check_is_real(array)
         raise FanbeamError(
             f"{label} holds no array that could be {what}; it holds "
-            f"{_listing(contents, list(arrays)) or 'no numbers'}"
+            f"{_listing(contents, list(arrays)) or 'no numbers'}{_texts(contents)}"
         )
     check_is_real(arrays[distinct[0]])
+    if name is None and sum(array.size > 1 for array in arrays.values()) > 1:
+        guess(f"{distinct[0]} in {label} was taken for {what}")
     return distinct[0]
 
 
 def check_is_real(array: StoredArray) -> None:
+    if array.dtype.metadata and array.dtype.hasobject:
+        raise FanbeamError(f"{array.label} holds text or references; name an array of numbers")
     if array.dtype.hasobject:
         raise FanbeamError(
             f"{array.label} holds Python objects, which fanbeam never unpickles; save it as an "
@@ -185,6 +199,11 @@ def check_is_real(array: StoredArray) -> None:
 def describe(name: str, array: StoredArray) -> str:
     kind = f"{shape_text(array.shape)} {array.dtype.name}"
     return f"{name} ({kind})" if name else kind
+
+
+def _texts(contents: Contents) -> str:
+    shown = [f"{name} ({text[:60]})" for name, text in contents.texts.items() if "@" not in name]
+    return f", and {', '.join(shown[:4])}" if shown else ""
 
 
 def _listing(contents: Contents, names: Sequence[str]) -> str:

@@ -1,8 +1,9 @@
-"""Writing images: .npy, float TIFF with its pixel size, and PNG through a window."""
+"""Writing images: .npy, float TIFF with its pixel size, PNG through a window, and DICOM."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 from os import PathLike
 from pathlib import Path
 
@@ -13,9 +14,13 @@ from numpy.typing import NDArray
 from fanbeam import checks
 from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
-from fanbeam.files.atomic import replacing
+from fanbeam.files import dicom
+from fanbeam.files.atomic import naming, replacing
+from fanbeam.files.units import millimetres_in
 
-_SUFFIXES = (".npy", ".tif", ".tiff", ".png")
+_SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".dcm")
+WATER = 0.02
+"""Attenuation for each millimetre. One Hounsfield unit is a thousandth of it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +33,15 @@ class Style:
     """The attenuation of water. With it, values are Hounsfield units."""
     window: Sequence[float] | None = None
     """The values of black and white in a PNG."""
+    center: Sequence[float] = (0.0, 0.0)
+    slice_spacing: float | None = None
+    """Only DICOM states these two. Without a spacing, its voxels are cubes."""
 
     def __post_init__(self) -> None:
         if self.water is not None:
             checks.positive(self.water, "the attenuation of water")
+        if self.slice_spacing is not None:
+            checks.positive(self.slice_spacing, "the slices' spacing")
         if self.window is not None:
             ends = checks.number_list(self.window, "the window")
             if len(ends) != 2 or ends[0] >= ends[1]:
@@ -42,6 +52,17 @@ class Style:
 
     def values(self, image: Floats) -> Floats:
         return image if self.water is None else 1000 * (image / self.water - 1)
+
+
+def water_per(length_unit: str | None) -> float:
+    """The attenuation of water in a scan's unit."""
+    millimetres = millimetres_in(length_unit)
+    if millimetres is None:
+        raise FanbeamError(
+            f"Hounsfield units need water's attenuation per {length_unit!r}, which is no unit that "
+            f"fanbeam knows; give it with --water (it is about {WATER} per mm)"
+        )
+    return WATER * millimetres
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path]) -> None:
@@ -57,12 +78,22 @@ def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path]) -> None:
 
 def check_image_name(path: Path, slices: int = 1) -> None:
     if path.suffix.lower() not in _SUFFIXES:
-        raise FanbeamError(f"{path} names no image format; end it with .npy, .tif or .png")
+        raise FanbeamError(f"{path} names no image format; end it with .npy, .tif or .png, or .dcm")
+    if path.suffix.lower() == ".dcm":
+        dicom.check_can_write()
     if path.suffix.lower() == ".png" and slices > 1:
         raise FanbeamError(
             f"a PNG holds one slice and there are {slices}; write .npy or .tif, or choose one, "
             f"as in --slices {slices // 2}"
         )
+
+
+def image_paths(path: Path, shape: Sequence[int]) -> list[Path]:
+    """The files that an output becomes: for a stack as DICOM, one for each slice."""
+    if path.suffix.lower() != ".dcm" or len(shape) < 3:
+        return [path]
+    digits = max(4, len(str(shape[0] - 1)))
+    return [path.with_stem(f"{path.stem}_{number:0{digits}}") for number in range(shape[0])]
 
 
 @contextmanager
@@ -73,9 +104,12 @@ def image_writer(
     suffix = Path(name).suffix.lower()
     check_image_name(Path(name), shape[0] if len(shape) == 3 else 1)
     with ExitStack() as resources:
+        if suffix == ".dcm":
+            yield _dicom_writer(image_paths(Path(name), shape), style, resources)
+            return
         path = resources.enter_context(replacing(name))
         if suffix == ".png":
-            yield lambda image: _write_png(path, image, style)
+            yield naming(name)(lambda image: _write_png(path, image, style))
             return
         offset = 0 if suffix == ".npy" else _lay_out_tiff(path, shape, style)
         file = resources.enter_context(path.open("r+b"))
@@ -84,13 +118,40 @@ def image_writer(
         if suffix == ".npy":
             header = {"descr": stored, "fortran_order": False, "shape": shape}
             npy.write_array_header_1_0(file, header)
-        yield lambda image: file.write(_as_stored(style.values(image), stored, name))
+        yield naming(name)(lambda image: file.write(_as_stored(style.values(image), stored, name)))
 
 
-def _as_stored(values: Floats, stored: str, name: object) -> bytes:
-    if np.abs(values).max() > np.finfo(stored).max:
+def _as_stored(values: Floats, stored: str, name: object) -> memoryview:
+    if max(values.max(), -values.min()) > np.finfo(stored).max:
         raise FanbeamError(f"the image's values are too large for {name}; check --scale")
-    return values.astype(stored).tobytes()
+    return np.ascontiguousarray(values, stored).data
+
+
+def _dicom_writer(
+    paths: list[Path], style: Style, resources: ExitStack
+) -> Callable[[Floats], None]:
+    millimetres = millimetres_in(style.length_unit)
+    if millimetres is None:
+        raise FanbeamError(
+            f"DICOM states lengths in mm, and {style.length_unit!r} is no unit that fanbeam knows; "
+            'give the scan in a length_unit such as "mm", "cm" or "um"'
+        )
+    window = None
+    if style.water is None:
+        style = replace(style, water=water_per(style.length_unit))
+    elif style.window is not None:
+        window = style.window[0], style.window[1]
+    x, y = (millimetres * place for place in style.center)
+    spacing = millimetres * (style.slice_spacing or style.pixel_size)
+    series, numbers = dicom.Series(millimetres * style.pixel_size, (x, y), spacing), count()
+    temporaries = [resources.enter_context(replacing(path)) for path in paths]
+
+    def write(image: Floats) -> None:
+        number = next(numbers)
+        with naming(paths[number]):
+            series.write(temporaries[number], number, style.values(image), window)
+
+    return write
 
 
 def _lay_out_tiff(path: Path, shape: tuple[int, ...], style: Style) -> int:

@@ -1,9 +1,15 @@
 """Finding the sinogram in a file, and what layouts that fanbeam knows say about it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from fanbeam.files.angles import stored_angles
+from fanbeam import checks
+from fanbeam.arrays import Floats
+from fanbeam.errors import FanbeamError
+from fanbeam.files import nexus, units
+from fanbeam.files.angles import in_degrees, stored_angles
 from fanbeam.files.formats import check_is_real, choose_array
 from fanbeam.files.stored import Contents, StoredArray
 
@@ -26,18 +32,59 @@ class Found:
     dark: StoredArray | None = None
 
 
-def find_sinogram(contents: Contents, name: str | None, *, radians: bool = False) -> Found:
+@dataclass(frozen=True)
+class OwnAngles:
+    """How to take the angles that a sinogram's file brings."""
+
+    radians: bool = False
+    overruled: bool = False
+
+    def settings(self, read: Callable[[bool], Floats | None]) -> dict[str, Any]:
+        try:
+            angles = read(self.radians and not self.overruled)
+        except FanbeamError:
+            if not self.overruled:
+                raise
+            return {}  # Faulty angles may be the very reason that the user gave others.
+        return {} if angles is None else {"angles": angles}
+
+
+def find_sinogram(contents: Contents, name: str | None, own: OwnAngles) -> Found:
     arrays = contents.arrays
     tables = [key for key, array in arrays.items() if array.is_real and len(array.sides) in (2, 3)]
     large = [key for key in tables if sorted(arrays[key].sides)[-2] >= _SMALLEST_SIDE]
     known = [key for key in tables if _is_helsinki(contents, key) or _is_exchange(key)]
+    known = known or [key for key in tables if nexus.key_of(contents, key)]
     mend = "choose one with --dataset"
     chosen = choose_array(contents, name, known or large or tables, "the sinogram", mend)
     if _is_helsinki(contents, chosen):
-        return _helsinki(contents, chosen)
+        return _helsinki(contents, chosen, own)
+    if key := nexus.key_of(contents, chosen):
+        return _nexus(contents, chosen, key, own)
     if _is_exchange(chosen):
-        return _exchange(contents, chosen, radians)
-    return Found(arrays[chosen], contents, chosen)
+        return _exchange(contents, chosen, own)
+    return Found(
+        arrays[chosen], contents, chosen, settings=own.settings(partial(_labels, contents))
+    )
+
+
+def _labels(contents: Contents, radians: bool) -> Floats | None:
+    if contents.angles is None:
+        return None
+    (values, title), where = contents.angles, str(contents.paths[0])
+    angles = checks.number_list(values, f"the angles in {where}")
+    return in_degrees(angles, units.angle_unit(title, where), where, radians=radians)
+
+
+def _nexus(contents: Contents, name: str, key: str, own: OwnAngles) -> Found:
+    split = nexus.split_frames(contents, name, key)
+    axes = ("views", "slices", "elements") if len(split.views.shape) == 3 else None
+    settings = own.settings(partial(nexus.view_angles, contents, key, split.is_view))
+    return Found(split.views, contents, name, "NeXus", axes, settings, split.flats, split.darks)
+
+
+def _stored(contents: Contents, name: str, own: OwnAngles) -> dict[str, Any]:
+    return own.settings(lambda radians: stored_angles(contents, name, radians=radians))
 
 
 def _is_helsinki(contents: Contents, name: str) -> bool:
@@ -45,7 +92,7 @@ def _is_helsinki(contents: Contents, name: str) -> bool:
     return parameters + "distanceSourceOrigin" in contents.arrays
 
 
-def _helsinki(contents: Contents, name: str) -> Found:
+def _helsinki(contents: Contents, name: str, own: OwnAngles) -> Found:
     """The structs of the University of Helsinki's CT laboratory."""
     prefix = name.removesuffix("sinogram") + "parameters/"
     settings: dict[str, Any] = {
@@ -64,8 +111,8 @@ def _helsinki(contents: Contents, name: str) -> Found:
             settings[key] = value.read().item()
     array, axes = contents.arrays[name], None
     if prefix + "angles" in contents.arrays:
-        settings["angles"] = stored_angles(contents, prefix + "angles")
-        views, sides = len(settings["angles"]), array.sides
+        settings |= _stored(contents, prefix + "angles", own)
+        views, sides = contents.arrays[prefix + "angles"].size, array.sides
         if sides[1:2] == (views,) and (len(sides) == 3 or sides[0] != views):
             axes = ("elements", "views", "slices")[: len(sides)]
     return Found(array, contents, name, "Helsinki", axes, settings)
@@ -76,7 +123,7 @@ def _is_exchange(name: str) -> bool:
     return leaf == "data" and group.rpartition("/")[2].startswith("exchange")
 
 
-def _exchange(contents: Contents, name: str, radians: bool) -> Found:
+def _exchange(contents: Contents, name: str, own: OwnAngles) -> Found:
     """The Data Exchange layout of synchrotrons: projections, flats, darks and angles."""
     array, theta = contents.arrays[name], name.removesuffix("data") + "theta"
     stated = contents.texts.get(f"{name}@axes", "").split(":")
@@ -84,7 +131,7 @@ def _exchange(contents: Contents, name: str, radians: bool) -> Found:
     axes = tuple(_EXCHANGE_AXES[axis] for axis in order) if len(array.shape) == 3 else None
     settings = {}
     if theta in contents.arrays and contents.arrays[theta].size > 1:
-        settings["angles"] = stored_angles(contents, theta, radians=radians)
+        settings = _stored(contents, theta, own)
     flat, dark = (_frames(contents, f"{name}_{kind}") for kind in ("white", "dark"))
     return Found(array, contents, name, "Data Exchange", axes, settings, flat, dark)
 

@@ -1,10 +1,11 @@
 """Arrays whose shape is known before they are read, and that can be read a plane at a time."""
 
 import math
+import mmap
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -74,6 +75,10 @@ class StoredArray(ABC):
         with reading(self.label):
             yield from self._planes(axis, indices)
 
+    def reshaped(self, shape: Sequence[int]) -> "StoredArray":
+        """The same numbers, in the same order."""
+        return Indexable(self.label, self.read().reshape(shape))
+
     def _check_size(self, count: int) -> None:
         if count > MOST_SAMPLES:
             raise FanbeamError(
@@ -99,8 +104,32 @@ class Indexable(StoredArray):
         return _unmasked(self.data[...])
 
     def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        pages = _shared_map(self.data)
         for index in indices:
-            yield _unmasked(self.data[(slice(None),) * axis + (index,)])
+            plane = _unmasked(self.data[(slice(None),) * axis + (index,)])
+            yield plane if pages is None else _copied_out(plane, pages)
+
+
+def _shared_map(data: object) -> mmap.mmap | None:
+    """The map behind an array, if its pages can be given back without losing anything."""
+    while isinstance(data, np.ndarray):
+        if isinstance(data, np.memmap) and isinstance(data.base, mmap.mmap):
+            return data.base if data.mode != "c" and hasattr(mmap, "MADV_DONTNEED") else None
+        data = data.base
+    return None
+
+
+def _copied_out(plane: Array, pages: mmap.mmap) -> Array:
+    """Pages that were read count as the process's memory until they are given back."""
+    copy = np.empty_like(plane, order="K")
+    slowest = int(np.argmax(np.abs(plane.strides)))
+    source, target = (np.moveaxis(array, slowest, 0) for array in (plane, copy))
+    band = max(1, _BLOCK_BYTES // max(1, abs(source.strides[0])))
+    for first in range(0, len(source), band):
+        target[first : first + band] = source[first : first + band]
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_DONTNEED)
+    return copy
 
 
 def _unmasked(values: Any) -> Array:
@@ -126,22 +155,34 @@ class Contiguous(StoredArray):
         self._file.seek(self._offset + start * self.dtype.itemsize)
         return np.frombuffer(self._file.read(count * self.dtype.itemsize), self.dtype, count)
 
+    def reshaped(self, shape: Sequence[int]) -> StoredArray:
+        return Contiguous(self.label, shape, self.dtype, self._file, self._offset)
+
     def _read(self) -> Array:
         return self.run(0, self.size).reshape(self.shape)
 
     def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        page = self.size // self.shape[0]
+        if axis == 0 or math.prod(self.shape[axis + 1 :]) >= _SHORTEST_READ:
+            return self.gathered(axis, indices)
+        # Such a plane is spread over the whole file, which is read once for all of them.
+        pages = Paged(
+            self.label, self.shape, self.dtype,
+            lambda number: self.run(number * page, page).reshape(self.shape[1:]),
+        )  # fmt: skip
+        return pages.planes(axis, indices)
+
+    def gathered(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        """The planes, each read in as many pieces as it lies in."""
         outer, inner = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
-        stride = self.shape[axis] * inner
-        block = max(1, _BLOCK_BYTES // (stride * self.dtype.itemsize))
+        length, file = inner * self.dtype.itemsize, self._file
         for index in indices:
-            plane = np.empty((outer, inner), self.dtype)
-            if inner >= _SHORTEST_READ:
-                for row in range(outer):
-                    plane[row] = self.run(row * stride + index * inner, inner)
-            else:
-                for row in range(0, outer, block):
-                    values = self.run(row * stride, min(block, outer - row) * stride)
-                    plane[row : row + block] = values.reshape(-1, self.shape[axis], inner)[:, index]
+            pieces = []
+            for row in range(outer):
+                file.seek(self._offset + (row * self.shape[axis] + index) * length)
+                pieces.append(file.read(length))
+            plane = np.frombuffer(b"".join(pieces), self.dtype, outer * inner)
+            del pieces
             yield plane.reshape(self.shape[:axis] + self.shape[axis + 1 :])
 
 
@@ -165,11 +206,34 @@ class Paged(StoredArray):
         # Each page is decoded once, and the wanted rows wait on disk.
         with tempfile.TemporaryFile() as spool:
             for number in range(self.shape[0]):
-                rows = np.take(self._page(number), indices, axis - 1).astype(self.dtype)
-                _spool(spool, rows.tobytes(), self.label)
-            shape = (*self.shape[:axis], len(indices), *self.shape[axis + 1 :])
+                rows = np.moveaxis(np.take(self._page(number), indices, axis - 1), axis - 1, 0)
+                _spool(spool, rows.astype(self.dtype, copy=False).tobytes(), self.label)
+            shape = (self.shape[0], *rows.shape)
             spooled = Contiguous(self.label, shape, self.dtype, spool, 0)
-            yield from spooled.planes(axis, range(len(indices)))
+            yield from spooled.gathered(1, range(len(indices)))
+
+
+class Picked(StoredArray):
+    """Some of an array's pages: these `numbers` along its first axis."""
+
+    def __init__(self, label: str, stored: StoredArray, numbers: Sequence[int]) -> None:
+        super().__init__(label, (len(numbers), *stored.shape[1:]), stored.dtype)
+        self._stored, self._numbers = stored, list(numbers)
+
+    def _read(self) -> Array:
+        return np.stack(list(self._stored.planes(0, self._numbers)))
+
+    def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        if axis == 0:
+            return self._stored.planes(0, [self._numbers[index] for index in indices])
+        if 4 * len(self._numbers) > self._stored.shape[0]:
+            return (plane[self._numbers] for plane in self._stored.planes(axis, indices))
+        # A few flats among many views are not worth reading them all.
+        pages = Paged(
+            self.label, self.shape, self.dtype,
+            lambda number: next(self._stored.planes(0, [self._numbers[number]])),
+        )  # fmt: skip
+        return pages.planes(axis, indices)
 
 
 class Packed(StoredArray):
@@ -221,7 +285,7 @@ class ColumnMajor(StoredArray):
 
 @dataclass
 class Contents:
-    """What one file, or one folder of TIFF files, holds."""
+    """What one file, or one folder of pictures, holds."""
 
     kind: str
     paths: list[Path]
@@ -230,4 +294,6 @@ class Contents:
     texts: dict[str, str] = field(default_factory=dict)
     """Words kept beside the arrays; an attribute of an array is "array@attribute"."""
     made_of: Literal["files", "pages"] | None = None
-    """What the first axis of a TIFF array runs over."""
+    """What the first axis of an array of pictures runs over."""
+    angles: tuple[Array, str] | None = None
+    """A table's column of angles, and its title."""

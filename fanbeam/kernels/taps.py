@@ -9,7 +9,7 @@ from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.formats import FileName, choose_array, has_header, open_contents, split_name
 from fanbeam.files.stored import shape_text
-from fanbeam.files.table import read_table
+from fanbeam.files.tables.table import read_table
 from fanbeam.files.text import read_start
 from fanbeam.filters import response
 

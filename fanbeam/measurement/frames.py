@@ -14,7 +14,7 @@ class Frames:
     """The flats, or the darks, of the sinograms in `stack`."""
 
     def __init__(self, arrays: Sequence[StoredArray], stack: Stack) -> None:
-        self._elements = stack.elements
+        self.arrays, self._elements = arrays, stack.elements
         self._parts = [(array, _places(array, stack)) for array in arrays]
 
     def means(self, indices: Sequence[int]) -> Iterator[Floats]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -18,16 +19,24 @@ from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.formats import FileName, check_is_real, choose_array, open_contents, split_name
-from fanbeam.files.layouts import Found, find_sinogram
+from fanbeam.files.layouts import Found, OwnAngles, find_sinogram
+from fanbeam.files.nexus import frames_of_kind
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.settings import check_keys, read_toml
 from fanbeam.files.stored import Contents, Indexable, StoredArray
+from fanbeam.files.units import millimetres_in, words
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
-from fanbeam.scan import SCAN_KEYS, Scan, scan_from_table
+from fanbeam.scan import LENGTHS, SCAN_KEYS, Scan, scan_from_table
 
 Data = FileName | ArrayLike
 ScanLike = Scan | FileName | Mapping[str, Any]
+_Shape = tuple[int | None, int | None]
+
+_FRAME_NAMES = {
+    "flat": re.compile(r"(flat|white|air|bright)(field|scan|frame|image)?s?"),
+    "dark": re.compile(r"(dark|offset)(field|scan|frame|image|current)?s?"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +61,13 @@ class Measurement:
     found: Found
     inputs: list[Path]
     """Every file that it draws on."""
+    warnings: list[str]
+    """What opening them gave cause for."""
+
+    def of(self, stack: Stack) -> "Measurement":
+        """The same files with the sinogram's axes in another order."""
+        flats, darks = (own and Frames(own.arrays, stack) for own in (self.flats, self.darks))
+        return dataclasses.replace(self, stack=stack, flats=flats, darks=darks)
 
 
 @contextmanager
@@ -60,45 +76,61 @@ def open_measurement(
 ) -> Iterator[Measurement]:
     """Open the files and check that they fit together. Slices are read only when asked for."""
     with ExitStack() as resources:
-        opener = _Opener(resources)
-        stated = opener.settings(scan, reading)
-        found, usual = opener.sinogram(sinogram, reading)
-        # A scan that names its detector is complete; any other amends what the file says.
-        kept = ("angles", "length_unit") if "detector" in stated else found.settings
-        settings = {key: found.settings[key] for key in kept if key in found.settings} | stated
-        understood = None
-        if scan is not None or "detector" in settings:
-            where = str(scan if _is_name(scan) else "the scan" if scan else found.array.label)
-            understood = scan_from_table(settings, where)
-        stack = as_stack(
-            found.array,
-            understood,
-            axes=parse_axes(reading.axes) if reading.axes else found.axes,
-            transpose=reading.transpose,
-            usual=usual,
-        )
-        if understood and "angles" in found.settings:
-            _compare_angles(understood, found)
-        if _says_none(reading.flat):
-            found = dataclasses.replace(found, flat=None, dark=None)
-            reading = dataclasses.replace(reading, flat=None)
-        yield Measurement(
-            stack=stack,
-            scan=understood,
-            flats=opener.frames(reading.flat, found.flat, "flat", stack),
-            darks=opener.frames(reading.dark, found.dark, "dark", stack),
-            found=found,
-            inputs=opener.inputs,
-        )
+        with checks.recording() as record:
+            measurement = _open(_Opener(resources), sinogram, scan, reading, record.warnings)
+        yield measurement
+
+
+def _open(
+    opener: "_Opener", sinogram: Data, scan: ScanLike | None, reading: ReadOptions, said: list[str]
+) -> Measurement:
+    stated = opener.settings(scan, reading)
+    found, usual = opener.sinogram(sinogram, reading, stated)
+    settings = _own_settings(found, stated) | stated
+    understood = None
+    if scan is not None or "detector" in settings:
+        where = str(scan if _is_name(scan) else "the scan" if scan else found.array.label)
+        understood = scan_from_table(settings, where)
+    stack = as_stack(
+        found.array,
+        understood,
+        axes=parse_axes(reading.axes) if reading.axes else found.axes,
+        transpose=reading.transpose,
+        usual=usual,
+    )
+    if understood and "angles" in stated and "angles" in found.settings:
+        _compare_angles(understood, found)
+    if _says_none(reading.flat):
+        found = dataclasses.replace(found, flat=None, dark=None)
+        reading = dataclasses.replace(reading, flat=None)
+    return Measurement(
+        stack=stack,
+        scan=understood,
+        flats=opener.frames(reading.flat, found.flat, "flat", stack),
+        darks=opener.frames(reading.dark, found.dark, "dark", stack),
+        found=found,
+        inputs=opener.inputs,
+        warnings=said,
+    )
 
 
 def _is_name(value: object) -> TypeGuard[FileName]:
     return isinstance(value, str | PathLike)
 
 
+def _stated_shape(stated: Mapping[str, Any], reading: ReadOptions) -> _Shape:
+    """The rows and columns that the scan says a single sinogram's file has."""
+    angles: Any = stated.get("angles")
+    is_list = isinstance(angles, list | tuple) or (isinstance(angles, np.ndarray) and angles.ndim)
+    listed = len(angles) if is_list else None
+    views, elements = stated.get("views") or listed, stated.get("elements")
+    is_turned = reading.transpose != (parse_axes(reading.axes or SINOGRAMS)[-1] == "views")
+    return (elements, views) if is_turned else (views, elements)
+
+
 def _says_none(flat: object) -> bool:
-    words = flat if isinstance(flat, tuple) else (flat,)
-    return len(words) == 1 and isinstance(words[0], str) and words[0] == "none"
+    given = flat if isinstance(flat, tuple) else (flat,)
+    return len(given) == 1 and isinstance(given[0], str) and given[0] == "none"
 
 
 def _compare_angles(scan: Scan, found: Found) -> None:
@@ -110,8 +142,27 @@ def _compare_angles(scan: Scan, found: Found) -> None:
     ):
         checks.warn(
             f"the given angles ({given[0]:g}° to {given[-1]:g}°) replace different ones in the "
-            f"file ({own[0]:g}° to {own[-1]:g}°); leave them out to use the file's"
+            f"file ({own[0]:g}° to {own[-1]:g}° in {found.array.label}); leave them out to use "
+            "the file's"
         )
+
+
+def _own_settings(found: Found, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """What the file says and the user does not, in the user's unit of length."""
+    # A scan that names its detector is complete; any other amends what the file says.
+    kept = ("angles", "length_unit") if "detector" in stated else found.settings
+    own = {key: found.settings[key] for key in kept if key in found.settings and key not in stated}
+    theirs, wanted = found.settings.get("length_unit"), stated.get("length_unit")
+    lengths = [key for key in LENGTHS if key in own]
+    if lengths and isinstance(wanted, str) and wanted != theirs:
+        sizes = millimetres_in(theirs), millimetres_in(wanted)
+        if sizes[0] is None or sizes[1] is None:
+            raise FanbeamError(
+                f"{found.array.label} has its lengths in {theirs!r}, which fanbeam cannot convert "
+                f"to {wanted!r}; leave out length_unit"
+            )
+        own |= {key: own[key] * (sizes[0] / sizes[1]) for key in lengths}
+    return own
 
 
 class _Opener:
@@ -155,13 +206,16 @@ class _Opener:
             settings["angles"] = angles
         return settings
 
-    def sinogram(self, source: Data, reading: ReadOptions) -> tuple[Found, tuple[str, ...] | None]:
+    def sinogram(
+        self, source: Data, reading: ReadOptions, stated: Mapping[str, Any]
+    ) -> tuple[Found, tuple[str, ...] | None]:
         """The array, and the order of axes that is usual for its format."""
         if not _is_name(source):
             return Found(_in_memory(source, "the sinogram")), None
         path, inner = split_name(source)
-        contents = self._open(path)
-        found = find_sinogram(contents, reading.dataset or inner, radians=reading.radians)
+        contents = self._open(path, shape=_stated_shape(stated, reading))
+        own = OwnAngles(radians=reading.radians, overruled="angles" in stated)
+        found = find_sinogram(contents, reading.dataset or inner, own)
         return found, {"files": PROJECTIONS, "pages": SINOGRAMS, None: None}[contents.made_of]
 
     def frames(
@@ -178,15 +232,17 @@ class _Opener:
         if not _is_name(source):
             return _in_memory(source, f"the {what}")
         path, inner = split_name(source)
-        contents = self._open(path, (stack.slices, stack.elements))
+        contents = self._open(path, (stack.slices, stack.elements), (None, stack.elements))
         fitting = [n for n, a in contents.arrays.items() if a.is_real and stack.elements in a.shape]
-        words = ("flat", "white", "air", "bright") if what == "flat" else ("dark", "offset")
-        named = [n for n in fitting if any(word in n.lower() for word in words)]
+        named = [n for n in fitting if any(map(_FRAME_NAMES[what].fullmatch, words(n)))]
         mend = f"name one, as in --{what} {path.name}:NAME"
-        return contents.arrays[choose_array(contents, inner, named or fitting, f"a {what}", mend)]
+        chosen = choose_array(contents, inner, named or fitting, f"a {what}", mend)
+        return frames_of_kind(contents, chosen, what)
 
-    def _open(self, path: Path, frame: tuple[int, int] | None = None) -> Contents:
-        contents = open_contents(path, self._resources, self._raw, frame)
+    def _open(
+        self, path: Path, frame: tuple[int, int] | None = None, shape: _Shape = (None, None)
+    ) -> Contents:
+        contents = open_contents(path, self._resources, self._raw, frame, shape)
         self.inputs += contents.paths
         return contents
 

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import permutations
 
 from fanbeam import checks, limits
 from fanbeam.errors import FanbeamError
@@ -14,6 +16,8 @@ Axes = tuple[str, ...]
 SINOGRAMS: Axes = ("slices", "views", "elements")
 PROJECTIONS: Axes = ("views", "slices", "elements")
 _SLICES_LAST: Axes = ("views", "elements", "slices")
+_WIDEST_LONE_VIEW = 1024
+_FOLD = "to fold one line of numbers, give views and elements in the scan file"
 _OTHER_NAMES = {"rows": "slices", "angles": "views", "columns": "elements"}
 _SWAPPED = {"views": "elements", "elements": "views", "slices": "slices"}
 
@@ -25,11 +29,17 @@ class Stack:
     array: StoredArray
     places: Mapping[str, int]
     """The array's axis for "views", "elements" and, in a stack, "slices"."""
+    transposed: bool = False
+    """Whether the user gave --transpose, which advice has to allow for."""
 
     def __post_init__(self) -> None:
         try:
             limits.check_sinogram_shape(self.views, self.elements)
         except FanbeamError as error:
+            if min(self.views, self.elements) == 1 and self.slices == 1:
+                raise FanbeamError(
+                    f"{self.array.label} is one line of {self.array.size} numbers; {_FOLD}"
+                ) from None
             raise FanbeamError(f"{self.array.label}: {error}") from None
         if self.slices > limits.MOST_SLICES:
             raise FanbeamError(
@@ -52,6 +62,54 @@ class Stack:
     @property
     def axes(self) -> Axes:
         return tuple(sorted(self.places, key=self.places.__getitem__))
+
+    @property
+    def swapped_axes(self) -> Axes:
+        return tuple(_SWAPPED[name] for name in self.axes)
+
+    def advice(self, axes: Axes) -> str:
+        """The change of options after which the array is read with these axes."""
+        if self.slices == 1 and axes == self.swapped_axes:
+            return "leave out --transpose" if self.transposed else "give --transpose"
+        return f"give --axes {','.join(axes)}" + " and leave out --transpose" * self.transposed
+
+    def rearranged(self, scan: Scan) -> list["Stack"]:
+        """The array with its axes in each other order that could be this scan's."""
+        stacks = []
+        for places in permutations(self.places.values()):
+            with suppress(FanbeamError):
+                other = replace(self, places=dict(zip(self.places, places, strict=True)))
+                if other.places != self.places and _fit(scan, other.views, other.elements):
+                    stacks.append(other)
+        return stacks
+
+    def check_fits(self, scan: Scan) -> None:
+        """Refuse a shape that the scan contradicts, and name the axes that would fit."""
+        views, elements = scan.views or _listed_views(scan), scan.elements or _listed_rays(scan)
+        if self.views == 1 and not views and self.elements > _WIDEST_LONE_VIEW:
+            try:
+                scan.geometry(self.views, self.elements)
+            except FanbeamError:
+                raise FanbeamError(
+                    f"{self.array.label} is too long for one view; {_FOLD}"
+                ) from None
+            checks.warn(f"{self.array.label} was taken for a single view; {_FOLD}")
+        if (views or self.views, elements or self.elements) == (self.views, self.elements):
+            return
+        if others := self.rearranged(scan):
+            stated = [f"{views} views"] * bool(views) + [f"{elements} elements"] * bool(elements)
+            raise FanbeamError(
+                f"{self.array.label} was read as {self.views} views of {self.elements} elements, "
+                f"but the scan has {' of '.join(stated)}; its axes look swapped, so "
+                + ", or ".join(self.advice(other.axes) for other in others)
+            )
+        try:
+            scan.geometry(self.views, self.elements)
+        except FanbeamError as error:
+            cause = str(error).replace(
+                "its axes look swapped, so try --transpose", "they must agree"
+            )
+            raise FanbeamError(f"{self.array.label}: {cause}") from None
 
     def sinograms(self, indices: Sequence[int]) -> Iterator[Array]:
         """These slices, each as views × elements, in the type that they are stored in."""
@@ -87,6 +145,7 @@ def as_stack(
     usual: Axes | None = None,
 ) -> Stack:
     """`array` with these `axes`, or with those that fit the scan; `usual` settles a doubt."""
+    array = _unflattened(array, scan, transpose=transpose)
     shape = array.shape
     places = [place for place, side in enumerate(shape) if side != 1]
     keeps_lone_slice = len(shape) == 3 and shape[0] == 1 and not usual
@@ -95,6 +154,8 @@ def as_stack(
     if len(places) not in ((len(axes),) if axes else (2, 3)):
         wanted = f"the axes are given as {', '.join(axes)}" if axes else (
             "a sinogram is views × elements, and a stack has one axis more"
+            + f"; {_FOLD}"
+            * (len(places) == 1)
         )  # fmt: skip
         raise FanbeamError(f"{array.label} is {shape_text(shape)}, but {wanted}")
 
@@ -107,10 +168,33 @@ def as_stack(
     else:
         orders = [turned(order) for order in (SINOGRAMS, PROJECTIONS, _SLICES_LAST)]
         axes = _likeliest(orders, sides, scan, usual and turned(usual), array.label)
+        checks.guess(f"the axes of {array.label} were taken for {','.join(axes)}; --axes sets them")
     named = dict(zip(axes, places, strict=True))
     if named.get("slices", 0) > 0 and shape[named["slices"]] == 1:
         del named["slices"]
-    return Stack(array, named)
+    return Stack(array, named, transpose)
+
+
+def _unflattened(array: StoredArray, scan: Scan | None, *, transpose: bool) -> StoredArray:
+    """One line of numbers as the sinogram, or the stack, whose shape the scan states."""
+    if len(array.sides) != 1 or scan is None:
+        return array
+    views, elements = scan.shape
+    if views == 1 or elements == array.size or not (views or elements):
+        return array
+    known = (views or 1) * (elements or 1)
+    rest, left_over = divmod(array.size, known)
+    if left_over or (rest == 1 and not (views and elements)):
+        if views and elements:
+            raise FanbeamError(
+                f"{array.label} is one line of {array.size} numbers, but the scan's {views} views "
+                f"of {elements} elements make {known}; correct them, or check whether it is cut off"
+            )
+        return array
+    shape = [views or rest, elements or rest][:: -1 if transpose else 1]
+    shape = [rest] * bool(views and elements and rest > 1) + shape
+    checks.guess(f"the one line of {array.label} was folded into {shape_text(shape)}")
+    return array.reshaped(shape)
 
 
 def _likeliest(
@@ -135,12 +219,21 @@ def _likeliest(
     return max(best, key=lambda order: side(order, "views"))
 
 
+def _listed_views(scan: Scan) -> int | None:
+    return None if isinstance(scan.angles, Mapping) else len(scan.angles)
+
+
+def _listed_rays(scan: Scan) -> int | None:
+    return None if scan.listed_rays is None else len(scan.listed_rays)
+
+
 def _fit(scan: Scan | None, views: int, elements: int) -> int:
     """2 if the scan states this shape or makes whole turns of it, 1 if it could be a scan of it."""
     if scan is None:
         return 0
-    listed = None if scan.listed_rays is None else len(scan.listed_rays)
-    if (scan.elements or listed or elements) != elements or (scan.views or views) != views:
+    if (scan.elements or _listed_rays(scan) or elements) != elements or (
+        scan.views or views
+    ) != views:
         return 0
     if not isinstance(scan.angles, Mapping):
         return 2 * (len(scan.angles) == views)

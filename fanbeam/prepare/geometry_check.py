@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,66 +11,111 @@ from fanbeam.coverage import coverage_of
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.prepare.center import CLEAR_MISMATCH, Fit, refine, rough_fit
+from fanbeam.prepare.opposites import Opposites
 from fanbeam.scan import Scan
 
-SWAPPED = "swapped axes fit the data better: the rows look like elements; give --transpose"
-
-_SMALLEST_SIDE = 32
+SMALLEST_SIDE = 32
+BETTER = 2.5
+"""How many times better another reading must fit to be advised."""
 _NEGLIGIBLE = 2e-4
 """A mismatch that sampling alone can cause."""
-_BETTER = 2.5
+_INCONSISTENT = 8e-4
+"""Scatter and a wavering source leave up to a third of this in good measured scans."""
 _WORTH_SAYING = 1.0
 """Elements by which the axis must be off."""
 
 
-def geometry_warnings(sinogram: Floats, scan: Scan, geometry: Geometry) -> list[str]:
+@dataclass(frozen=True)
+class Advice:
+    """How to get another reading, which depends on the options that were given."""
+
+    swap: str = "give --transpose"
+    reverse: str = "change the sign of the angles, or give --reverse"
+
+    @property
+    def swapped(self) -> str:
+        return f"swapped axes fit the data better: the rows look like elements; {self.swap}"
+
+
+_WITHOUT_OPTIONS = Advice()
+
+
+def geometry_warnings(
+    sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice = _WITHOUT_OPTIONS
+) -> list[str]:
     """A sentence for each setting that the data speak against."""
-    if min(sinogram.shape) < _SMALLEST_SIDE or np.ptp(sinogram) == 0:
+    if min(sinogram.shape) < SMALLEST_SIDE or np.ptp(sinogram) == 0:
         return []
     stated = rough_fit(sinogram, geometry)
     if stated.mismatch > _NEGLIGIBLE:
-        rivals = _rivals(sinogram, scan, geometry)
-        advice = min(rivals, key=lambda name: rivals[name].mismatch, default=None)
-        if advice is not None:
-            mismatch = rivals[advice].mismatch + _NEGLIGIBLE
-            if mismatch < min(stated.mismatch / _BETTER, CLEAR_MISMATCH):
-                return [advice]
+        rivals = _rivals(sinogram, scan, geometry, advice)
+        best = min(rivals, key=lambda name: rivals[name].mismatch, default=None)
+        if best is not None:
+            mismatch = rivals[best].mismatch + _NEGLIGIBLE
+            if mismatch < min(stated.mismatch / BETTER, CLEAR_MISMATCH):
+                return [best]
     if looks_transposed(sinogram):
-        return [SWAPPED]
-    is_off = abs(stated.center_offset - geometry.center_offset) > _WORTH_SAYING / 2
-    if is_off and stated.mismatch < CLEAR_MISMATCH / 2 and not geometry.lists_rays:
-        found = refine(sinogram, geometry, stated)
+        return [advice.swapped]
+    offset = None if geometry.lists_rays else offset_apart(sinogram, geometry, stated)
+    if offset is not None:
+        return [
+            f"the data fit center_offset = {offset:.2f} better than "
+            f"{geometry.center_offset:g}; set that, or give --center auto"
+        ]
+    return _disagreement(sinogram, geometry, stated)
+
+
+def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None) -> float | None:
+    """The centre offset that the data show, if it is surely not the geometry's."""
+    if min(sinogram.shape) < SMALLEST_SIDE:
+        return None
+    rough = rough or rough_fit(sinogram, geometry)
+    is_off = abs(rough.center_offset - geometry.center_offset) > _WORTH_SAYING / 2
+    if is_off and rough.mismatch < CLEAR_MISMATCH / 2:
+        found = refine(sinogram, geometry, rough)
         if abs(found.offset - geometry.center_offset) >= max(_WORTH_SAYING, 10 * found.spread):
-            return [
-                f"the data fit center_offset = {found.offset:.2f} better than "
-                f"{geometry.center_offset:g}; set that, or give --center auto"
-            ]
-    return []
+            return found.offset
+    return None
 
 
-def _rivals(sinogram: Floats, scan: Scan, geometry: Geometry) -> dict[str, Fit]:
+def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit) -> list[str]:
+    """Opposite rays that differ although no other setting that was tried mends it."""
+    pairs = Opposites(sinogram, geometry, columns=128, directions=180)
+    shift = best.center_offset - geometry.center_offset
+    # An offset that is too small to be mentioned is not held against the scan either.
+    shifts = [0.0, shift] if abs(shift) < _WORTH_SAYING else [0.0]
+    excess = min(map(pairs.unexplained, shifts))
+    if excess < _INCONSISTENT:
+        return []
+    causes = "the distances, the pitch, axis_shift and the angles"
+    if geometry.detector == "parallel":
+        causes = "the angles, and that the rays are parallel and no fan"
+    return [
+        f"opposite rays disagree by about {np.sqrt(excess):.0%}, which is more than the noise "
+        f"explains; check {causes}, or whether the object moved or the source drifted"
+    ]
+
+
+def _rivals(sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice) -> dict[str, Fit]:
     """Other readings of the sinogram, each under the advice that would lead to it."""
     views, elements = sinogram.shape
     rivals = {}
     if geometry.detector != "parallel":
-        advice = (
-            "the opposite direction of rotation fits the data better; change the sign of the "
-            "angles, or give --reverse"
-        )
-        rivals[advice] = rough_fit(sinogram, dataclasses.replace(geometry, angles=-geometry.angles))
+        name = f"the opposite direction of rotation fits the data better; {advice.reverse}"
+        rivals[name] = rough_fit(sinogram, dataclasses.replace(geometry, angles=-geometry.angles))
     if not isinstance(scan.angles, Mapping) and views != elements:
         return rivals
     try:
         swapped = dataclasses.replace(scan, views=None, elements=None).geometry(elements, views)
-        rivals[SWAPPED] = rough_fit(sinogram.T, swapped)
+        rivals[advice.swapped] = rough_fit(sinogram.T, swapped)
     except FanbeamError:
         pass  # The scan cannot have that shape, so it is no rival.
     if isinstance(scan.angles, Mapping):
         step = float(np.copysign(360 / views, scan.angles["step"]))
         if abs(step / scan.angles["step"] - 1) > 0.02 and _has_opposites(geometry):
             turn = dataclasses.replace(geometry, angles=np.radians(step) * np.arange(views))
-            advice = f"one whole turn fits the data better; check whether the step is {step:.6g}"
-            rivals[advice] = rough_fit(sinogram, turn)
+            name = f"one whole turn fits the data better; check whether the step is {step:.6g}"
+            rivals[name] = rough_fit(sinogram, turn)
     return rivals
 
 

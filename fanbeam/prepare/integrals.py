@@ -1,19 +1,22 @@
 """From the numbers in a file to finite line integrals."""
 
-from dataclasses import dataclass
+import dataclasses
 
 import numpy as np
 from scipy import ndimage
 
 from fanbeam.arrays import Floats, Mask
-from fanbeam.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
-from fanbeam.prepare.mend import blank_views, mend, stuck_columns
+from fanbeam.prepare.defects.constant import blank_views, stuck_columns
+from fanbeam.prepare.defects.mend import mend
+from fanbeam.prepare.defects.outliers import find_outliers
+from fanbeam.prepare.defects.survey import Motion
+from fanbeam.prepare.tally import Mended
 
-_OPAQUE = 30.0
+OPAQUE = 30.0
 """A line integral that lets one photon in 10¹³ through. No measurement reaches it."""
-_HUGE = 1e30
+HUGE = 1e30
 """Past this a value is a stand-in for infinity, such as the one `numpy.nan_to_num` leaves."""
 
 
@@ -21,71 +24,88 @@ class UnusableSliceError(FanbeamError):
     """Too little of a slice was measured to mend the rest."""
 
 
-class MissingFlatError(FanbeamError):
-    """The values are counts, about `air` of them where nothing is in the way."""
-
-    def __init__(self, message: str, air: float = 1.0) -> None:
-        super().__init__(message)
-        self.air = air
-
-
-@dataclass
-class Mended:
-    """A tally of what was filled in."""
-
-    not_finite: int = 0
-    at_or_below_dark: int = 0
-    dead_columns: int = 0
-    blank_views: int = 0
-    samples: int = 0
-
-    def describe(self) -> str:
-        parts = (
-            (self.not_finite, "NaN or infinite value{}"),
-            (self.at_or_below_dark, "count{} at or below the dark level"),
-            (self.dead_columns, "dead column{}"),
-            (self.blank_views, "blank view{}"),
-        )
-        causes = [f"{count} {what.format('s' * (count > 1))}" for count, what in parts if count]
-        samples = f"{self.samples} sample{'s' * (self.samples > 1)}"
-        return f"mended {samples} from the neighbours: {', '.join(causes)}"
-
-
 def line_integrals(
-    stored: Array, flat: Floats | None, dark: Floats | None, tally: Mended
-) -> Floats:
-    """−log of the counts' share of the flat, or without a flat the values themselves, mended."""
+    stored: Array, flat: Floats | None, dark: Floats | None, motion: Motion | None, scale: float = 1
+) -> tuple[Floats, Mended]:
+    """−log of the counts' share of the flat, or without a flat the values themselves, mended.
+
+    Without `motion` nothing is judged by its neighbours, and only what has no value is mended.
+    """
+    beam = flat if flat is None or dark is None else flat - dark
     with np.errstate(all="ignore"):
-        values = stored.astype(np.float64, order="C")
-        not_finite = ~(np.abs(values) < _HUGE)
+        values, bad, mended = _finite(stored, beam, dark, judges=motion is not None)
+        count = 0.0
+        if beam is not None and stored.dtype.kind in "iu":
+            count = 1 / float(np.median(beam[beam > 0]))
+        found = motion and find_outliers(values if scale == 1 else values * scale, motion, count)
+    if found:
+        columns, struck = found
+        struck &= ~columns if bad is None else ~(columns | bad)
+        bad = struck | columns if bad is None else struck | columns | bad
+        mend(values, bad)
+        mended = dataclasses.replace(
+            mended,
+            bad_elements=_count(columns),
+            zingers=_count(struck),
+            samples=_count(bad),
+        )
+    if scale != 1:
+        values *= scale
+    return values, mended
+
+
+def _finite(
+    stored: Array, beam: Floats | None, dark: Floats | None, *, judges: bool
+) -> tuple[Floats, Mask | None, Mended]:
+    """Line integrals with the samples that measured nothing filled in, and which those were."""
+    values = stored.astype(np.float64, order="C")
+    views, elements = values.shape
+    # A mask is only made once something is known to be wrong.
+    nothing = np.zeros((1, elements), dtype=bool)
+    not_finite = unlit = nothing
+    if stored.dtype.kind == "f" and not -HUGE < float(stored.min()) <= float(stored.max()) < HUGE:
+        not_finite = ~(np.abs(values) < HUGE)
         values[not_finite] = np.nan
-        blank = blank_views(values)
-        dead, unlit = np.zeros(values.shape[1], dtype=bool), np.zeros_like(not_finite)
-        if flat is not None:
-            beam = flat if dark is None else flat - dark
-            _check_flat(beam, values[~not_finite])
-            values -= 0 if dark is None else dark
+    blank = blank_views(values) if judges else np.zeros(views, dtype=bool)
+    dead = np.zeros(elements, dtype=bool)
+    if beam is not None:
+        _check_flat(beam, values.ravel() if not_finite is nothing else values[~not_finite])
+        if dark is not None:
+            values -= dark
+        dead = _unresponsive(beam) if judges else ~((beam > 0) & (beam < np.inf))
+        if not values.min() > 0:
             unlit = ~(values > 0) & ~not_finite
-            dead = _unresponsive(beam) | _alone_in_the_dark(unlit)
-            values = np.log(beam) - np.log(values)
-    bad = not_finite | unlit | dead | blank[:, None]
-    values[bad] = np.nan
-    dead |= stuck_columns(values) | (bad.all(axis=0) & (len(values) > 1))
-    bad |= dead
-    if bad.mean() > 0.5:
+            dead |= _alone_in_the_dark(unlit) & judges
+        np.subtract(np.log(beam), np.log(values, out=values), out=values)
+
+    bad = None
+    if not_finite is not nothing or unlit is not nothing or dead.any() or blank.any():
+        bad = not_finite | unlit | dead | blank[:, None]
+        values[bad] = np.nan
+        dead |= bad.all(axis=0) & (views > 1)
+    if judges:
+        dead |= stuck_columns(values)
+    if bad is None and not dead.any():
+        return values, None, Mended()
+    bad = np.tile(dead, (views, 1)) if bad is None else bad | dead
+    if 2 * _count(bad) > bad.size:
         cause = "NaN or infinite; check the dtype, and how the logarithm was taken"
-        if 2 * not_finite.sum() < bad.sum():
+        if 2 * _count(not_finite) < _count(bad):
             cause = "dead or at or below the dark level; check the flat and the dark"
         raise UnusableSliceError(f"{bad.mean():.0%} of the samples are {cause}")
-    if not bad.any():
-        return values
     single = ~(dead | blank[:, None])
-    tally.not_finite += int((not_finite & single).sum())
-    tally.at_or_below_dark += int((unlit & single).sum())
-    tally.dead_columns += int(dead.sum())
-    tally.blank_views += int(blank.sum())
-    tally.samples += int(bad.sum())
-    return mend(values, bad)
+    mend(values, bad)
+    return values, bad, Mended(
+        not_finite=_count(not_finite & single),
+        at_or_below_dark=_count(unlit & single),
+        dead_columns=_count(dead),
+        blank_views=_count(blank),
+        samples=_count(bad),
+    )  # fmt: skip
+
+
+def _count(mask: Mask) -> int:
+    return int(np.count_nonzero(mask))
 
 
 def _check_flat(beam: Floats, counts: Floats) -> None:
@@ -94,11 +114,14 @@ def _check_flat(beam: Floats, counts: Floats) -> None:
             "the flat is no brighter than the dark; check that --flat and --dark are not swapped"
         )
     sample, level = counts[:: len(counts) // 100_003 + 1], np.median(beam[beam > 0])
+    darkest = min(OPAQUE, level / 100)
+    if np.count_nonzero(sample >= darkest) > 0.02 * len(sample) + 1:
+        return
     brightest = np.quantile(sample, 0.99) if len(sample) else level
-    if 0 < brightest < min(_OPAQUE, level / 100) and (sample % 1).any():
+    if 0 < brightest < darkest and (sample % 1).any():
         raise FanbeamError(
             f"the sinogram reaches {brightest:.3g} and the flat {level:.5g}, so it does not hold "
-            "counts; if it holds line integrals, give --flat none"
+            "counts; if it holds line integrals, give --flat none in place of any flat or --i0"
         )
 
 
@@ -113,42 +136,3 @@ def _alone_in_the_dark(unlit: Mask) -> Mask:
     share = unlit.mean(axis=0)
     alone = ndimage.median_filter(share, 15, mode="mirror") < 0.02
     return np.asarray((share > 0.25) & alone & (len(unlit) >= 16))
-
-
-def check_are_integrals(stored: Array) -> None:
-    """Notice counts without a flat, a missing minus sign, and a large scale factor."""
-    sample = stored[:: max(1, len(stored) // 256)].astype(np.float64)
-    sample[~(np.abs(sample) < _HUGE)] = np.nan
-    if np.isnan(sample).mean() > 0.5 or sample.shape[1] < 16:
-        return
-    # Medians, so that dead elements have no say.
-    sample = np.nan_to_num(sample, nan=float(np.nanmedian(sample)))
-    sample = ndimage.median_filter(sample, (1, 5), mode="mirror")
-    low, high = np.quantile(sample, [0.001, 0.999])
-    side, quarter = max(3, sample.shape[1] // 32), sample.shape[1] // 4
-    edge = max(np.median(sample[:, :side]), np.median(sample[:, -side:]))
-    middle = sample[:, quarter:-quarter].mean()
-    is_shadow = sample.size >= 512 and edge - middle > 0.25 * sample.std() and high > low
-    insist = "if they are line integrals after all, give --scale 1"
-    if is_shadow and low >= 0 and (edge > _OPAQUE or abs(edge - 1) < 0.1):
-        what = "counts; give --flat and --dark, or the unattenuated count as --i0"
-        if edge < _OPAQUE:
-            what = "counts divided by a flat; give --i0 1 to take their logarithm"
-        raise MissingFlatError(
-            f"the sinogram is brightest at the detector's ends ({edge:.5g}), so its values look "
-            f"like {what}; {insist}",
-            float(edge),
-        )
-    if is_shadow and low < -5 * max(high, 0):
-        warn("the line integrals are negative; if they are log(I/I0), give --scale -1")
-    elif is_shadow and edge > 0.8 * high and middle < 0.8 * edge:
-        warn(
-            f"the sinogram is brightest at the detector's ends ({edge:.3g}), as counts are; if "
-            f"it holds counts, give --flat or --i0; {insist}"
-        )
-    elif high > _OPAQUE:
-        warn(
-            f"the values reach {high:.5g}, and measured line integrals stay below {_OPAQUE:g}; if "
-            "they are counts, give --flat or --i0; if they were scaled, undo that with --scale; "
-            "--scale 1 keeps them as they are"
-        )

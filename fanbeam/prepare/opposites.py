@@ -19,6 +19,8 @@ _MARGIN = 3
 # would smooth the noise most at half an element's shift, and the search would settle there.
 _RAY_SPACING = 0.9371
 _FEWEST_PAIRS = 16
+_FEWEST_TO_BLAME = 200
+_NOISE_MARGIN = 2
 _SLACK = 1e-6
 
 
@@ -43,6 +45,7 @@ class Opposites:
         self.bin = max(1, round(elements / columns))
         binned = sinogram[:, : elements // self.bin * self.bin].reshape(views, -1, self.bin)
         self._data = ndimage.gaussian_filter1d(binned.mean(axis=2), _BLUR, axis=1, mode="nearest")
+        self._order = np.argsort(geometry.angles % TURN, kind="stable")
         self._floor = 1e-3 * float(self._data.var()) + 1e-300
 
         axis = float(geometry.index_of(np.zeros(1))[0])
@@ -95,6 +98,30 @@ class Opposites:
         # Air matches air at any shift, and that must not pass for agreement.
         blank = max(self._floor * 10 - spread, 0)
         return (float(np.mean(difference**2)) + blank) / (spread + blank)
+
+    def unexplained(self, shift: float) -> float:
+        """The part of `mismatch` that noise, stripes and interpolation cannot cause."""
+        chosen = self._on_detector(shift)
+        if chosen.sum() < _FEWEST_TO_BLAME:
+            return 0.0
+        sides = [side[chosen] for side in self._sides]
+        one, two = (self._values(side, shift) for side in sides)
+        _, pair = np.unique(sides[0].element, return_inverse=True)
+        difference = one - two
+        difference -= (np.bincount(pair, difference) / np.bincount(pair))[pair]
+        # A view's distance from the mean of its neighbours holds both noise and missed detail.
+        in_turn = self._data[self._order]
+        bends = np.empty_like(in_turn)
+        bends[self._order] = np.pad(np.diff(in_turn, 2, axis=0) / 2, ((1, 1), (0, 0)), "edge")
+        squares = bends**2
+        squares[:, 1:-1] += (np.diff(self._data, 2, axis=1) / 4) ** 2
+        expected = sum(
+            np.mean(squares[side.before, np.rint(self._column(side, shift)).astype(np.intp)])
+            for side in sides
+        )
+        # Inside a plain object there is hardly any contrast, but the source wavers as much.
+        spread = max(float(one.var() + two.var()), 0.4 * float(np.mean(self._data**2)), 1e-300)
+        return float(np.mean(difference**2) - _NOISE_MARGIN * expected) / spread
 
     def _column(self, side: _Side, shift: float) -> Floats:
         return np.asarray((side.element + (shift - (self.bin - 1) / 2)) / self.bin)

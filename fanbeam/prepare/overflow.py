@@ -11,30 +11,35 @@ from fanbeam.arrays import Floats
 from fanbeam.coverage import coverage_of
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
+from fanbeam.prepare.medians import median
+from fanbeam.prepare.tally import Levels
 
 _NOTICEABLE = 0.05
 _WIDEST_RAY = np.radians(70)
 
 
-def levels(sinogram: Floats) -> Floats:
-    """The most that the first and the last element see, clear of noise, and the object's peak."""
+def end_levels(sinogram: Floats) -> tuple[float, float]:
+    """The most that the first and the last element see, clear of noise."""
     smooth = max(1, len(sinogram) // 40)
-    ends = sinogram[:, [0, -1]]
-    highest = ndimage.median_filter(ends, (smooth, 1), mode="reflect").max(axis=0)
-    noise = np.median(np.abs(np.diff(ends, axis=0, prepend=ends[:1])), axis=0) / np.sqrt(smooth)
-    peak = np.quantile(sinogram[:: max(1, len(sinogram) // 128)], 0.995)
-    return np.append(highest - 4 * noise, peak)
+
+    def level(end: Floats) -> float:
+        noise = median(np.abs(np.append(0, np.diff(end)))) / np.sqrt(smooth)
+        return float(ndimage.median_filter(end, smooth, mode="reflect").max() - 4 * noise)
+
+    return level(sinogram[:, 0].copy()), level(sinogram[:, -1].copy())
 
 
-def overflow_warning(seen: Floats, geometry: Geometry) -> str | None:
-    """What to tell the user about a scan whose highest `levels` are these."""
-    shares = seen[:2] / seen[2] if seen[2] > 0 else np.zeros(2)
+def overflow_warning(seen: Levels, geometry: Geometry, air: float = 0.0) -> str | None:
+    """What to tell the user about a scan with these levels, of which so much is `air`."""
+    ends = np.array([seen.first, seen.last]) - air
+    shares = ends / (seen.peak - air) if seen.peak > air else np.zeros(2)
     if max(shares) < _NOTICEABLE:
         return None
-    short_side = int(geometry.center > (geometry.elements - 1) / 2)
-    is_displaced = abs(geometry.center - (geometry.elements - 1) / 2) > geometry.elements / 10
+    middle = (geometry.elements - 1) / 2
+    is_displaced = abs(geometry.center - middle) > geometry.elements / 10
+    long_side = int(geometry.center <= middle)
     mend = "give --pad to continue the views past its ends"
-    if is_displaced and shares[1 - short_side] < _NOTICEABLE:
+    if is_displaced and shares[long_side] < _NOTICEABLE and not coverage_of(geometry.angles).arcs:
         mend = "if the detector was moved aside to widen a full turn's view, give --half-fan"
     return (
         f"the object overflows the detector, whose ends see up to {min(max(shares), 1):.0%} of the "
@@ -49,6 +54,9 @@ class Widening:
 
     before: int = 0
     after: int = 0
+
+    def merged(self, other: "Widening") -> "Widening":
+        return Widening(max(self.before, other.before), max(self.after, other.after))
 
     def geometry(self, narrow: Geometry) -> Geometry:
         if not (self.before or self.after):

@@ -4,17 +4,20 @@ import dataclasses
 
 import numpy as np
 
+from fanbeam import checks
 from fanbeam.files.formats import describe
 from fanbeam.files.stored import Contents, Indexable
+from fanbeam.geometry import Geometry
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare import redundancy
 from fanbeam.prepare.center import find_center
-from fanbeam.prepare.geometry_check import SWAPPED, looks_transposed
+from fanbeam.prepare.geometry_check import Advice, looks_transposed
 from fanbeam.prepare.grid import choose_grid
-from fanbeam.prepare.integrals import MissingFlatError
-from fanbeam.prepare.preparation import Preparation
+from fanbeam.prepare.preparation import framed
+from fanbeam.prepare.settling import Settled
 from fanbeam.prepare.slices import PrepareOptions, Slices
+from fanbeam.prepare.values_check import MissingFlatError
 
 Row = tuple[str, str]
 
@@ -44,36 +47,43 @@ class Study:
     """The middle slice of a measurement, prepared as far as what is known allows."""
 
     def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
-        self._notes: list[str] = []
         try:
             self._slices = Slices(measurement, options)
         except MissingFlatError as error:
-            self._notes.append(f"{error}. What follows takes {error.air:.5g} for the flat")
+            checks.warn(f"{error}. What follows takes {error.air:.5g} for the flat")
             flats = Frames([Indexable("the flat", np.array(error.air))], measurement.stack)
             measurement = dataclasses.replace(measurement, flats=flats)
             self._slices = Slices(measurement, options)
-        self._are_counts = measurement.flats is not None
         scan = measurement.scan
-        self.prepared = Preparation(self._slices, scan, options) if scan else None
-        self.sinogram = self.prepared.sample if self.prepared else self._slices.sample
+        self.settled = Settled(self._slices, scan, options) if scan else None
+        self.sinogram = (self.settled or self._slices).sample
 
     def rows(self) -> list[Row]:
+        slices = self._slices
         values = f"line integrals from {self.sinogram.min():.4g} to {self.sinogram.max():.4g}"
-        values += ", made from counts" * self._are_counts
-        values += f", in slice {self._slices.middle}" * self._slices.is_stack
-        if self.prepared is None:
-            rows = [("geometry", "not in the file; give a scan file with --scan")]
-            notes = self._slices.data_warnings() + [SWAPPED] * looks_transposed(self.sinogram)
-        else:
-            rows = _of_geometry(self.prepared)
-            self.prepared.ready(self.sinogram)
-            notes = self.prepared.geometry_warnings() + self.prepared.data_warnings()
-        findings = self._notes + notes or ["nothing found amiss"]
-        return [("values", values), *rows, *(("check", note) for note in findings)]
+        values += ", made from counts" * (slices.middle.flat is not None)
+        values += f", in slice {slices.middle.index}" * slices.is_stack
+        if self.settled is None:
+            return [
+                ("values", values),
+                ("geometry", "not in the file; give a scan file with --scan"),
+            ]
+        return [("values", values), *_of_geometry(self.settled)]
+
+    def findings(self) -> list[str]:
+        """What `reconstruct` would warn of in the middle slice."""
+        if self.settled is None:
+            stack = self._slices.measurement.stack
+            swapped = Advice(swap=stack.advice(stack.swapped_axes)).swapped
+            return self._slices.tally.warnings() + [swapped] * looks_transposed(self.sinogram)
+        prepared = self.settled.preparation
+        _, tally = framed(self.sinogram, self.settled.tally, prepared.framing)
+        return self.settled.geometry_warnings() + prepared.warnings(tally)
 
 
-def _of_geometry(prepared: Preparation) -> list[Row]:
-    scan, geometry = prepared.scan, prepared.measured
+def _of_geometry(settled: Settled) -> list[Row]:
+    prepared = settled.preparation
+    scan, geometry, imaged = prepared.scan, prepared.framing.measured, prepared.framing.imaged
 
     def length(value: float | None) -> str:
         return f"{value:.6g} {scan.length_unit or ''}".strip()
@@ -92,20 +102,22 @@ def _of_geometry(prepared: Preparation) -> list[Row]:
         where = f"the axis projects on element {geometry.center:.2f}"
         rows.append(("axis_shift", f"{length(scan.axis_shift)}; {where}"))
     if scan.listed_rays is None:
-        found = find_center(prepared.sample, geometry)
+        found = find_center(settled.sample, geometry)
         fit = f"; the data fit {found.offset:.2f} best" if found and found.is_sure else ""
         rows.append(("center_offset", f"{scan.center_offset:g} elements{fit}"))
-    grid = choose_grid(prepared.imaged)
+    if len(prepared.runs) > 1:
+        (first, start), (last, end) = prepared.runs[0], prepared.runs[-1]
+        rows.append(("tilt", f"from {start:g} in slice {first[0]} to {end:g} in slice {last[-1]}"))
+    grid = choose_grid(imaged)
     return [
         *rows,
-        ("angles", _of_angles(prepared)),
-        ("field of view", f"{length(2 * prepared.imaged.fov_radius)} across"),
+        ("angles", _of_angles(geometry)),
+        ("field of view", f"{length(2 * imaged.fov_radius)} across"),
         ("default image", f"{grid.size} × {grid.size} pixels of {length(grid.pixel_size)}"),
     ]
 
 
-def _of_angles(prepared: Preparation) -> str:
-    geometry = prepared.measured
+def _of_angles(geometry: Geometry) -> str:
     degrees = np.degrees(geometry.angles)
     steps = np.diff(degrees)
     text = f"{degrees[0]:.6g}° to {degrees[-1]:.6g}°"
@@ -115,5 +127,5 @@ def _of_angles(prepared: Preparation) -> str:
     covered, needed = redundancy.degrees_covered(geometry), redundancy.degrees_needed(geometry)
     if covered > 359.99:
         return f"{text}: a full turn"
-    kind = "a short scan, " * prepared.is_short_scan
+    kind = "a short scan, " * redundancy.is_short_scan(geometry)
     return f"{text}: {kind}covering {covered:.1f}° where {needed:.1f}° are needed"

@@ -11,8 +11,8 @@ from fanbeam.arrays import Floats
 from fanbeam.coverage import coverage_of
 from fanbeam.files.images import automatic_window, greys
 from fanbeam.geometry import Geometry
+from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
-from fanbeam.prepare.preparation import Preparation
 
 _SIDE, _MARGIN, _CAPTION = 384, 12, 28
 _MOST_VIEWS = 500
@@ -21,16 +21,16 @@ _CHARACTERS = " .:-=+*#%@"
 _COLUMNS, _LINES = 38, 19
 
 
-def quick_image(prepared: Preparation) -> Floats:
-    """The middle slice in floating point, from a few hundred of its views."""
-    geometry, grid = prepared.geometry, choose_grid(prepared.imaged, _SIDE)
+def quick_image(sample: Floats, framing: Framing) -> Floats:
+    """A slice in floating point, from a few hundred of its views."""
+    geometry, grid = framing.geometry, choose_grid(framing.imaged, _SIDE)
     chosen = np.argsort(geometry.angles)[:: -(-geometry.views // _MOST_VIEWS)]
     weights = coverage_of(geometry.angles[chosen]).view_weights
     weights *= geometry.view_weights.sum() / weights.sum()
     fewer = dataclasses.replace(geometry, angles=geometry.angles[chosen], view_weights=weights)
     blur = 0.4 * grid.pixel_size / geometry.resolution
-    sinogram = ndimage.gaussian_filter1d(prepared.ready(prepared.sample)[chosen], blur, axis=1)
-    return reference.reconstruct(sinogram, fewer, grid) * grid.within(prepared.imaged.fov_radius)
+    sinogram = ndimage.gaussian_filter1d(framing.ready(sample)[0][chosen], blur, axis=1)
+    return reference.reconstruct(sinogram, fewer, grid) * grid.within(framing.imaged.fov_radius)
 
 
 def picture(sinogram: Floats, geometry: Geometry | None, image: Floats | None) -> Image.Image:

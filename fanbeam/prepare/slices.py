@@ -1,4 +1,4 @@
-"""The chosen slices of a measurement, one at a time, as line integrals."""
+"""The chosen slices of a measurement, and how each becomes line integrals."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,15 +9,17 @@ import numpy as np
 
 from fanbeam import checks
 from fanbeam.arrays import Floats
+from fanbeam.coverage import TURN, coverage_of
 from fanbeam.errors import FanbeamError
+from fanbeam.files.stored import Array
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
-from fanbeam.prepare.integrals import (
-    Mended,
-    UnusableSliceError,
-    check_are_integrals,
-    line_integrals,
-)
+from fanbeam.prepare.air import AirRange, air_levels, air_range
+from fanbeam.prepare.defects.survey import Motion
+from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
+from fanbeam.prepare.tally import Levels, Tally
+from fanbeam.prepare.values_check import check_are_integrals
+from fanbeam.scan import Scan
 
 _RANGE = re.compile(r"-?\d{1,9}|(-?\d{1,9})?(:(-?\d{1,9})?){1,2}")
 
@@ -33,61 +35,115 @@ class PrepareOptions:
     rings: bool = False
     pad: bool = False
     half_fan: bool = False
+    mend: bool = True
+    air: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSlice:
+    """One slice as it was measured, with the means of its flats and darks."""
+
+    index: int
+    values: Array
+    flat: Floats | None
+    dark: Floats | None
+
+
+def stored_slices(measurement: Measurement, indices: Sequence[int]) -> Iterator[StoredSlice]:
+    flats, darks = (
+        frames.means(indices) if frames else [None] * len(indices)
+        for frames in (measurement.flats, measurement.darks)
+    )
+    for parts in zip(indices, measurement.stack.sinograms(indices), flats, darks, strict=True):
+        yield StoredSlice(*parts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conversion:
+    """How any slice becomes line integrals. It keeps nothing from one slice to the next."""
+
+    scale: float = 1.0
+    motion: Motion | None = None
+    """None if no sample is to be judged by its neighbours."""
+    levels_air: bool = False
+
+    def __call__(self, stored: StoredSlice) -> tuple[Floats, Tally]:
+        try:
+            return self.strictly(stored)
+        except UnusableSliceError:
+            # One dead row of a detector must not cost the rest of the stack.
+            return np.zeros(stored.values.shape), Tally(unusable=(stored.index,))
+
+    def strictly(self, stored: StoredSlice) -> tuple[Floats, Tally]:
+        """The same, but a slice that is mostly dead is refused."""
+        values, mended = line_integrals(
+            stored.values, stored.flat, stored.dark, self.motion, self.scale
+        )
+        sample = values[:: len(values) // 32 + 1].astype(np.float32).ravel()
+        peak = float(np.partition(sample, rank := len(sample) * 199 // 200)[rank])
+        air, seen = air_levels(values, peak), AirRange()
+        if air is not None and self.levels_air:
+            values -= air[:, None]
+            peak -= float(air.mean())
+        elif air is not None:
+            seen = air_range(air)
+        airless = (stored.index,) * (self.levels_air and air is None)
+        return values, Tally(mended=mended, levels=Levels(peak=peak), air=seen, airless=airless)
 
 
 class Slices:
-    """The chosen slices of a measurement as line integrals, which takes no geometry."""
+    """The chosen slices of a measurement, and what the middle one shows without a geometry."""
 
     def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
-        self._measurement = measurement
-        self._scale = None if options.scale is None else checks.number(options.scale, "scale")
-        if self._scale == 0:
+        self.measurement = measurement
+        scale = 1.0 if options.scale is None else checks.number(options.scale, "scale")
+        if scale == 0:
             raise FanbeamError("a scale of 0 would erase the sinogram; 1 keeps it as it is")
         if measurement.darks and not measurement.flats:
             raise FanbeamError(
                 "a dark needs a flat; give --flat, or the unattenuated count as --i0"
             )
-        self.indices, self.is_stack = choose_slices(options.slices, measurement.stack)
-        self.middle = self.indices[len(self.indices) // 2]
-        self.mended = Mended()
-        self.unusable: list[int] = []
-        self.sample = next(self._convert([self.middle], is_sample=True))
-        """The middle slice, on which the geometry is judged."""
-
-    def __iter__(self) -> Iterator[Floats]:
-        if len(self.indices) == 1:
-            return iter([self.sample])
-        self.mended = Mended()
-        return self._convert(self.indices, is_sample=False)
-
-    def _convert(self, indices: Sequence[int], *, is_sample: bool) -> Iterator[Floats]:
-        measurement = self._measurement
-        flats, darks = (
-            frames.means(indices) if frames else [None] * len(indices)
-            for frames in (measurement.flats, measurement.darks)
+        if options.air is not None:
+            checks.choice(options.air, "value for air", ["auto"])
+        stack = measurement.stack
+        self.indices, self.is_stack = choose_slices(options.slices, stack)
+        self.conversion = Conversion(
+            scale=scale,
+            motion=_motion(measurement.scan, stack.views) if options.mend else None,
+            levels_air=options.air is not None,
         )
-        sinograms = measurement.stack.sinograms(indices)
-        for index, stored, flat, dark in zip(indices, sinograms, flats, darks, strict=True):
-            if is_sample and flat is None and self._scale is None:
-                check_are_integrals(stored)
-            try:
-                values = line_integrals(stored, flat, dark, self.mended)
-            except UnusableSliceError as error:
-                if is_sample:
-                    place = f"slice {index}: " if measurement.stack.slices > 1 else ""
-                    raise FanbeamError(f"{place}{error}") from None
-                # One dead row of a detector must not cost the rest of the stack.
-                self.unusable.append(index)
-                values = np.zeros(stored.shape)
-            yield values if self._scale is None else values * self._scale
+        # Slices from near the ends come in the same pass, as a pass may decode every view.
+        count = len(self.indices)
+        middle = self.indices[count // 2]
+        outer = {self.indices[count // 8], self.indices[-1 - count // 8]} - {middle}
+        self.middle, *self.outer = self.stored([middle, *sorted(outer)])
+        if self.middle.flat is None and options.scale is None:
+            check_are_integrals(self.middle.values, overflows=options.half_fan or options.pad)
+        try:
+            self.sample, self.tally = self.conversion.strictly(self.middle)
+        except UnusableSliceError as error:
+            place = f", slice {middle}" * (stack.slices > 1)
+            raise FanbeamError(f"{stack.array.label}{place}: {error}") from None
+        if self.tally.airless:
+            raise FanbeamError(
+                f"--air auto finds no air at either end of the detector in {stack.array.label}; "
+                "leave it out, and if the object overflows the detector, give --pad"
+            )
 
-    def data_warnings(self) -> list[str]:
-        """What was mended or given up so far."""
-        notes = [self.mended.describe()] if self.mended.samples else []
-        if self.unusable:
-            listed = ", ".join(map(str, self.unusable[:10])) + ", …" * (len(self.unusable) > 10)
-            notes.append(f"slices left at 0 because most of their samples are dead: {listed}")
-        return notes
+    def stored(self, indices: Sequence[int]) -> Iterator[StoredSlice]:
+        return stored_slices(self.measurement, indices)
+
+
+def _motion(scan: Scan | None, views: int) -> Motion:
+    angles = np.radians(scan.view_angles(views)) if scan else np.empty(0)
+    if len(angles) != views or views < 2:
+        return Motion()
+    steps, order = np.diff(angles), None
+    if not ((steps >= 0).all() or (steps <= 0).all()):
+        order = np.argsort(angles % TURN, kind="stable")
+        steps = np.diff(angles[order] % TURN)
+    step = float(np.quantile(np.abs(steps), 0.9))
+    return Motion(order=order, step=step, span=coverage_of(angles).extent)
 
 
 def choose_slices(choice: int | slice | str | None, stack: Stack) -> tuple[range, bool]:

@@ -66,6 +66,11 @@ def test_what_is_left_out_on_a_guess_is_mentioned(tmp_path, text, cause):
         np.testing.assert_array_equal(read(saved(tmp_path, text)).sinogram, VALUES)
 
 
+def test_an_empty_column_between_tabs_is_a_dead_element(tmp_path):
+    values = read(saved(tmp_path, "1.5\t\t3\n4\t\t6\n")).sinogram
+    np.testing.assert_array_equal(values, [[1.5, np.nan, 3], [4, np.nan, 6]])
+
+
 def test_missing_cells_are_nan(tmp_path):
     values = read(saved(tmp_path, "1,,3\n#NUM!,5,NaN\n7,8,-Inf\n")).sinogram
     np.testing.assert_array_equal(values, [[1, np.nan, 3], [np.nan, 5, np.nan], [7, 8, -np.inf]])

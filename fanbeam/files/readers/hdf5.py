@@ -1,5 +1,6 @@
 """HDF5 files, and MATLAB's version 7.3, which is one."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,10 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fanbeam.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, ColumnMajor, Contents, Indexable, Paged
 
 _LONGEST_TEXT = 256
+_ATTRIBUTES = {"Unit": "units", "Units": "units", "unit": "units", "units": "units", "axes": "axes"}
 
 
 class _Dataset(Indexable):
@@ -29,6 +32,7 @@ class _Dataset(Indexable):
         return super()._planes(axis, indices)
 
     def _check_filters(self) -> None:
+        self._check_sources()
         properties = self.data.id.get_create_plist()
         for index in range(properties.get_nfilters()):
             code = properties.get_filter(index)[0]
@@ -36,6 +40,18 @@ class _Dataset(Indexable):
                 raise FanbeamError(
                     f"{self.label} is compressed with HDF5 filter {code}, which is not installed; "
                     "point HDF5_PLUGIN_PATH at it, or save the file with gzip"
+                )
+
+    def _check_sources(self) -> None:
+        """HDF5 fills in zeros, without a word, for the missing parts of a virtual dataset."""
+        folder = Path(self.data.file.filename).parent
+        for source in self.data.virtual_sources() if self.data.is_virtual else ():
+            name = Path(source.file_name)
+            places = (folder / name, name, folder / name.name)
+            is_elsewhere = "%" in name.name or "HDF5_VDS_PREFIX" in os.environ
+            if not (is_elsewhere or any(place.exists() for place in places)):
+                raise FanbeamError(
+                    f"{self.label} lies in {name}, which is missing; keep the files together"
                 )
 
 
@@ -52,9 +68,9 @@ def open_hdf5(path: Path, resources: ExitStack, *, from_matlab: bool) -> Content
             continue
         array = known.setdefault(dataset.id, _Dataset(f"{path}:{name}", dataset))
         contents.arrays[name] = ColumnMajor(array) if from_matlab else array
-        for attribute in ("units", "axes"):
+        for attribute, meaning in _ATTRIBUTES.items():
             if attribute in dataset.attrs:
-                contents.texts[f"{name}@{attribute}"] = _text(dataset.attrs[attribute])
+                contents.texts[f"{name}@{meaning}"] = _text(dataset.attrs[attribute])
     contents.paths += {Path(array.data.file.filename) for array in known.values()} - {path}
     return contents
 
@@ -63,6 +79,10 @@ def _datasets(group: Any, prefix: str, above: set[object]) -> Iterator[tuple[str
     """Every dataset under a group, through links too, which h5py's own walk passes by."""
     for key in group:
         item = group.get(key)
+        if item is None and isinstance(link := group.get(key, getlink=True), h5py.ExternalLink):
+            warn(
+                f"{prefix}{key} lies in {link.filename}, which is missing; keep the files together"
+            )
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             yield prefix + key, item
         elif isinstance(item, h5py.Group) and item.id not in above:

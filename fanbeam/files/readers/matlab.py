@@ -9,12 +9,16 @@ from pathlib import Path
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.io.matlab import mat_struct
+from scipy.sparse import issparse
 
 from fanbeam.errors import FanbeamError
+from fanbeam.files.readers.marks import matlab_4_length
 from fanbeam.files.stored import Contents, Indexable
 from fanbeam.limits import LARGEST_LOADED_BYTES, in_bytes
 
 _HEADER_BYTES = 128
+_V4_START = 512
 # The format's codes for the types of its elements, and for the classes of its arrays.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -22,15 +26,28 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _PLAIN_CLASSES = 1, 2, 3, 5, range(4, 16)
 _IS_COMPLEX = 0x800
 
 
-def open_matlab(path: Path) -> Contents:
-    _check_file(path)
+def open_matlab(path: Path, version: int) -> Contents:
+    (_check_file if version == 5 else _check_version_4)(path)
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         variables = loadmat(file, simplify_cells=True)
-    contents = Contents("MATLAB v5", [path])
+    contents = Contents(f"MATLAB v{version}", [path])
     for name, value in variables.items():
         if not name.startswith("__"):
             _collect(contents, name, value)
     return contents
+
+
+def _check_version_4(path: Path) -> None:
+    """Each variable is a header of five numbers, a name, and the values."""
+    size, place = path.stat().st_size, 0
+    _check_size(path, size)
+    with path.open("rb") as file:
+        while place < size:
+            file.seek(place)
+            length = matlab_4_length(file.read(_V4_START))
+            if length is None or place + length > size:
+                raise ValueError("a variable is longer than the room it has")
+            place += length
 
 
 def _check_file(path: Path) -> None:
@@ -99,6 +116,10 @@ def _check_matrix(body: memoryview, order: str) -> None:
 def _collect(contents: Contents, name: str, value: object) -> None:
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = list(value.flat)
+    if isinstance(value, np.ndarray) and value.dtype.hasobject:
+        return  # Objects and function handles, which hold no plain numbers.
+    if isinstance(value, mat_struct):
+        value = {key: getattr(value, key) for key in value._fieldnames}
     if isinstance(value, list):
         value = {str(place): item for place, item in enumerate(value, start=1)}
     if isinstance(value, dict):
@@ -106,5 +127,7 @@ def _collect(contents: Contents, name: str, value: object) -> None:
             _collect(contents, f"{name}/{key}", item)
     elif isinstance(value, str):
         contents.texts[name] = value
+    elif issparse(value):
+        contents.texts[name] = "a sparse matrix, which MATLAB's full() makes readable"
     elif isinstance(value, np.ndarray | int | float):
         contents.arrays[name] = Indexable(f"{contents.paths[0]}:{name}", np.asarray(value))

@@ -1,10 +1,9 @@
-"""TIFF: one picture, a stack of pages, or a folder with one file for each view."""
+"""TIFF: one picture, or a stack of pages."""
 
 import logging
 import math
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,6 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from fanbeam.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import (
     Array,
@@ -24,11 +22,7 @@ from fanbeam.files.stored import (
     reading,
     shape_text,
 )
-from fanbeam.limits import MOST_SAMPLES, MOST_VIEWS
-
-SUFFIXES = (".tif", ".tiff")
-
-_NUMBER = r"\d+(?:\.\d+)?"
+from fanbeam.limits import MOST_SAMPLES
 
 
 def open_tiff(path: Path, resources: ExitStack) -> Contents:
@@ -40,6 +34,11 @@ def open_tiff(path: Path, resources: ExitStack) -> Contents:
         _check_page(page, path)
     first = pages[0].keyframe
     dtype = np.dtype(first.dtype)
+    if len(file.series) == 1 and sum(side > 1 for side in series.shape[:-2]) > 1:
+        raise FanbeamError(
+            f"{path} is a hyperstack of {shape_text(series.shape)} ({series.axes}), and a stack of "
+            "sinograms has three axes; save one channel or time point as a file of its own"
+        )
     array: StoredArray
     if len(file.series) == 1 and series.dataoffset is not None:
         # ImageJ describes only the first page of a stack past 4 GiB.
@@ -56,69 +55,7 @@ def open_tiff(path: Path, resources: ExitStack) -> Contents:
     return Contents("TIFF", [path], {"": array}, made_of="pages")
 
 
-def open_tiff_files(label: str, paths: Sequence[Path]) -> Contents:
-    """The numbered files among `paths`, in natural order, as the pages of one array."""
-    # macOS leaves a hidden "._" twin beside each file on a foreign disk.
-    pictures = [p for p in paths if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")]
-    if not pictures:
-        raise FanbeamError(f"{label} holds no TIFF files; name a file, or a folder of TIFFs")
-    if len(pictures) > MOST_VIEWS:
-        raise FanbeamError(f"{label} holds {len(pictures)} files, past the limit of {MOST_VIEWS}")
-    files = _in_natural_order(label, _main_series(label, pictures))
-    first = _picture(files[0])
-
-    def page(index: int) -> Array:
-        picture = _picture(files[index])
-        if (picture.shape, picture.dtype) != (first.shape, first.dtype):
-            raise FanbeamError(
-                f"{files[index]} is {shape_text(picture.shape)} {picture.dtype} but {files[0].name}"
-                f" is {shape_text(first.shape)} {first.dtype}; keep only one scan's views there"
-            )
-        return picture
-
-    array = Paged(label, (len(files), *first.shape), first.dtype, page)
-    return Contents(f"{len(files)} TIFF files", pictures, {"": array}, made_of="files")
-
-
-def _main_series(label: str, paths: Sequence[Path]) -> list[Path]:
-    """The files whose names differ only in their numbers, without flats and previews."""
-    series = defaultdict(list)
-    for path in paths:
-        series[re.sub(_NUMBER, "*", path.stem.lower())].append(path)
-    main, *others = sorted(series.values(), key=len, reverse=True)
-    if not others:
-        return main
-    if len(main) < 2 * len(others[0]):
-        listed = ", ".join(f"{name} ({len(files)})" for name, files in sorted(series.items())[:8])
-        raise FanbeamError(
-            f"{label} holds several series of files: {listed}; name one with a pattern in "
-            "quotes, as in 'folder/view_*.tif'"
-        )
-    left_out = sorted(path.name for files in others for path in files)
-    warn(
-        f"{label}: took the {len(main)} files named like {min(main).name} and left out "
-        f"{len(left_out)} named otherwise ({', '.join(left_out[:4])})"
-    )
-    return main
-
-
-def _in_natural_order(label: str, paths: list[Path]) -> list[Path]:
-    # In "view_12.5" the point is a decimal one; in "scan3.12", where the 3 is fixed, it is not.
-    wholes = {tuple(re.findall(r"(\d+)(?:\.\d+)?", path.stem)) for path in paths}
-    pattern = _NUMBER if len(wholes) > 1 else r"\d+"
-    numbers = {path: [float(n) for n in re.findall(pattern, path.stem)] for path in paths}
-    ordered = sorted(paths, key=lambda path: (numbers[path], path))
-    if len(paths) > 3 and all(numbers.values()):
-        steps = np.diff([numbers[path][-1] for path in ordered])
-        if np.median(steps) == 1 and (steps > 1).any():
-            warn(
-                f"{label}: the numbering skips after {ordered[int(np.argmax(steps > 1))].name}; "
-                "if a view is missing, list the angles of those that are there"
-            )
-    return ordered
-
-
-def _picture(path: Path) -> Array:
+def read_tiff(path: Path) -> Array:
     with reading(path), _complaints_as_errors(path), tifffile.TiffFile(path) as file:
         pages = _full_pages(file)
         if len(pages) > 1:

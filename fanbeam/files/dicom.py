@@ -1,0 +1,85 @@
+"""Writing images as DICOM CT: Hounsfield units in 16 bits, one file for each slice."""
+
+import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fanbeam.arrays import Floats
+from fanbeam.errors import FanbeamError
+
+_LARGEST = 2**15 - 1
+# What a CT image must have, even if nothing is known of it.
+_UNKNOWN = (
+    "PatientName", "PatientID", "PatientBirthDate", "PatientSex", "ReferringPhysicianName",
+    "StudyID", "AccessionNumber", "PatientPosition", "PositionReferenceIndicator", "Manufacturer",
+    "SliceThickness", "KVP", "AcquisitionNumber", "Laterality",
+)  # fmt: skip
+
+
+def check_can_write() -> None:
+    try:
+        import pydicom  # noqa: F401
+    except ImportError:
+        raise FanbeamError(
+            'writing DICOM needs an extra: pip install ".[dicom]" in the checkout'
+        ) from None
+
+
+class Series:
+    """The slices of one reconstruction. Lengths are in millimetres."""
+
+    def __init__(self, pixel_size: float, center: tuple[float, float], spacing: float) -> None:
+        from pydicom.uid import generate_uid
+
+        self._pixel_size, self._center, self._spacing = pixel_size, center, spacing
+        now = datetime.datetime.now()
+        self._shared: dict[str, Any] = dict.fromkeys(_UNKNOWN) | {
+            "StudyInstanceUID": generate_uid(None),
+            "SeriesInstanceUID": generate_uid(None),
+            "FrameOfReferenceUID": generate_uid(None),
+            "StudyDate": f"{now:%Y%m%d}",
+            "StudyTime": f"{now:%H%M%S}",
+            "Modality": "CT",
+            "SeriesNumber": 1,
+            "ManufacturerModelName": "fanbeam",
+            "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
+            "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+            "PixelSpacing": [_decimal(pixel_size)] * 2,
+            "RescaleIntercept": 0,
+            "RescaleType": "HU",
+        }
+
+    def write(
+        self, path: Path, number: int, hounsfield: Floats, window: tuple[float, float] | None
+    ) -> None:
+        from pydicom import Dataset
+        from pydicom.dataset import FileMetaDataset
+        from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
+
+        image = Dataset()
+        image.file_meta = FileMetaDataset()
+        image.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+        for keyword, value in self._shared.items():
+            setattr(image, keyword, value)
+        image.SOPClassUID, image.InstanceNumber = CTImageStorage, number + 1
+        # DICOM's y runs down the image, and it places the first pixel's centre.
+        half = (len(hounsfield) - 1) / 2 * self._pixel_size
+        corner = self._center[0] - half, -self._center[1] - half, number * self._spacing
+        image.ImagePositionPatient = list(map(_decimal, corner))
+        if window is not None:
+            image.WindowCenter = _decimal(sum(window) / 2)
+            image.WindowWidth = _decimal(max(window[1] - window[0], 1))
+        # Metal can pass 32 767 HU, and then a stored unit stands for several.
+        slope = _decimal(max(1, np.ceil(np.abs(hounsfield).max() / _LARGEST * (1 + 1e-8))))
+        image.RescaleSlope = slope
+        pixels = np.rint(hounsfield / float(slope)).astype("<i2")
+        image.set_pixel_data(pixels, "MONOCHROME2", 16, generate_instance_uid=False)
+        image.SOPInstanceUID = generate_uid(None)
+        image.save_as(path, enforce_file_format=True)
+
+
+def _decimal(value: float) -> str:
+    """Within the 16 characters that DICOM allows a number."""
+    return f"{value:.9g}"

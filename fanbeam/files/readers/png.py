@@ -1,0 +1,48 @@
+"""Grey PNG pictures of 8 or 16 bits."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+from PIL import PngImagePlugin
+
+from fanbeam.errors import FanbeamError
+from fanbeam.files.stored import Array, Contents, Indexable, reading
+from fanbeam.files.text import read_start
+from fanbeam.limits import MOST_SAMPLES
+
+_GREY, _PALETTE = 0, 3
+"""The format's codes for its kinds of colour."""
+
+
+def open_png(path: Path) -> Contents:
+    return Contents("PNG", [path], {"": Indexable(str(path), read_png(path))})
+
+
+def read_png(path: Path) -> Array:
+    """The stored levels. Colours that are all grey count as grey."""
+    with reading(path):
+        width, height, bits, colour = struct.unpack(">16xIIBB", read_start(path, 26))
+        if width * height > MOST_SAMPLES:
+            raise FanbeamError(
+                f"{path} is {height} × {width}, past the limit of {MOST_SAMPLES} samples; bin or "
+                "crop it"
+            )
+        # Pillow would drop the low byte of 16-bit colours, and stretch greys of under 8 bits.
+        if bits != 8 and (colour, bits) != (_GREY, 16) and colour != _PALETTE:
+            kind = "grey" if colour == _GREY else "colour or transparency"
+            raise FanbeamError(f"{path} has {bits}-bit {kind}; save it as 8-bit or 16-bit grey")
+        with PngImagePlugin.PngImageFile(path) as picture:
+            picture.verify()
+        with PngImagePlugin.PngImageFile(path) as picture:
+            if picture.n_frames > 1:
+                raise FanbeamError(f"{path} is animated; save each frame as a file of its own")
+            if colour == _GREY:
+                return np.asarray(picture).astype(f"u{bits // 8}", copy=False)
+            channels = np.asarray(picture.convert("RGBA"))
+    if (channels[..., 1:3] != channels[..., :1]).any() or (channels[..., 3] != 255).any():
+        raise FanbeamError(
+            f"{path} is a colour picture or partly transparent; save the measured values as grey "
+            "levels"
+        )
+    return channels[..., 0]

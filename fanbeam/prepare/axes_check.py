@@ -1,0 +1,42 @@
+"""Whether a stack makes more sense with its axes in another order."""
+
+import warnings
+
+import numpy as np
+
+from fanbeam.arrays import Floats
+from fanbeam.errors import FanbeamError, FanbeamWarning
+from fanbeam.measurement.opening import Measurement
+from fanbeam.prepare.center import CLEAR_MISMATCH, centered, rough_fit
+from fanbeam.prepare.geometry_check import BETTER, SMALLEST_SIDE
+from fanbeam.prepare.slices import Conversion, stored_slices
+from fanbeam.scan import Scan
+
+
+def shows_an_object(sinogram: Floats) -> bool:
+    """A cut along the axis instead of across it is much the same from end to end."""
+    sample = sinogram[:: len(sinogram) // 64 + 1]
+    return bool(sample.var(axis=1).mean() > 0.2 * sample.var())
+
+
+def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | None:
+    """The advice for the order in which opposite rays agree far better than by `mismatch`."""
+    best, advice = min(mismatch / BETTER, CLEAR_MISMATCH / 2), None
+    for stack in measurement.stack.rearranged(scan):
+        if min(stack.views, stack.elements) < SMALLEST_SIDE:
+            continue
+        try:
+            with warnings.catch_warnings(action="ignore", category=FanbeamWarning):
+                (stored,) = stored_slices(measurement.of(stack), [stack.slices // 2])
+            values, _ = Conversion().strictly(stored)
+            if not shows_an_object(values) or not np.ptp(values, axis=0).any():
+                continue
+            fit = min(
+                rough_fit(values, centered(turning, *values.shape)).mismatch
+                for turning in (scan, scan.reversed())
+            )
+        except FanbeamError:
+            continue  # The scan or the flats cannot have that shape, so it is no rival.
+        if fit < best:
+            best, advice = fit, measurement.stack.advice(stack.axes)
+    return advice and f"another order of the stack's axes fits the data better; {advice}"

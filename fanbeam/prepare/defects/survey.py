@@ -1,0 +1,106 @@
+"""The cheap look at a slice that says where a careful one is worth its time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from fanbeam.arrays import Floats, Ints
+
+_SAMPLED_VIEWS = 47
+_STRETCHES = 12
+_NOTICEABLE = 0.02
+"""Of the object's height. Smaller faults are left to the noise and to `--rings`."""
+_SPIKE_IN_SIGMAS = 4.5
+_BEND_IN_SIGMAS = 0.826
+"""The median distance of white noise from the mean of its two neighbours."""
+_BLOCK = 2**16
+"""Samples taken at once: few enough to stay in the cache."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Motion:
+    """What the scan says of how an object's details can move through its sinogram."""
+
+    order: Ints | None = None
+    """The views by rising angle, if they are not stored in turn."""
+    step: float = 0.0
+    """The angle from one view to the next, if it is known."""
+    span: float = 2 * np.pi
+    axis: tuple[float, float] | None = None
+    """The elements between which the axis projects; None as long as it could be anywhere."""
+
+
+class Survey:
+    """What is usual for each element, from a few dozen views."""
+
+    def __init__(self, values: Floats) -> None:
+        views = np.unique(np.linspace(1, len(values) - 2, _SAMPLED_VIEWS).astype(np.intp))
+        sample, before, after = (values[views + lag].astype(np.float32) for lag in (0, -1, 1))
+        ranked, tenth = _ranked(sample), len(views) // 10
+        self.usual = ranked[:, len(views) // 2].astype(np.float64)
+        lowest = float(smoothed(ranked[:, tenth], 9).min())
+        self.height = float(smoothed(ranked[:, -1 - tenth], 9).max()) - lowest
+        """Of the object, above what surrounds it."""
+        self.air = min(lowest, 0.0)
+        self.floor = max(_NOTICEABLE * self.height, 1e-4 * float(np.abs(sample).max()))
+        """The least fault that counts."""
+        self.jitter = _medians(np.abs(sample - (before + after) / 2)) / _BEND_IN_SIGMAS
+        """Each element's own noise, as a standard deviation."""
+        self.noise = smoothed(self.jitter, 21)
+        """The noise that its neighbours have."""
+        slopes = np.diff(sample, axis=1)
+        self.profile = np.append(0, np.cumsum(_medians(slopes)))
+        """What stands still across the detector, without the details that move."""
+        mirrored = np.concatenate([self.profile[1:2], self.profile, self.profile[-2:-1]])
+        self.bends = np.abs(np.diff(mirrored, 2)) / 2
+        slopes = np.hstack([-slopes[:, :1], slopes, -slopes[:, -1:]])
+        self.kinks = _medians(np.abs(np.diff(slopes, axis=1))) / 2
+        """How far each element usually lies from the mean of the two beside it."""
+        count = len(values) // _STRETCHES
+        means = values[: count * _STRETCHES].reshape(_STRETCHES, count, -1).mean(axis=1)
+        self.course = means - means.mean(axis=0)
+        """How each element's mean changes from one stretch of the scan to the next."""
+        self.swing = self.course.std(axis=0)
+        self.course_noise = self.noise / np.sqrt(count)
+
+
+def spikes(values: Floats, survey: Survey) -> tuple[Ints, Ints]:
+    """The views and elements of samples that stand out from both neighbours along either axis."""
+    views, elements = values.shape
+    least = np.maximum(_SPIKE_IN_SIGMAS * survey.noise, survey.floor).astype(np.float32)
+    band, found = max(_BLOCK // elements, 8), []
+    for top in range(0, views, band):
+        bottom = min(top + band, views)
+        block = np.empty((bottom - top + 2, elements), np.float32)
+        block[1:-1] = values[top:bottom]
+        block[0], block[-1] = values[abs(top - 1)], values[bottom if bottom < views else -2]
+        steps = block[1:] - block[:-1]
+        rises, falls = steps > least, steps < -least
+        turns = rises[:-1] & falls[1:] | falls[:-1] & rises[1:]
+        steps = block[1:-1, 1:] - block[1:-1, :-1]
+        rises, falls = steps > least[1:], steps < -least[1:]
+        turns[:, 1:-1] |= rises[:, :-1] & falls[:, 1:] | falls[:, :-1] & rises[:, 1:]
+        found.append(np.flatnonzero(turns) + top * elements)
+    rows, columns = np.divmod(np.concatenate(found), elements)
+    return rows, columns
+
+
+def reflected(indices: Ints, count: int) -> Ints:
+    """Indices past either end, mirrored back about that end."""
+    return np.asarray(np.maximum(count - 1 - np.abs(count - 1 - np.abs(indices)), 0))
+
+
+def smoothed(values: Floats | NDArray[np.float32], window: int) -> Floats:
+    return np.asarray(ndimage.median_filter(values.astype(np.float64), window, mode="mirror"))
+
+
+def _ranked(sample: NDArray[np.float32]) -> NDArray[np.float32]:
+    ranked = sample.T.copy()
+    ranked.sort(axis=1)
+    return ranked
+
+
+def _medians(sample: NDArray[np.float32]) -> Floats:
+    return _ranked(sample)[:, len(sample) // 2].astype(np.float64)
