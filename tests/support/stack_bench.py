@@ -15,7 +15,7 @@ from pathlib import Path
 import cocotb
 from cocotb.clock import Clock
 from cocotb.handle import ArrayObject, HierarchyObject
-from cocotb.triggers import FallingEdge, Timer
+from cocotb.triggers import FallingEdge, RisingEdge, Timer, with_timeout
 from cocotb_tools.runner import get_results, get_runner
 from cocotbext.eth import GmiiFrame, RgmiiSink, RgmiiSource
 from scapy.layers.inet import ICMP, IP, UDP, IPOption_NOP
@@ -406,6 +406,19 @@ async def the_network_side_recovers_from_any_state(dut):
         await wire.own()
         await wire.reads_its_name()
         assert len(await wire.exchange(ether() / arp())) == 1
+
+
+@cocotb.test()
+async def a_frame_whose_token_is_lost_still_ends(dut):
+    wire = await Wire.start(dut)
+    wire.source.send_nowait(GmiiFrame.from_payload(bytes(ether() / arp())))
+    await with_timeout(RisingEdge(dut.tx_ctl), 10, "us")
+    await FallingEdge(dut.rx_clk)
+    dut.station.sender.token.value = 0
+    await Timer(20, "us")
+    assert not dut.tx_ctl.value
+    wire.listen()
+    assert len(await wire.exchange(ether() / arp())) == 1
 
 
 def run(folder, design="small", match=""):

@@ -20,7 +20,7 @@ FAULTS = [
           " + raised[8]", ""),
     Fault("gap too short", bench("ring_takes"), "ethernet/sender.py",
           "_START_CLOCKS = 4", "_START_CLOCKS = 5"),
-    Fault("lost token hangs the sender", bench("recovers"), "ethernet/sender.py",
+    Fault("lost token hangs the sender", bench("token"), "ethernet/sender.py",
           " & ~age[-1]", ""),
     Fault("ring overruns", bench("ring_takes"), "ethernet/ring.py",
           "self.word_valid & ~used[-1]", "self.word_valid"),

@@ -8,8 +8,8 @@ from tools import needs_icarus
     ("design", "match", "count"),
     [
         ("small", "arp|pings|ignored|owner|lost_its_clock", 5),
-        pytest.param("small", "", 10, marks=pytest.mark.slow),
-        pytest.param("full", "", 10, marks=pytest.mark.slow),
+        pytest.param("small", "", 11, marks=pytest.mark.slow),
+        pytest.param("full", "", 11, marks=pytest.mark.slow),
     ],
 )
 def test_the_stack_passes_its_bench(design, match, count, tmp_path):
