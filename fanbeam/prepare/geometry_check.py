@@ -14,6 +14,7 @@ from fanbeam.prepare.center import CLEAR_MISMATCH, Fit, refine, rough_fit
 from fanbeam.prepare.opposites import Opposites
 from fanbeam.scan import Scan
 
+DISAGREE = "opposite rays disagree"
 SMALLEST_SIDE = 32
 BETTER = 2.5
 """How many times better another reading must fit to be advised."""
@@ -91,7 +92,7 @@ def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit) -> list[str]:
     if geometry.detector == "parallel":
         causes = "the angles, and that the rays are parallel and no fan"
     return [
-        f"opposite rays disagree by about {np.sqrt(excess):.0%}, which is more than the noise "
+        f"{DISAGREE} by about {np.sqrt(excess):.0%}, which is more than the noise "
         f"explains; check {causes}, or whether the object moved or the source drifted"
     ]
 

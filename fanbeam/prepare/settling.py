@@ -10,7 +10,7 @@ from fanbeam.prepare import redundancy, tilt
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, centered, find_center, rough_fit
 from fanbeam.prepare.framing import framing_for
-from fanbeam.prepare.geometry_check import Advice, geometry_warnings, offset_apart
+from fanbeam.prepare.geometry_check import DISAGREE, Advice, geometry_warnings, offset_apart
 from fanbeam.prepare.preparation import Cleaning, Preparation
 from fanbeam.prepare.slices import PrepareOptions, Slices
 from fanbeam.scan import Scan
@@ -99,7 +99,9 @@ class Settled:
             index: center for index, center in sorted(found.items()) if center
         }
         if not self._centers:
-            causes = self._objections(self._scan, geometry) or [
+            # That they disagree about the middle, where the search began, is no news.
+            objections = self._objections(self._scan, geometry)
+            causes = [text for text in objections if not text.startswith(DISAGREE)] or [
                 "it takes more than 180° of views, the right angles and a slice that shows the "
                 "object; or give the offset as a number"
             ]
