@@ -44,7 +44,44 @@ class _Control(NamedTuple):
 
 
 class AccumulatorArray(wiring.Component):
-    """DOC"""
+    """Backprojects filtered views into tiles, at `lanes` pixel updates each clock.
+
+    For each tile it takes a whole packet on `tile`, and then `view_count` times a header on
+    `headers` and a view on `views`. Offer those only once the packet has been taken. A view is
+    loaded at a value each clock, and stays for a sweep: a clock for each pixel of the tile. The
+    pixels equal those of `fanbeam.model.run`.
+
+    Parameters
+    ----------
+    core : Core
+        All but its filter counts.
+
+    Members
+    -------
+    reciprocal, detector_map : In(write port)
+        The tables of `Lookup`. Write only while no tile is inside.
+    view_count : In(range(max_views + 1))
+        Views for each tile: a multiple of `views_per_weight`, and not 0.
+    tile : In(stream)
+        `word`, 16 bits, of the core's tile packet; and `last`, which ends it.
+    headers : In(stream of 16 bits)
+        The words of each view's packet that come before its gain.
+    views : In(stream)
+        `value`, signed, `word_bits` − 1 bits; and `last`, which ends a view. Views that are inside
+        together must be of one length.
+    pixels : Out(stream)
+        `value`, signed, `pixel_bits` bits, for the outline's spans row by row, one each clock; and
+        `last`, which ends a tile.
+    empty_tile, overflow : Out(1)
+        Pulse when an outline holds no span, and when a sum leaves the memory's range.
+
+    Attributes
+    ----------
+    latency : int
+        About the clocks from the start of a span's last pass to its first pixel.
+    reset_clocks : int
+        The lanes have no reset, so hold the reset for this long to flush them.
+    """
 
     def __init__(self, core: Core) -> None:
         self._core = core

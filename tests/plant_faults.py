@@ -43,6 +43,9 @@ ARRAY = bench("array", match="idle=briefly/pressure=long")
 FILTER = bench("filter", match="pressure=briefly")
 LENGTHS = bench("core", "brimful", "wrong_length")
 WORST = bench("core", "brimful", "fit_or_are_flagged")
+CLOSELY = bench("core", "overlapping", "closely/idle=briefly/pressure=long")
+PAIRS = bench("array", "shifted", "idle=briefly/pressure=never")
+MARKED = bench("core", "shifted", "overflow_is_marked")
 
 FAULTS = [
     Fault("rounding of the preweight", bench("preweighter"), "preweight.py",
@@ -84,7 +87,7 @@ FAULTS = [
           "Cat(0, self.first_strip)", "self.first_strip"),
     Fault("outline one row too long", ARRAY, "raster.py", "(row < end)", "(row <= end)"),
     Fault("latency of a lane's release", ARRAY, "array.py",
-          "sequencer.tick & leaving[-1]", "sequencer.released"),
+          "tick & on_its_way[-1]", "pulse"),
     Fault("sums wrap", WORST, "accumulator.py",
           "held, overflow = saturate(", "held = total; _, overflow = saturate("),
     Fault("filter overflow not flagged", WORST, "chain.py",
@@ -101,6 +104,32 @@ FAULTS = [
           "self.s_axis_tvalid & ~resetting", "self.s_axis_tvalid"),
     Fault("word taken without a handshake", proof("dual-port"), "axi_core.py",
           "self.s_axis_tvalid & ~resetting", "self.s_axis_tvalid"),
+    Fault("matrix transposed", bench("arc-term", "folded-windows"), "arc.py",
+          "Cat(source, target) if", "Cat(target, source) if"),
+    Fault("boost the wrong way", bench("arc-term", "folded-windows"), "arc.py",
+          "~self.boost", "self.boost"),
+    Fault("window's offset from the wrong lane", PAIRS, "group.py",
+          "self._knot_time - 2", "self._knot_time - 1"),
+    Fault("short window flagged", bench("core", "shifted", "closely"), "splitter.py",
+          "self.prefiltered & core.windows", "self.prefiltered & 0"),
+    Fault("latency of a partner's value", PAIRS, "lane.py",
+          "self.partner, KNOTS,", "self.partner, KNOTS - 1,"),
+    Fault("one view's weight for both", PAIRS, "group.py",
+          'weight + pipe.delay(weight, KNOTS, "weight")', "weight + weight"),
+    Fault("sweep's sum cut and not rounded", MARKED, "span_queue.py",
+          "add_rounded(base, fine, 1)", "base + fine.shift_right(1)"),
+    Fault("overflow forgotten", MARKED, "span_queue.py", "Cat(was_marked, ", "Cat("),
+    Fault("joins too close", bench("core", "shifted", "closely"), "scheduler.py",
+          "Mux(enters, new.spacing,", "Mux(enters, new.spacing >> 1,"),
+    Fault("tile read out from the middle", PAIRS, "scheduler.py",
+          "~fresh & new.first", "~fresh"),
+    Fault("group serves two tiles", CLOSELY, "units.py",
+          "~(next_group & self.finishing).any()", "1"),
+    Fault("new tile overruns the old", bench("core", "overlapping", "whole_tile"), "scheduler.py",
+          "stored != capacity", "stored != 0x7FFF"),
+    Fault("unit reloaded while it drains", PAIRS, "array.py",
+          "getattr(units.release, name).eq(drained)",
+          "getattr(units.release, name).eq(getattr(scheduler.leave, name))"),
     Fault("write answer not held", proof("dual-port"), "register_file.py",
           "with m.If(self.bready):", "with m.If(self.bvalid):"),
     Fault("delay line reads the word in writing", proof("dual-port"), "pipeline.py",

@@ -16,6 +16,7 @@ __all__ = ["main"]
 
 _COMMANDS = (
     "demo", "reconstruct", "inspect", "phantom", "kernel", "verilog", "verify", "build", "emulate",
+    "selftest",
 )  # fmt: skip
 
 

@@ -28,6 +28,10 @@ PRESETS = {
 }
 
 
+def name_of(core: Core) -> str:
+    return next((name for name, named in PRESETS.items() if named == core), "custom")
+
+
 def core_for(views: int, elements: int) -> Core:
     """The `ulx3s-85f` core, grown where it cannot hold the scan."""
     core = PRESETS["ulx3s-85f"]

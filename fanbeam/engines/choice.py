@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 
-from fanbeam import checks, reference
+from fanbeam import reference
 from fanbeam.core import Core, load_core
 from fanbeam.core.presets import core_for
 from fanbeam.engines.devices import BoardDevice, Device, FlowingDevice, SimulatedDevice
@@ -14,15 +13,13 @@ from fanbeam.engines.integer import REBINNING, IntegerEngine
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.geometry import Geometry
 from fanbeam.host.session import FlowingPort, identify
-from fanbeam.planning.filtering import PLACES
+from fanbeam.planning.filtering import place_of
 
 ENGINES = ("model", "float", "sim", "board")
 
 
 @contextmanager
 def open_engine(name: str, options: EngineOptions, run: Run) -> Iterator[Engine]:
-    if options.filter_on is not None:
-        options = replace(options, filter_on=checks.choice(options.filter_on, "filter_on", PLACES))
     _check_choices(name, options)
     chosen = None if options.core is None else load_core(options.core)
     if name == "float":
@@ -62,7 +59,7 @@ def _check_choices(name: str, options: EngineOptions) -> None:
         )
     if name != "float" and method not in ("fbp", *REBINNING):
         raise FanbeamError(f"the {method} method runs only in floating point; add --engine float")
-    if name == "float" and options.filter_on == "core":
+    if name == "float" and place_of(options.filter_on) == "core":
         raise FanbeamError("the float engine has no core to filter on; leave out --filter-on")
     if name == "board" and port is None:
         raise FanbeamError(

@@ -10,21 +10,18 @@ from fanbeam import reference
 from fanbeam.arrays import Floats, no_progress
 from fanbeam.core import Core
 from fanbeam.core.job import Job, Outcome
-from fanbeam.core.presets import PRESETS
+from fanbeam.core.presets import name_of
 from fanbeam.core.registers import Errors
 from fanbeam.engines.devices import Device, Slice
 from fanbeam.engines.engine import Engine, EngineOptions, Report, Run
 from fanbeam.engines.spot_check import spot_check
 from fanbeam.geometry import Geometry
 from fanbeam.model.backproject import overflow_mark
-from fanbeam.planning.plan import Plan, check_flags, with_shift
+from fanbeam.planning.plan import Plan, check_flags, coarser
 from fanbeam.planning.planner import plan_scan
 from fanbeam.planning.precision import NOTICEABLE, rounding_error
-from fanbeam.planning.scale import LARGEST_SHIFT
 
 REBINNING = ("rebin", "rebin-cubic")
-
-_SHIFT_STEP = 2
 
 
 class IntegerEngine(Engine):
@@ -92,11 +89,7 @@ class IntegerEngine(Engine):
         parts = np.split(outcome.pixels, np.cumsum([tile.pixels for tile in tiles])[:-1])
         for number, tile in enumerate(tiles):
             while parts[number].min() == mark:
-                if not job.core.sum_shift or tile.shift == LARGEST_SHIFT:
-                    check_flags(Errors.SUM_OVERFLOW)
-                tiles[number] = tile = with_shift(
-                    tile, min(tile.shift + _SHIFT_STEP, LARGEST_SHIFT)
-                )
+                tiles[number] = tile = coarser(job.core, tile)
                 again = device.compute(replace(job, tiles=(tile,)), no_progress)
                 check_flags(_unmended(job.core, again.errors))
                 parts[number] = again.pixels
@@ -112,7 +105,7 @@ class IntegerEngine(Engine):
         assert self._device is not None
         plan, core = self._plan, self._plan.core
         report: Report = {
-            "core": next((name for name, named in PRESETS.items() if named == core), "custom"),
+            "core": name_of(core),
             "fingerprint": f"{core.fingerprint:08x}",
             "filter": plan.kernel.filter_name,
             "filtered_on": "host" if plan.setup.prefiltered else "core",

@@ -1,17 +1,14 @@
 """The self-checking Verilog testbench, with the golden model's vectors inside it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fanbeam import model
 from fanbeam.arrays import Ints
 from fanbeam.core import Core, registers
-from fanbeam.core.formats import KNOT_FRACTION, SAMPLE_BITS, TABLE_VALUE_BITS
+from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.job import Job
 from fanbeam.export.templates import filled
 from fanbeam.model import stimulus
-from fanbeam.model.integers import unsigned
 
 _ROW_WORDS = 8
 
@@ -20,10 +17,7 @@ def _job(core: Core) -> Job:
     """Two tiles of short views, which are enough to reach every lane."""
     rng, elements = np.random.default_rng(0), min(core.max_elements, 64)
     setup = stimulus.random_setup(core, rng, core.lanes + 2, elements, "arc")
-    # Bring the rays onto the short views, where the lanes hold more than zeros.
-    index = unsigned(setup.detector_map, TABLE_VALUE_BITS)
-    nearer = setup.detector_map - index + index % (elements << KNOT_FRACTION)
-    return stimulus.random_job(core, rng, replace(setup, detector_map=nearer), (6, 2))
+    return stimulus.random_job(core, rng, stimulus.aimed(setup), (6, 2))
 
 
 def _lasts(lengths: list[int]) -> Ints:

@@ -5,10 +5,11 @@ import numpy as np
 from fanbeam.arrays import Progress, no_progress
 from fanbeam.core.job import Job, Outcome
 from fanbeam.core.registers import Errors
-from fanbeam.model.backproject import backproject
+from fanbeam.model.backproject import tile_pixels
+from fanbeam.model.blocks import convolve, filtered_views, interpolate, look_up
 from fanbeam.model.filter import filter_views
 
-__all__ = ["run"]
+__all__ = ["convolve", "filtered_views", "interpolate", "look_up", "run"]
 
 
 def run(job: Job, progress: Progress = no_progress) -> Outcome:
@@ -24,7 +25,7 @@ def run(job: Job, progress: Progress = no_progress) -> Outcome:
         if (samples := job.samples_for(tile)) is not filtered:
             views, clipped = filter_views(job.core, job.setup, filtered := samples, job.gains)
             errors |= Errors.FILTER_OVERFLOW if clipped else 0
-        sums, clipped = backproject(job.core, job.setup, job.coordinates_for(tile), views, tile)
+        sums, clipped = tile_pixels(job.core, job.setup, job.coordinates_for(tile), views, tile)
         errors |= Errors.SUM_OVERFLOW if clipped else 0
         pixels.append(sums.astype(np.int32))
     return Outcome(pixels=np.concatenate(pixels), errors=errors)

@@ -59,7 +59,7 @@ def overflow_mark(core: Core) -> int:
     return -(1 << (core.pixel_bits - 1))
 
 
-def backproject(
+def tile_pixels(
     core: Core, setup: Setup, coordinates: Ints, views: Ints, tile: Tile
 ) -> tuple[Ints, bool]:
     """The tile's pixels in the order of the core's output, and whether any overflowed."""

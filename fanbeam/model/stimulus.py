@@ -17,11 +17,13 @@ from fanbeam.core.formats import (
     SHIFT_BITS,
     SPACING_FRACTION,
     SPAN,
+    TABLE_VALUE_BITS,
     TERM_FRACTION,
 )
 from fanbeam.core.job import ArcTables, Job, Schedule, Setup, Tile, Windows
 from fanbeam.core.registers import MOST_BOOST
 from fanbeam.model.filter import filter_views
+from fanbeam.model.integers import unsigned
 
 MODES = ("flat", "arc", "prefiltered")
 LARGEST_GAIN = 2**GAIN_BITS - 1
@@ -72,6 +74,13 @@ def random_setup(core: Core, rng: Generator, views: int, elements: int, mode: st
         arc=arc if mode == "arc" else None,
         prefiltered=mode == "prefiltered",
     )
+
+
+def aimed(setup: Setup) -> Setup:
+    """With most rays brought onto the views, where the lanes hold more than zeros."""
+    index = unsigned(setup.detector_map, TABLE_VALUE_BITS)
+    nearer = setup.detector_map - index + index % (setup.elements << KNOT_FRACTION)
+    return replace(setup, detector_map=nearer)
 
 
 def random_tile(core: Core, rng: Generator, spans: int) -> Tile:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fanbeam import reference
+from fanbeam import checks, reference
 from fanbeam.arrays import Floats, Ints, nearest_integers
 from fanbeam.core import Core
 from fanbeam.core.formats import ARC_BLOCKS, BOOST_STEP
@@ -19,7 +19,6 @@ from fanbeam.model.filter import arc_block_length
 from fanbeam.planning.smooth import SmoothFit
 from fanbeam.reference.filtering import evenly_spaced
 
-PLACES = ("core", "host")
 SMOOTH_ENOUGH = 0.006
 """The most `SmoothFit.error_of` a filter that the core is given unasked: about 1 HU in a head."""
 
@@ -39,10 +38,15 @@ class CoreFilter:
 HostFilter = Callable[[Floats], Floats]
 
 
+def place_of(filter_on: str | None) -> str | None:
+    return None if filter_on is None else checks.choice(filter_on, "filter_on", ("core", "host"))
+
+
 def choose_filter(
     core: Core, geometry: Geometry, kernel: KernelSpec, filter_on: str | None
 ) -> tuple[CoreFilter | HostFilter, list[str]]:
     """The core filters if it can, unless `filter_on` says otherwise. Also gives any warnings."""
+    filter_on = place_of(filter_on)
     quickly = bool(core.extensions) or geometry.elements > core.max_elements
     if filter_on == "host":
         return _host_filter(geometry, kernel, quickly=quickly), []

@@ -14,13 +14,15 @@ from fanbeam.core.job import Job, Outcome, Samples, Setup, Tile
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.kernels import KernelSpec, image_offset
+from fanbeam.model.backproject import overflow_mark
 from fanbeam.planning.accuracy import LookupAccuracy
 from fanbeam.planning.filtering import CoreFilter, HostFilter
 from fanbeam.planning.rays import Rays
-from fanbeam.planning.scale import first_shift, fullness
+from fanbeam.planning.scale import LARGEST_SHIFT, first_shift, fullness
 from fanbeam.planning.windows import WindowRays
 
 _BITS_TO_SPARE = 3
+_SHIFT_STEP = 2
 _LARGEST_GAIN = 2**GAIN_BITS - 1
 _LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
 _VIEWS_AT_ONCE = 64
@@ -101,7 +103,7 @@ class Plan:
             )
             if self.core.sum_shift:
                 shift = first_shift(job)
-                job = replace(job, tiles=tuple(with_shift(tile, shift) for tile in job.tiles))
+                job = replace(job, tiles=tuple(_with_shift(tile, shift) for tile in job.tiles))
                 break
             if (share := fullness(job)) < 1:
                 break
@@ -128,6 +130,8 @@ class Plan:
     def image(self, job: Job, outcome: Outcome, unit: float, sinogram: Floats) -> Floats:
         """The attenuation that a core's pixels stand for. Any error flag refuses them."""
         check_flags(outcome.errors)
+        if self.core.scheduled and outcome.pixels.min() == overflow_mark(self.core):
+            check_flags(registers.Errors.SUM_OVERFLOW)
         image = self.rays.layout.assemble(job.tiles, outcome.pixels, unit)
         if self.core.binary_kernel.offset_taps and not self.setup.prefiltered:
             image += image_offset(self.core.binary_kernel, sinogram, self.geometry)
@@ -135,7 +139,14 @@ class Plan:
         return image
 
 
-def with_shift(tile: Tile, shift: int) -> Tile:
+def coarser(core: Core, tile: Tile) -> Tile:
+    """The tile to compute in place of one that has overflowed."""
+    if not core.sum_shift or tile.shift == LARGEST_SHIFT:
+        check_flags(registers.Errors.SUM_OVERFLOW)
+    return _with_shift(tile, min(tile.shift + _SHIFT_STEP, LARGEST_SHIFT))
+
+
+def _with_shift(tile: Tile, shift: int) -> Tile:
     assert tile.schedule is not None
     return replace(tile, schedule=replace(tile.schedule, shift=shift))
 

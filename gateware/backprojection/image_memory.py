@@ -38,6 +38,7 @@ class BankedMemory(wiring.Component):
         self._bank_bits = max(needed, _BANK_BITS)
         banks = range(-(-self._words >> self._bank_bits))
         self._clusters = [banks[n : n + _CLUSTER_BANKS] for n in banks[::_CLUSTER_BANKS]]
+        # A clock for each cluster; the read, its register, the choice of bank, and the last hop.
         self.latency = len(self._clusters) + 4
 
     def elaborate(self, platform: object) -> Module:
@@ -76,6 +77,7 @@ class InterleavedMemory(wiring.Component):
     """
 
     latency = 2
+    """The read, and the choice of half."""
 
     def __init__(self, core: Core) -> None:
         super().__init__(_ports(core))

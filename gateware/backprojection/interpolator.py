@@ -11,6 +11,7 @@ from fanbeam.gateware.parts.pipeline import Pipeline, Term, add_rounded, adder_l
 
 
 def _read_latency(core: Core) -> int:
+    """The address and the read; then the block RAM's output register, and the way from it."""
     return 2 + 2 * core.wire_stages
 
 
@@ -19,11 +20,29 @@ def view_port(core: Core) -> wiring.Signature:
 
 
 class Interpolator(wiring.Component):
-    """Gives the view's value at `position`, one each clock, after `latency` clocks.
+    """Holds a view, and gives its value at a new position each clock: `fanbeam.model.interpolate`.
 
-    `position` is an element and `fraction_bits` more. The value is undefined for a position
-    given in a clock that writes. With `in_logic`, adders do the work of the multiplier block.
-    A `nearest` core's view comes upsampled, so the position is simply an address.
+    Parameters
+    ----------
+    core : Core
+        Its `interpolation`, `fraction_bits`, `word_bits` and `max_elements` count.
+    in_logic : bool
+        Let adders do the work of the multiplier block. The values are the same.
+
+    Members
+    -------
+    view : In(write port)
+        By element: signed, `word_bits` − 1 bits. A `nearest` core's view comes from an `Upsampler`.
+        The memory starts undefined, and its last word adjoins its first.
+    position : In(unsigned)
+        An element's index, and below it `fraction_bits` more.
+    value : Out(signed(word_bits - 1))
+        Rounded, halves up. It is undefined for a position given in a clock that writes.
+
+    Attributes
+    ----------
+    latency : int
+        Clocks from `position` to `value`. All lanes of a core have the same.
     """
 
     def __init__(self, core: Core, *, in_logic: bool = False) -> None:
@@ -41,6 +60,7 @@ class Interpolator(wiring.Component):
     def latency_of(core: Core) -> int:
         if core.interpolation == "nearest":
             return _read_latency(core) + 1
+        # The blend is a rise and a product, or a tree of adders, and then the rounding.
         levels = adder_levels(core.fraction_bits + 1)
         return (
             _read_latency(core) + 1 + (max(levels, 2) if core.logic_lanes else 2 + core.wire_stages)

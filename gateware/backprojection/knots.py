@@ -65,6 +65,7 @@ class KnotWalker(wiring.Component):
         self._formats, self._lanes = core.formats, lanes
         row_bits, strip_bits = bits_for(core.tile_height), bits_for(core.strips)
         self._levels = adder_levels(1 + row_bits + strip_bits)
+        # The numbers are read in one clock, and the knot is loaded in another.
         self.latency = self._levels + 2
         super().__init__(walker_ports(core, lanes))
 

@@ -11,6 +11,7 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 
 TABLE_WORD_BITS = TABLE_VALUE_BITS + TABLE_SLOPE_BITS
 _TABLE_LATENCY = 4
+"""The read, the slope's register, its product, and the sum."""
 
 
 def _read_table(
@@ -33,14 +34,42 @@ def _read_table(
 
 
 class Lookup(wiring.Component):
-    """Finds a point's ray from the reciprocal of its depth, and that ray's element from the map.
+    """Gives the ray index and the weight of a new point each clock: `fanbeam.model.look_up`.
 
-    The weight is the reciprocal squared. The results follow `depth` by `latency` clocks. A caller
-    whose `lateral` is early or late, or who wants `weight` late, says so and saves the registers.
+    It finds the point's ray from the reciprocal of its depth, and that ray's element from the map.
+    The weight is the reciprocal squared. *w* is `core.word_bits`.
+
+    Parameters
+    ----------
+    core : Core
+        Its `word_bits` and `max_elements` count.
+    lateral_lag, weight_lag : int
+        Clocks by which `lateral` follows `depth`, and `weight` follows `index`. A caller whose own
+        timing is so saves the registers.
+
+    Members
+    -------
+    reciprocal, detector_map : In(write port)
+        A signed rise of 13 bits to the next entry, above a value of 19. A reciprocal has *w* − 1
+        fraction bits, and an element 7. Write only while no result is wanted.
+    depth : In(w)
+        An unsigned fraction, from the near side of the image to the far one.
+    lateral : In(signed(w))
+        From −1 to 1 across the image.
+    index : Out(unsigned)
+        An element, with 7 fraction bits. It wraps.
+    weight : Out(w - 4)
+        An unsigned fraction.
+
+    Attributes
+    ----------
+    latency : int
+        Clocks from `depth` to `index`: 13, or 9 in a folded core.
     """
 
     @staticmethod
     def latency_of(core: Core) -> int:
+        """Two tables, each with a long wire in and out, and the product between them."""
         return 2 * (_TABLE_LATENCY + 2 * core.wire_stages) + 1
 
     def __init__(self, core: Core, *, lateral_lag: int = 0, weight_lag: int = 0) -> None:

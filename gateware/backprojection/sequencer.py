@@ -13,9 +13,11 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 
 OUTPUT_SPANS = 7
-"""Spans that may be on their way out. The output queue holds them all."""
+"""Spans that may be on their way out: enough for the way through ten groups and back, and few
+enough for a queue of 256 words to hold them all."""
 
 _LOOK, _DECIDE, _COMMIT = -8, -4, -2
+"""Times in a span. What follows from the offered span takes up to three registers to settle."""
 
 
 class Sequencer(wiring.Component):

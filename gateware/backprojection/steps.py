@@ -41,6 +41,7 @@ class StepFitter(wiring.Component):
 
     @staticmethod
     def latency_of(core: Core) -> int:
+        """Three knots come, then their second difference, then the step that it bends."""
         return 5 + core.wire_stages
 
     def __init__(self, core: Core, lanes: int, index_time: int, weight_time: int) -> None:

@@ -9,12 +9,24 @@ from fanbeam.gateware.parts.streams import SkidBuffer, link, moves, values
 
 
 class Upsampler(wiring.Component):
-    """Gives 2 ** `fraction_bits` values for each one taken, by adding. It needs a clock for each,
-    and one more for each element. A view's last element falls towards zero.
+    """Gives 2 ** `fraction_bits` values for each one taken, on the line to the next, by adding.
+
+    It needs a clock for each, and one more for each element. An element's first value follows the
+    next element by 2 clocks. A view's last element falls towards zero.
+
+    Parameters
+    ----------
+    core : Core
+        Its `fraction_bits` and `word_bits` count.
+
+    Members
+    -------
+    i : In(stream), o : Out(stream)
+        `value`, signed, `word_bits` − 1 bits; and `last`, which ends a view.
     """
 
     def __init__(self, core: Core) -> None:
-        self._bits = core.upsampling
+        self._bits = core.fraction_bits
         super().__init__(
             {"i": In(values(core.formats.value)), "o": Out(values(core.formats.value))}
         )

@@ -26,16 +26,41 @@ def _bit(flag: int) -> int:
 
 
 class AxiCore(wiring.Component):
-    """Samples in, pixels out, with back-pressure on both, and registers for the rest.
+    """The whole core: samples in and pixels out, with back-pressure, and registers for the rest.
 
-    One clock of reset is enough. After it, and after `Control.RESET`, the core flushes itself
-    for `reset_clocks`, and both its input and its registers wait. `busy` and `error` repeat the
-    status and the errors for an LED or an interrupt.
+    Each stream moves a word each clock. A tile takes about a clock for each of its pixels, times
+    views / lanes + 1; or one for each word sent, if that is more. docs/integration.md has the
+    packets and registers, and `fanbeam.words.encode` makes them for a scan.
+
+    Parameters
+    ----------
+    core : Core
+        What to generate.
+    clock_hz : int | None
+        If given, the register `CLOCK_HZ` holds it.
+
+    Members
+    -------
+    s_axis_tdata, s_axis_tvalid, s_axis_tready, s_axis_tlast
+        AXI4-Stream in, 16 bits: packets of tiles and of views, whose samples are signed.
+    m_axis_tdata, m_axis_tvalid, m_axis_tready, m_axis_tlast
+        AXI4-Stream out, 32 bits: signed pixels, with TLAST on each tile's last.
+    s_axil_*
+        AXI4-Lite, with 16 bits of address and 32 of data: registers and tables.
+    busy, error : Out(1)
+        Repeat the status and whether there is any error, for an LED or an interrupt.
+
+    Attributes
+    ----------
+    reset_clocks : int
+        One clock of reset is enough. After it, and after `Control.RESET`, the core flushes itself
+        for this long, and both its input and its registers wait.
     """
 
     def __init__(self, core: Core, *, clock_hz: int | None = None) -> None:
         self._core, self._clock_hz = core, clock_hz
         self._array = AccumulatorArray(core)
+        # The reset takes three clocks to reach the array, and must have ended there too.
         self.reset_clocks = self._array.reset_clocks + 4
         super().__init__(
             {

@@ -47,7 +47,31 @@ def block_ends(m: Module, elements: Value, moved: Value, last: Value, name: str)
 
 
 class ArcTerm(wiring.Component):
-    """Takes views at a value each clock, and gives each block's term in at most 25 clocks."""
+    """Gives the smooth term of each of a view's blocks, of which there are up to 16.
+
+    It takes a value each clock. The first term follows a view's last value by about 27 clocks, and
+    each further one takes at most 25. *w* is `core.word_bits`.
+
+    Parameters
+    ----------
+    core : Core
+        Its `smooth_term`, `word_bits` and `max_elements` count.
+
+    Members
+    -------
+    coefficients : In(write port)
+        With `core.formats.arc_fraction` fraction bits. For an `arc` core, by the distance between
+        two blocks: unsigned, *w* − 1 bits. For a `matrix`, at 16 × block out + block in: signed,
+        *w* bits. Write only while no view is inside.
+    boost : In(2)
+        Only for a `matrix`: the term is multiplied by 4 ** `boost`.
+    elements : In(range(max_elements + 1))
+        Values in each view. A block is a sixteenth of them, rounded up.
+    i : In(stream)
+        The preweighted `value`, signed, *w* − 1 bits; and `last`.
+    o : Out(stream)
+        The term, signed, with 8 fraction bits: what to take off the convolver's result.
+    """
 
     def __init__(self, core: Core) -> None:
         self._core = core

@@ -23,9 +23,34 @@ def convolver_for(core: Core) -> Convolver | FoldedConvolver:
 
 
 class Filter(wiring.Component):
-    """Turns samples into the views that the lanes hold. `overflow` pulses when one saturates.
+    """Turns samples into the views that the lanes hold: `fanbeam.model.filtered_views`.
 
-    Set the tables, `elements` and the modes only while no view is inside.
+    The rate is the convolver's, and the latency the convolver's and about 20 clocks. Set the
+    tables, `elements` and the modes only while no view is inside. *w* is `core.word_bits`.
+
+    Parameters
+    ----------
+    core : Core
+        Its `kernel`, `convolver`, `smooth_term`, `word_bits` and `max_elements` count.
+
+    Members
+    -------
+    preweights, taper : In(write port)
+        By element: unsigned fractions of *w* − 1 bits. `arc` takes the taper's share off a value.
+    arc_coefficients, boost
+        The `coefficients` and `boost` of `ArcTerm`.
+    elements : In(range(max_elements + 1))
+        Samples in each view, from 2.
+    arc : In(1)
+        Take off the smooth term and the taper.
+    prefiltered : In(1)
+        Only preweight.
+    i : In(stream)
+        `value`, signed, 16 bits; `gain`, an unsigned fraction of 15; and `last`, which ends a view.
+    o : Out(stream)
+        `value`, signed, *w* − 1 bits; and `last`.
+    overflow : Out(1)
+        Pulses when a value saturates.
     """
 
     def __init__(self, core: Core) -> None:
@@ -111,6 +136,7 @@ class Filter(wiring.Component):
             pipe.delay(fine, 1 + pipe.product_steps, "fine") - tapered, "rest", shape
         )
         held, overflow = saturate(rest.shift_right(GUARD_BITS), formats.value)
+        # `convolved`, `fine`, `coarse`, the product, `rest` and `held`.
         steps = 5 + pipe.product_steps
         result = Cat(
             pipe.register(held, "held"),

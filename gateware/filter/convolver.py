@@ -20,10 +20,15 @@ from fanbeam.gateware.parts.streams import link, moves, values
 from fanbeam.kernels.binary import signed_digits
 
 VIEWS_INSIDE = 4
+"""Their totals are kept. Views down to a quarter of the longest then still leave no gap."""
 _NEIGHBOURS = 6
 """Windows that lie near enough on a chip to share one register's output."""
 _NOTICE = 3
 """Steps by which the centre's counters run ahead of its samples."""
+_DECIDING = 2
+"""Clocks from taking a value to the line's step, which reaches too many registers for one."""
+_QUEUEING = 4
+"""Clocks through the queue of results: its memory, the read, and two registers."""
 
 
 def convolver_ports(core: Core) -> dict[str, wiring.Member]:
@@ -48,7 +53,27 @@ class Convolver(wiring.Component):
     by zero. A kernel with a stride or of order 2 is followed by its reach in zeros instead.
     Between views the line runs on by itself, until it is empty.
 
-    `latency` is the clocks from a sample in to its value out, without stalls.
+    The rate is a value each clock, with up to four views inside.
+
+    Parameters
+    ----------
+    core : Core
+        Its `kernel`, `word_bits` and `max_elements` count.
+
+    Members
+    -------
+    elements : In(range(max_elements + 1))
+        Values in each view, from 2. Change it only while no view is inside.
+    i : In(stream)
+        `value`, signed, `word_bits` − 1 bits; and `last`, which must mark a view's last value.
+    o : Out(stream)
+        `value`, the exact sum / 2 ** `core.binary_kernel.shift` with 8 fraction bits, rounded down,
+        signed, `word_bits` + 7 bits; and `last`. It equals `fanbeam.model.convolve`.
+
+    Attributes
+    ----------
+    latency : int
+        Clocks from a value in to its result out, without stalls: about `max_elements` + 20.
     """
 
     def __init__(self, core: Core) -> None:
@@ -58,12 +83,13 @@ class Convolver(wiring.Component):
         self._ahead = (core.max_elements if self._overlaps else kernel.reach) + _NOTICE + 1
         terms = sum(len(signed_digits(coefficient)) for _, coefficient in kernel.windows)
         self._arithmetic = self._overlaps + kernel.order + adder_levels(terms)
-        self.latency = 2 + kernel.order + self._ahead + self._arithmetic + 4
+        self.latency = _DECIDING + kernel.order + self._ahead + self._arithmetic + _QUEUEING
         super().__init__(convolver_ports(core))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        slack = self._arithmetic + 4
+        # Room is known for the steps under way, and for the two clocks that a result lags a step.
+        slack = self._arithmetic + _DECIDING + 2
         depth = 1 << bits_for(2 * slack + 8)
         m.submodules.results = results = Queue(self.o.payload.shape(), depth, slack=slack)
         link(m, results.o, self.o)

@@ -17,6 +17,7 @@ from fanbeam.kernels import BinaryKernel
 from fanbeam.kernels.binary import signed_digits
 
 _STAGES = 6
+"""A step is fetched, placed, clamped, read, subtracted and added, each in a clock."""
 
 
 class _Step(NamedTuple):
@@ -62,7 +63,29 @@ def _step_bits(core: Core) -> int:
 class FoldedConvolver(wiring.Component):
     """Returns what `Convolver` does. It stores a view's running sum, then works through it.
 
-    Each value takes `clocks_per_value`, and no view is taken meanwhile.
+    No view is taken while another is worked on.
+
+    Parameters
+    ----------
+    core : Core
+        Its `kernel`, `word_bits` and `max_elements` count.
+
+    Members
+    -------
+    elements : In(range(max_elements + 1))
+        Values in each view, from 2. Change it only while no view is inside.
+    i : In(stream)
+        `value`, signed, `word_bits` − 1 bits; and `last`, which must mark a view's last value.
+    o : Out(stream)
+        `value`, the exact sum / 2 ** `core.binary_kernel.shift` with 8 fraction bits, rounded down,
+        signed, `word_bits` + 7 bits; and `last`. It equals `fanbeam.model.convolve`.
+
+    Attributes
+    ----------
+    latency : int
+        Clocks from the first value of a longest view to its first result, without stalls.
+    clocks_per_value : int
+        From one result to the next: one for each power of two in the kernel, and a few more.
     """
 
     def __init__(self, core: Core) -> None:

@@ -28,7 +28,25 @@ def element_factor(pipe: ProductPipeline, port: wiring.PureInterface, name: str)
 
 
 class Preweighter(wiring.Component):
-    """Takes a sample each clock, with a latency of 7. In a folded core, one in about 20."""
+    """Multiplies each sample by its view's gain and its element's preweight, rounding each time.
+
+    Full scale in is full scale out. The latency is 7 clocks and the rate a sample each clock; in a
+    folded core, 66 clocks and a sample in 22. *w* is `core.word_bits`.
+
+    Parameters
+    ----------
+    core : Core
+        Its `word_bits`, `max_elements` and `convolver` count.
+
+    Members
+    -------
+    preweights : In(write port)
+        By element: an unsigned fraction of *w* − 1 bits. Write only while no view is inside.
+    i : In(stream)
+        `value`, signed, 16 bits; `gain`, an unsigned fraction of 15; and `last`, which ends a view.
+    o : Out(stream)
+        `value`, signed, *w* − 1 bits; and `last`.
+    """
 
     def __init__(self, core: Core) -> None:
         self._core = core
@@ -56,6 +74,7 @@ class Preweighter(wiring.Component):
             pipe.register(word, "word", signed(formats.word)), preweight, "weighted"
         )
         value = pipe.register(rounded(weighted, formats.word), "value", formats.value)
+        # `sample`, `word` and `value`, and the two products between them.
         steps = 3 + 2 * pipe.product_steps
         pipe.finish(self.o, steps, Cat(value, pipe.delay(self.i.payload.last, steps, "last")))
         return m

@@ -1,4 +1,4 @@
-"""The accumulator array against `model.backproject.backproject`."""
+"""The accumulator array against `model.backproject.tile_pixels`."""
 
 from typing import Any
 
@@ -8,9 +8,8 @@ from cocotb.triggers import gather
 
 from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.registers import view_header_words
-from fanbeam.model import stimulus
-from fanbeam.model.backproject import backproject
-from fanbeam.model.filter import filter_views
+from fanbeam.model import filtered_views, stimulus
+from fanbeam.model.backproject import tile_pixels
 from fanbeam.sim.benches.bench import Bench, crossing_stalls
 from fanbeam.sim.benches.streams import Receiver, Sender, marked
 
@@ -32,7 +31,7 @@ async def equals_the_model(dut: Any, idle: str, pressure: str) -> None:
     await bench.load("detector_map", setup.detector_map)
     bench["view_count"].value = setup.views
 
-    filtered = [filter_views(core, setup, job.samples_for(t), job.gains)[0] for t in job.tiles]
+    filtered = [filtered_views(job, each) for each in job.tiles]
 
     async def send_tiles() -> None:
         for each, values in zip(job.tiles, filtered, strict=True):
@@ -42,7 +41,7 @@ async def equals_the_model(dut: Any, idle: str, pressure: str) -> None:
 
     cocotb.start_soon(send_tiles())
     expected = [
-        backproject(core, setup, job.coordinates_for(each), values, each)[0]
+        tile_pixels(core, setup, job.coordinates_for(each), values, each)[0]
         for each, values in zip(job.tiles, filtered, strict=True)
     ]
     await receiver.expect(expected, stimulus.ample_clocks(job))

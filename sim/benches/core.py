@@ -90,6 +90,11 @@ async def a_whole_tile_fits(dut: Any) -> None:
     core, job = bench.core, bench.random_job(2, bench.core.max_elements, "arc", [1])
     whole = stimulus.block_tile(core, core.tile_height, core.strips)
     await bench.run(replace(job, tiles=(whole, *job.tiles)))
+    if core.overlap_tiles:
+        # The second must wait for the room that the first leaves, which is as slow as its output.
+        bench.stall_ends("long", bench.sink)
+        job = bench.random_job(core.views_per_weight + 1, 2, "prefiltered", [1])
+        await bench.run(replace(job, tiles=(replace(whole, windows=job.tiles[0].windows),) * 2))
 
 
 @cocotb.test(skip=not bench_core().scheduled)

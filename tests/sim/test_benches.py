@@ -33,6 +33,8 @@ def test_every_bench_on_a_plain_core():
     [
         ("two-groups", ["convolver", "core"]),
         ("nearest", ["convolver", "upsampler", "interpolator", "core"]),
+        ("shifted", ["core"]),
+        ("overlapping", ["arc-term", "filter", "core"]),
         ("folded", ["preweighter", "convolver", "logic-interpolator", "core"]),
     ],
 )
@@ -69,14 +71,19 @@ def test_every_bench_on_every_small_core(name, simulator):
 
 @st.composite
 def cores(draw):
-    lanes, nearest = draw(st.integers(1, 13)), draw(st.booleans())
+    share, nearest = draw(st.integers(1, 2)), draw(st.booleans())
+    lanes, extended = share * draw(st.integers(1, 13)), share > 1 or draw(st.booleans())
+    switches = ("windows", "sum_shift", "overlap_tiles") * extended
     return Core(
         lanes=lanes,
         logic_lanes=draw(st.integers(0, lanes)),
         tile_width=32 * draw(st.integers(1, 3)),
         tile_height=draw(st.integers(1, 9)),
         max_elements=draw(st.integers(16, 70)),
-        max_views=draw(st.integers(1, 40)),
+        max_views=share * draw(st.integers(1, 40)),
+        views_per_weight=share,
+        smooth_term=draw(st.sampled_from(["arc", "matrix"])),
+        **{name: draw(st.booleans()) for name in switches},
         word_bits=draw(st.integers(16, 20)),
         fraction_bits=draw(st.integers(1, 3 if nearest else 8)),
         interpolation="nearest" if nearest else "linear",

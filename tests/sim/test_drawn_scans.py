@@ -17,16 +17,16 @@ from fanbeam.sim import Simulator
 CORE = SMALL_CORES["plain"]
 
 
-@pytest.fixture(scope="module")
-def simulator():
-    with Simulator(CORE) as running:
-        yield running
+@pytest.fixture(scope="module", params=["plain", "overlapping"])
+def simulated(request):
+    with Simulator(SMALL_CORES[request.param]) as running:
+        yield SMALL_CORES[request.param], running
 
 
 @given(
     detector=st.sampled_from(["flat", "arc", "uniform"]),
     views=st.integers(4, CORE.max_views),
-    elements=st.integers(12, CORE.max_elements),
+    elements=st.integers(12, 2 * CORE.max_elements),
     distance=st.floats(80, 2000),
     offset=st.floats(-2, 2),
     start=st.floats(-360, 360),
@@ -34,8 +34,9 @@ def simulator():
     size=st.integers(1, 70),
 )
 def test_the_gateware_equals_the_model(
-    simulator, detector, views, elements, distance, offset, start, turn, size
+    simulated, detector, views, elements, distance, offset, start, turn, size
 ):
+    core, simulator = simulated
     scan = Scan(
         detector=detector,
         source_to_center=distance,
@@ -46,10 +47,10 @@ def test_the_gateware_equals_the_model(
     )
     geometry = scan.geometry(views, elements)
     try:
-        plan = plan_scan(CORE, geometry, choose_grid(geometry, size))
+        plan = plan_scan(core, geometry, choose_grid(geometry, size))
     except FanbeamError:
         reject()
     job, _ = plan.job(np.random.default_rng(size).normal(size=(views, elements)))
     found, expected = run_job(simulator, job), model.run(job)
-    assert found.errors == expected.errors == 0
+    assert found.errors == expected.errors and (core.sum_shift or not found.errors)
     np.testing.assert_array_equal(found.pixels, expected.pixels)
