@@ -1,183 +1,231 @@
-"""Prints the figures of docs/speed.md, for the HTC scan at 512².
+"""Prints the figures of docs/speed.md.
 
-A board's bitstream is built unless its folder already holds a report of the same core.
+A board's bitstream is built unless its folder already holds a report of the same core and clock.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from outside_scans import data_file, named_folder, scan_file
+from links import board_seconds, host_run, model_images
+from outside_scans import named_folder
+from workloads import FANBEAM, Work, head, htc, table, timed_command
 
 import fanbeam
 from fanbeam import model
-from fanbeam.arrays import Floats
+from fanbeam.boards import load_board
 from fanbeam.core import Core, load_core
 from fanbeam.core.job import Job, Outcome
-from fanbeam.core.presets import PRESETS
-from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry import Grid
 from fanbeam.host.link import wire_time
 from fanbeam.host.session import run_job
 from fanbeam.planning.planner import plan_scan
 from fanbeam.sim import Simulator
 
-SIZE, PIXEL_SIZE = 512, 0.148322
-SECTIONS = ("boards", "astra", "growth", "engines")
+FASTEST = "ecpix5-85f"
+ETHERNET = (FASTEST, "colorlight-i9", "colorlight-5a-75b")
+BOARDS = (*ETHERNET, "ulx3s-85f", "ulx3s-25f", "icebreaker")
+EMULATED_SLICES, HOST_SLICES = 2, 200
 
 
-class Work:
-    """The scan, and parts of it."""
+@cache
+def simulated(work: Work, core: Core) -> tuple[Job, Outcome, int]:
+    """The job, its outcome, and its cycles. No speed is given for a wrong image."""
+    job, _ = plan_scan(core, work.geometry, work.grid).job(work.sinogram)
+    with Simulator(core) as simulator:
+        outcome = run_job(simulator, job)
+    if outcome.errors or not np.array_equal(outcome.pixels, model.run(job).pixels):
+        sys.exit("the simulated core and the model disagree")
+    assert outcome.cycles
+    return job, outcome, outcome.cycles
 
-    def __init__(self, folder: Path | None) -> None:
-        self.file = data_file(folder, "htc2022/htc2022_ta_full.mat")
-        self.scan_file = scan_file("htc2022")
-        self.scan = fanbeam.Scan.load(self.scan_file)
-        self.sinogram = np.asarray(fanbeam.read(self.file).sinogram, dtype=np.float64)
 
-    def thinned(self, every: int, binning: int) -> tuple[Floats, Geometry]:
-        """Every so many views, with neighbouring elements averaged."""
-        views = self.sinogram[::every]
-        spare = views.shape[1] % binning
-        views = views[:, spare // 2 : views.shape[1] - (spare + 1) // 2]
-        assert self.scan.detector_pitch
-        scan = fanbeam.Scan(
-            detector="flat",
-            source_to_center=self.scan.source_to_center,
-            source_to_detector=self.scan.source_to_detector,
-            detector_pitch=self.scan.detector_pitch * binning,
-            angles=self.scan.view_angles(len(self.sinogram))[::every].tolist(),
+def build_report(name: str, builds: Path) -> dict[str, Any]:
+    folder, wanted = builds / name, load_core(name)
+
+    def report() -> dict[str, Any]:
+        return dict(json.loads((folder / "report.json").read_text()))
+
+    if (folder / "report.json").exists():
+        built = (
+            load_core(folder / "core.toml").fingerprint,
+            report()["lanes"],
+            report()["clock_mhz"],
         )
-        binned = views.reshape(len(views), -1, binning).mean(axis=2)
-        return binned, scan.geometry(*binned.shape)
-
-    def simulate(self, core: Core, every: int = 1, size: int = SIZE) -> tuple[Job, Outcome, int]:
-        """The job, its outcome, and its cycles. No speed is given for a wrong image."""
-        binning = 1 << (-(-self.sinogram.shape[1] // core.max_elements) - 1).bit_length()
-        sinogram, geometry = self.thinned(every, binning)
-        grid = Grid(size=size, pixel_size=PIXEL_SIZE * SIZE / size)
-        job, _ = plan_scan(core, geometry, grid).job(sinogram)
-        with Simulator(core) as simulator:
-            outcome = run_job(simulator, job)
-        if outcome.errors or not np.array_equal(outcome.pixels, model.run(job).pixels):
-            sys.exit("the simulated core and the model disagree")
-        assert outcome.cycles
-        return job, outcome, outcome.cycles
+        if built == (wanted.fingerprint, wanted.lanes, float(load_board(name).pll.mhz)):
+            return report()
+    subprocess.run([*FANBEAM, "build", name, "-o", folder], check=True)
+    return report()
 
 
-def table(header: str, rows: Iterable[str]) -> None:
-    print(f"\n| {header} |\n|{' --- |' * (header.count('|') + 1)}")
-    for row in rows:
-        print(f"| {row} |", flush=True)
-
-
-def build_report(name: str, builds: Path) -> dict[str, float]:
-    folder = builds / name
-    report = folder / "report.json"
-    wanted = PRESETS[name]
-    built = load_core(folder / "core.toml") if report.exists() else None
-    if built is None or (built.fingerprint, built.lanes) != (wanted.fingerprint, wanted.lanes):
-        subprocess.run([sys.executable, "-m", "fanbeam", "build", name, "-o", folder], check=True)
-    figures: dict[str, float] = json.loads(report.read_text())
-    return figures
-
-
-def boards(work: Work, builds: Path) -> None:
-    reports = {name: build_report(name, builds) for name in PRESETS}
-    table(
-        "Board | Lanes | Clock, MHz | Fmax, MHz | LUTs | Block RAMs | Multipliers",
-        (
-            f"`{name}` | {r['lanes']} | {r['clock_mhz']:g} | {r['fmax_mhz']:.1f} | {r['luts']} | "
-            f"{r['brams']} | {r['dsps']}"
-            for name, r in reports.items()
-        ),
-    )
-
-    def row(name: str) -> str:
-        job, outcome, cycles = work.simulate(PRESETS[name])
-        updates, seconds = SIZE**2 * job.setup.views, cycles / reports[name]["clock_mhz"] / 1e6
-        wire = wire_time(job, outcome.pixels, int(reports[name]["baud"]))
-        slowest = max(seconds, wire.to_board, wire.from_board)
-        return (
-            f"`{name}` | {job.setup.elements} | {cycles} | {updates / cycles:.2f} | "
-            f"{updates / seconds / 1e9:.3f} | {seconds * 1000:.1f} ms | "
-            f"{wire.to_board:.1f} s + {wire.from_board:.1f} s | {updates / slowest / 1e9:.3f}"
-        )
-
-    table(
-        "Board | Elements | Cycles | Updates per clock | Core's GUPS | Core's time | "
-        "Serial link, in + out | GUPS over the link, at most",
-        map(row, PRESETS),
-    )
-
-
-def astra_backprojection(work: Work) -> None:
+@cache
+def astra_seconds(work: Work, kind: str) -> float:
+    """The least CPU time of three backprojections."""
     import astra
 
-    scan, (views, elements) = work.scan, work.sinogram.shape
+    scan, pixel, (views, elements) = work.scan, work.grid.pixel_size, work.sinogram.shape
     assert scan.detector_pitch and scan.source_to_center and scan.source_to_detector
-    volume = astra.create_vol_geom(SIZE, SIZE)
     rays = astra.create_proj_geom(
-        "fanflat", scan.detector_pitch / PIXEL_SIZE, elements, np.radians(scan.view_angles(views)),
-        scan.source_to_center / PIXEL_SIZE,
-        (scan.source_to_detector - scan.source_to_center) / PIXEL_SIZE,
+        "fanflat", scan.detector_pitch / pixel, elements, np.radians(scan.view_angles(views)),
+        scan.source_to_center / pixel, (scan.source_to_detector - scan.source_to_center) / pixel,
     )  # fmt: skip
-
-    def row(kind: str) -> str:
-        projector = astra.create_projector(kind, rays, volume)
-        times = []
-        for _ in range(3):
-            start = time.process_time()
-            astra.create_backprojection(work.sinogram.astype(np.float32), projector)
-            times.append(time.process_time() - start)
-        return f"`{kind}` | {min(times):.2f} s | {SIZE**2 * views / min(times) / 1e9:.3f}"
-
-    header = f"ASTRA {astra.__version__} on one CPU core, no filter | Time | GUPS"
-    table(header, map(row, ("line_fanflat", "strip_fanflat")))
+    volume = astra.create_vol_geom(work.grid.size, work.grid.size)
+    projector, times = astra.create_projector(kind, rays, volume), []
+    for _ in range(3):
+        start = time.process_time()
+        astra.create_backprojection(work.sinogram.astype(np.float32), projector)
+        times.append(time.process_time() - start)
+    return min(times)
 
 
-def growth(work: Work) -> None:
-    def row(lanes: int, every: int, size: int) -> str:
-        core = PRESETS["ulx3s-85f"]
-        if lanes != core.lanes:
-            core = core.replace(lanes=lanes, logic_lanes=0)
-        job, _, cycles = work.simulate(core, every, size)
-        views = job.setup.views
-        return f"{lanes} | {views} | {size}² | {cycles} | {size**2 * views / cycles:.1f}"
-
-    most = PRESETS["ulx3s-85f"].lanes
-    cases = [(lanes, 1, SIZE) for lanes in (10, 30, most)]
-    cases += [(most, every, SIZE) for every in (2, 4)] + [(most, 1, size) for size in (256, 1024)]
-    table("Lanes | Views | Image | Cycles | Updates per clock", (row(*case) for case in cases))
+def pace(work: Work, seconds: float) -> str:
+    """Two columns: the time for each slice, and the GUPS."""
+    return f"{seconds * 1000:.1f} ms | {work.updates / seconds / 1e9:.3g}"
 
 
-def engines(work: Work) -> None:
-    with Simulator(PRESETS["ulx3s-85f"]):
+def builds(work: Work, folder: Path) -> None:
+    def row(name: str) -> str:
+        r = build_report(name, folder)
+        others = ", ".join(f"{c['fmax_mhz']:.1f}" for c in r.get("other_clocks", {}).values())
+        return (
+            f"`{name}` | {r['clock_mhz']:g} | {r['fmax_mhz']:.1f} | {others} | {r['luts']} | "
+            f"{r['brams']} | {r['dsps']}"
+        )
+
+    header = "Board | Clock, MHz | Fmax, MHz | Ethernet's Fmax | LUTs | Block RAMs | Multipliers"
+    table(header, map(row, BOARDS))
+
+
+def boards(work: Work, folder: Path) -> None:
+    def row(name: str) -> str:
+        board, core = load_board(name), load_core(name)
+        job, outcome, cycles = simulated(work, core)
+        alone = cycles / float(board.pll.mhz) / 1e6
+        if name in ETHERNET:
+            host = host_run(work, HOST_SLICES, name).seconds / HOST_SLICES
+            whole = max(board_seconds(work, EMULATED_SLICES, name), host)
+        else:
+            whole = max(alone, *wire_time(job, outcome.pixels, board.baud, board.ring))
+        ratio = astra_seconds(work, "line_fanflat") / whole
+        return (
+            f"`{name}` | {core.lanes} | {float(board.pll.mhz):g} | {cycles} | "
+            f"{work.updates / cycles:.2f} | {work.updates / alone / 1e9:.3g} | {pace(work, whole)} | "
+            f"{ratio:.2g}"
+        )
+
+    table(
+        "Board | Lanes | Clock, MHz | Cycles | Updates per clock | Core's GUPS | "
+        "File to image | GUPS | Times ASTRA's speed",
+        map(row, BOARDS),
+    )
+    kinds = ("line_fanflat", "strip_fanflat")
+    rows = (f"`{kind}` | {pace(work, astra_seconds(work, kind))}" for kind in kinds)
+    table("ASTRA on one CPU core, no filter | Time | GUPS", rows)
+
+
+def link(work: Work, folder: Path) -> None:
+    noisy = "--drop", "0.005", "--corrupt", "0.005", "--stray", "0.02"
+    cases: dict[str, tuple[tuple[str, ...], str | None]] = {
+        "Round trip of 100 µs": ((), None),
+        "300 µs": (("--round-trip-us", "300"), None),
+        "1000 µs": (("--round-trip-us", "1000"), None),
+        "100 µs, 1 % of the frames lost or damaged each way, and stray traffic": (noisy, None),
+        "100 µs, `--filter-on host`": ((), "host"),
+    }
+
+    def row(case: str) -> str:
+        options, place = cases[case]
+        chosen = {"filter_on": place} if place else {}
+        return f"{case} | {pace(work, board_seconds(work, EMULATED_SLICES, FASTEST, *options, **chosen))}"
+
+    table("Through the emulated pins | Each slice | GUPS", map(row, cases))
+
+
+def host(work: Work, folder: Path) -> None:
+    def row(slices: int, place: str | None) -> str:
+        run = host_run(work, slices, FASTEST, *[place] * bool(place))
+        return (
+            f"{slices} | {run.report['filtered_on']} | {run.seconds:.2f} s | "
+            f"{pace(work, run.seconds / slices)} | {run.megabytes:.0f} MB"
+        )
+
+    cases = (1, None), (20, None), (HOST_SLICES, None), (HOST_SLICES, "host")
+    header = "Slices | Filtered on | Whole command | Each slice | GUPS | Peak memory"
+    table(header, (row(*case) for case in cases))
+
+
+def wide(work: Work, folder: Path) -> None:
+    region = head(1944, 3601, 512)
+    edge = replace(region, grid=replace(region.grid, center=(0, 72)))
+    whole = replace(region, grid=Grid(size=512, pixel_size=2 * region.geometry.fov_radius / 512))
+
+    def error(each: Work) -> str:
+        exact = each.reconstruct(each.stack(1), engine="float").image
+        wrong = (model_images(each, 1, FASTEST, None) - exact)[exact != 0]
+        return f"{np.sqrt(np.mean(wrong**2)) / exact.max():.3%}".replace("%", " %")
+
+    cases = {
+        "1944 elements, the middle": region,
+        "1944, at the edge of the field": edge,
+        "1944, the whole field": whole,
+        "4096, at the edge of the field": head(4096, 3601, 512, (0, 87)),
+    }
+    table("3601 views into 512² | From `float`", (f"{k} | {error(v)}" for k, v in cases.items()))
+
+    def row(each: Work, slices: int) -> str:
+        on_board = board_seconds(replace(each, grid=replace(each.grid, size=512)), 1, FASTEST)
+        on_host = host_run(each, slices, FASTEST).seconds / slices
+        views, elements = each.sinogram.shape
+        return (
+            f"{elements} | {views} | {512**2 * views / on_board / 1e9:.3g} | {each.grid.size}² | "
+            f"{slices} | {pace(each, on_host)}"
+        )
+
+    full = replace(region, grid=replace(region.grid, size=2048))
+    scans = (head(560, 1800, 560), 100), (head(1100, 1800, 1100), 30), (full, 10)
+    table(
+        "Elements | Views | Board's GUPS, 512² region | Whole image | Slices | Host, each slice | "
+        "Host's GUPS",
+        (row(*scan) for scan in (*scans, (head(4096, 1800, 4096), 5))),
+    )
+
+
+def growth(work: Work, folder: Path) -> None:
+    def row(every: int, size: int) -> str:
+        angles = work.scan.view_angles(len(work.sinogram))[::every].tolist()
+        grid = Grid(size=size, pixel_size=work.grid.pixel_size * work.grid.size / size)
+        each = Work(work.sinogram[::every], replace(work.scan, angles=angles), grid)
+        cycles = simulated(each, load_core(FASTEST))[2]
+        return f"{len(angles)} | {size}² | {cycles} | {each.updates / cycles:.1f}"
+
+    cases = (2, 512), (4, 512), (8, 512), (1, 256), (1, 1024)
+    table("Views | Image | Cycles | Updates per clock", (row(*case) for case in cases))
+
+
+def engines(work: Work, folder: Path) -> None:
+    with Simulator(load_core("ulx3s-85f")):
         pass  # Compiled before anything is timed.
 
     def row(engine: str) -> str:
-        with tempfile.TemporaryDirectory() as folder:
-            command = [
-                sys.executable, "-m", "fanbeam", "reconstruct", str(work.file),
-                "--scan", str(work.scan_file), "--size", str(SIZE), "--pixel-size", str(PIXEL_SIZE),
-                "--engine", engine, "-o", f"{folder}/image.npy",
-            ]  # fmt: skip
-            start = time.perf_counter()
-            quiet = subprocess.DEVNULL
-            _, status, usage = os.wait4(
-                subprocess.Popen(command, stdout=quiet, stderr=quiet).pid, 0
-            )
-        if status:
-            sys.exit(f"the {engine} engine failed")
-        return f"`{engine}` | {time.perf_counter() - start:.1f} s | {usage.ru_maxrss / 1024:.0f} MB"
+        with tempfile.TemporaryDirectory() as scratch:
+            run = timed_command(work, 1, Path(scratch), "--engine", engine)
+        return f"`{engine}` | {run.seconds:.1f} s | {run.megabytes:.0f} MB"
 
     table("Engine | Whole command | Peak memory", map(row, ("float", "model", "sim")))
+
+
+SECTIONS: dict[str, Callable[[Work, Path], None]] = {
+    section.__name__: section for section in (builds, boards, link, host, wide, growth, engines)
+}
 
 
 def main() -> None:
@@ -187,18 +235,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     arguments = parser.parse_args()
     try:
-        work = Work(arguments.scans)
+        work = htc(arguments.scans)
     except fanbeam.FanbeamError as error:
         parser.error(str(error))
-    # First, since a child's peak memory starts from what its parent holds.
-    if "engines" in arguments.only:
-        engines(work)
-    if "boards" in arguments.only:
-        boards(work, arguments.builds)
-    if "astra" in arguments.only:
-        astra_backprojection(work)
-    if "growth" in arguments.only:
-        growth(work)
+    for name in arguments.only:
+        SECTIONS[name](work, arguments.builds)
 
 
 if __name__ == "__main__":

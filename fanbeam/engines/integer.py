@@ -76,8 +76,9 @@ class IntegerEngine(Engine):
             if error > NOTICEABLE:
                 self._warn(
                     f"the core's widths put the image {error:.2%} of its peak from floating point, "
-                    "RMS; for less, raise word_bits, fraction_bits or sum_bits in a core file, or "
-                    "try --filter-on host"
+                    "RMS; for less, raise word_bits, fraction_bits or sum_bits in a core file"
+                    + ", or try --filter-on host"
+                    * (not plan.setup.prefiltered)
                 )
         return image
 

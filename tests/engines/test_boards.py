@@ -14,7 +14,7 @@ from fanbeam.core.file import core_text
 from fanbeam.host.udp.port import UdpPort
 from fanbeam.phantom import HEAD
 
-CORE = SMALL_CORES["overlapping"]
+CORE = SMALL_CORES["networked"]
 
 
 @contextmanager
@@ -61,7 +61,10 @@ def test_a_stack_flows_through_and_equals_the_model(port, detector, elements, fi
     assert report["filtered_on"] == filtered_on
     assert report["redone_tiles"] == expected.report["redone_tiles"] > 0
     assert report["checked_pixels"] > 300
-    assert report["board_seconds"] == report["total_cycles"] / report["clock_mhz"] / 1e6 > 0
+    assert report["board_seconds"] * report["clock_mhz"] == pytest.approx(
+        report["total_cycles"] / 1e6
+    )
+    assert report["total_cycles"] > 3 * 31**2
 
 
 @pytest.fixture

@@ -17,9 +17,9 @@ def custom(rays):
     )
 
 
-def images(scan, core="ecpix5-85f", **options):
+def images(scan, core="ecpix5-85f", grid=GRID, **options):
     sinogram = HEAD.sinogram(scan.geometry(*scan.shape))
-    grid = {"size": GRID.size, "pixel_size": GRID.pixel_size}
+    grid = {"size": grid.size, "pixel_size": grid.pixel_size}
     found = fanbeam.reconstruct(sinogram, scan, core=core, **grid, **options)
     return found, fanbeam.reconstruct(sinogram, scan, engine="float", **grid).image
 
@@ -49,16 +49,16 @@ def test_smooth_fans_are_filtered_on_the_core(scan, core):
 
 
 def test_a_gap_between_modules_is_filtered_on_the_host_unless_overruled():
-    scan = custom(20 * PLACE + 0.15 * (PLACE > 0.2))
+    scan, grid = custom(20 * PLACE + 0.15 * (PLACE > 0.2)), Grid(size=24, pixel_size=3)
     with pytest.warns(
         fanbeam.FanbeamWarning, match=r"not smooth enough.*% out, so the host filters"
     ):
-        found, exact = images(scan)
+        found, exact = images(scan, grid=grid)
     assert found.report["filtered_on"] == "host"
     with pytest.warns(fanbeam.FanbeamWarning, match=r"not smooth enough.*% out$"):
-        forced, _ = images(scan, filter_on="core")
+        forced, _ = images(scan, grid=grid, filter_on="core")
     assert forced.report["filtered_on"] == "core"
-    errors = [hounsfield_rms(each.image, exact, brain(GRID)) for each in (found, forced)]
+    errors = [hounsfield_rms(each.image, exact, brain(grid)) for each in (found, forced)]
     assert errors[1] > 2 * errors[0]
 
 

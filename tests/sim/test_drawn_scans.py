@@ -17,7 +17,7 @@ from fanbeam.sim import Simulator
 CORE = SMALL_CORES["plain"]
 
 
-@pytest.fixture(scope="module", params=["plain", "overlapping"])
+@pytest.fixture(scope="module", params=["plain", "networked"])
 def simulated(request):
     with Simulator(SMALL_CORES[request.param]) as running:
         yield SMALL_CORES[request.param], running

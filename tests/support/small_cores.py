@@ -18,6 +18,11 @@ SHORT = KernelSpec(windows=((0, 40), (2, -3)), gain=1.0, order=2)
 BRIMFUL = KernelSpec(windows=((0, 766), (1, -255)), gain=1.0)
 """Its taps' magnitudes sum to nearly a power of two, so that the arc term can overflow it."""
 
+_NETWORKED = Core(
+    base="ecpix5-85f", lanes=4, logic_lanes=0, tile_width=32, tile_height=7, max_elements=40,
+    max_views=60, kernel=CONSTANT,
+)  # fmt: skip
+
 SMALL_CORES = {
     "plain": _small(lanes=2, tile_width=64, max_elements=40, kernel=CONSTANT),
     "folded": _small(
@@ -42,11 +47,9 @@ SMALL_CORES = {
     "folded-short": _small(lanes=1, max_elements=64, kernel=SHORT, convolver="folded"),
     "brimful": _small(lanes=1, max_views=6, sum_bits=21, kernel=BRIMFUL),
     "banks": _small(lanes=4, tile_width=160, tile_height=60, word_bits=17, kernel=CONSTANT),
-    "overlapping": _small(
-        lanes=24, logic_lanes=4, tile_width=96, tile_height=7, max_elements=40, max_views=60,
-        sum_bits=18, kernel=CONSTANT, views_per_weight=2, sum_shift=True, overlap_tiles=True,
-        windows=True, smooth_term="matrix",
-    ),
+    "networked": _NETWORKED,
+    "overlapping": _NETWORKED.replace(lanes=14, logic_lanes=3, tile_width=96),
+    "three-groups": _NETWORKED.replace(lanes=24),
     "shifted": _small(
         lanes=4, tile_height=4, max_views=16, word_bits=16, sum_bits=16, kernel=CONSTANT,
         views_per_weight=2, sum_shift=True, windows=True, image_memory="single-port",
