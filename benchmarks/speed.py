@@ -118,8 +118,8 @@ def boards(work: Work, folder: Path) -> None:
         ratio = astra_seconds(work, "line_fanflat") / whole
         return (
             f"`{name}` | {core.lanes} | {float(board.pll.mhz):g} | {cycles} | "
-            f"{work.updates / cycles:.2f} | {work.updates / alone / 1e9:.3g} | {pace(work, whole)} | "
-            f"{ratio:.2g}"
+            f"{work.updates / cycles:.2f} | {work.updates / alone / 1e9:.3g} | "
+            f"{pace(work, whole)} | {ratio:.2g}"
         )
 
     table(
@@ -145,7 +145,8 @@ def link(work: Work, folder: Path) -> None:
     def row(case: str) -> str:
         options, place = cases[case]
         chosen = {"filter_on": place} if place else {}
-        return f"{case} | {pace(work, board_seconds(work, EMULATED_SLICES, FASTEST, *options, **chosen))}"
+        seconds = board_seconds(work, EMULATED_SLICES, FASTEST, *options, **chosen)
+        return f"{case} | {pace(work, seconds)}"
 
     table("Through the emulated pins | Each slice | GUPS", map(row, cases))
 
