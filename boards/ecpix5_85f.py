@@ -23,7 +23,7 @@ class Ecpix5Platform(ECPIX585Platform):
 board = Board(
     platform=Ecpix5Platform,
     core="ecpix5-85f",
-    clock_mhz=165,
+    clock_mhz=157.5,
     ethernet=Ethernet(tx_delay_ns=2, rx_delay_ns=0),
     ring_bytes=8192,
     seed=1,

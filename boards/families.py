@@ -14,6 +14,10 @@ AFTER_READING = "memory_nordff"
 """Yosys heeds `no_rw_check` only for read registers that it merges itself, so those that Amaranth
 has merged are taken out first. Otherwise each memory gets bypass logic behind its output."""
 
+_SHALLOW_LOGIC = 'scratchpad -set abc9.script "+&scorr; &sweep; &dc2; &dch -f -r; &if {W} -t; &mfs"'
+"""Yosys's own script, but for `-t`, which maps every register's input to its least depth. Without
+it ABC lets all logic grow as slow as a block RAM's bare output, which the rewrite later removes."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
@@ -30,6 +34,7 @@ class Family:
     least_luts: int
     least_lane_luts: int
     """With `least_luts`, a line that stays well under the counts of real builds."""
+    before_synthesis: str = AFTER_READING
     rewrite_netlist: Callable[[Path], None] = lambda path: None
     options_once_pinned: str = ""
     """If given, block RAMs and multipliers get their sites first, and nextpnr then runs so."""
@@ -42,7 +47,8 @@ class Family:
 ECP5 = Family(
     name="ecp5",
     pll=Ecp5Pll,
-    synth_options="",
+    # At their least depth, wider tables would take half as many LUTs again.
+    synth_options="-nowidelut",
     nextpnr_options="",
     bitstream_suffix=".bit",
     cells={"luts": "TRELLIS_COMB", "brams": "DP16KD", "dsps": "MULT18X18D"},
@@ -50,6 +56,7 @@ ECP5 = Family(
     bram_bits=18432,
     least_luts=3000,
     least_lane_luts=150,
+    before_synthesis=f"{AFTER_READING}\n{_SHALLOW_LOGIC}",
     rewrite_netlist=tighten,
     # Shorter wires in far less time. But this placer may never finish if it must spread the blocks
     # itself, nor this router if the usual placer has packed the logic.

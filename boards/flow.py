@@ -11,7 +11,6 @@ from fanbeam.boards.board import Board
 from fanbeam.boards.checks.placed import Placed, placed_cells
 from fanbeam.boards.checks.timing import checked_clocks, default_mhz
 from fanbeam.boards.estimate import check_estimate
-from fanbeam.boards.families import AFTER_READING
 from fanbeam.boards.floorplan import pin_as_placed, pin_blocks
 from fanbeam.boards.tools import ToolError, require, run_tool
 from fanbeam.boards.top import Top
@@ -103,7 +102,7 @@ def synthesize(board: Board, folder: Path, status: Status = lambda text: None) -
     plan = board.platform().prepare(
         Top(board),
         NAME,
-        script_after_read=AFTER_READING,
+        script_after_read=board.chip.family.before_synthesis,
         synth_opts=board.chip.synth_options,
         nextpnr_opts=options,
         verbose=True,

@@ -84,13 +84,14 @@ class Raster(wiring.Component):
         m.d.sync += [settling.eq(Cat(1, settling)), self.empty.eq(0)]
         with m.If(self.spans.ready):
             m.d.sync += self.spans.valid.eq(0)
+        with m.If(~self.spans.valid):
+            m.d.sync += [span.row.eq(row), span.strip.eq(strip), span.first.eq(first)]
         with m.If(~self.running):
             m.d.sync += [row.eq(0), strip.eq(0), first.eq(1), settling.eq(0)]
             m.d.sync += self.spans.valid.eq(0)
         with m.Elif(settling[-1] & ~(self.spans.valid & (inside | wraps & first))):
             m.d.sync += [settling.eq(0), strip.eq(Mux(last_strip, 0, strip + 1))]
             with m.If(inside | wraps & first):
-                m.d.sync += [span.row.eq(row), span.strip.eq(strip), span.first.eq(first)]
                 m.d.sync += [self.spans.valid.eq(1), first.eq(0), self.empty.eq(~inside)]
             with m.If(last_strip):
                 m.d.sync += row.eq(Mux(last_row, 0, next_row))

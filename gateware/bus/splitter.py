@@ -48,7 +48,7 @@ class PacketSplitter(wiring.Component):
         m = Module()
         core, pipe = self._core, Pipeline(m)
         layout = data.StructLayout({"word": SAMPLE_BITS, "section": _Section, "final": 1})
-        m.submodules.sorted = skid = SkidBuffer(layout)
+        m.submodules.sorted = skid = SkidBuffer(layout, guarded=False)
         section = Signal(_Section)
         final = Signal()
         tile_words = tile_packet_words(core)

@@ -82,7 +82,7 @@ class Filter(wiring.Component):
         if self._core.smooth_term == "matrix":
             m.d.comb += arc_term.boost.eq(self.boost)
         stages = self._core.wire_stages
-        link(m, decoupled(m, self.i, "samples", stages), preweighter.i)
+        link(m, decoupled(m, self.i, "samples", 2 * stages), preweighter.i)
         terms = decoupled(m, arc_term.o, "terms", stages)
         free = Pipeline(m)
         bypass = free.register(self.prefiltered, "bypass")
@@ -90,11 +90,14 @@ class Filter(wiring.Component):
 
         # The arc term sees no views in the other modes, so it is then always ready.
         weighted = decoupled(m, preweighter.o, "weighted", stages)
+        to_convolver, to_term = (weighted.signature.create(path=(n,)) for n in ("wide", "smooth"))
+        link(m, decoupled(m, to_convolver, "convolving", stages), convolver.i)
+        link(m, decoupled(m, to_term, "summing", stages), arc_term.i)
         m.d.comb += [
-            convolver.i.payload.eq(weighted.payload),
-            convolver.i.valid.eq(weighted.valid & arc_term.i.ready & ~bypass),
-            arc_term.i.payload.eq(weighted.payload),
-            arc_term.i.valid.eq(weighted.valid & convolver.i.ready & arc),
+            to_convolver.payload.eq(weighted.payload),
+            to_convolver.valid.eq(weighted.valid & to_term.ready & ~bypass),
+            to_term.payload.eq(weighted.payload),
+            to_term.valid.eq(weighted.valid & to_convolver.ready & arc),
         ]
 
         joined = convolver.o.signature.create(path=("joined",))
@@ -111,7 +114,7 @@ class Filter(wiring.Component):
             m.d.comb += [
                 joined.payload.eq(convolver.o.payload),
                 joined.valid.eq(convolver.o.valid & has_term),
-                weighted.ready.eq(convolver.i.ready & arc_term.i.ready),
+                weighted.ready.eq(to_convolver.ready & to_term.ready),
             ]
         moved = moves(convolver.o)
         ends = block_ends(m, self.elements, moved, convolver.o.payload.last, "joining")

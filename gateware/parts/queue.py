@@ -1,6 +1,6 @@
 """A queue that a pipeline which cannot stall may write to."""
 
-from amaranth import Module, Mux, Shape, Signal, Value
+from amaranth import Cat, Module, Mux, Shape, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -40,7 +40,8 @@ class Queue(wiring.Component):
         stored = stream.Signature(0).create(path=("stored",))
 
         level = Signal(range(self._depth))
-        m.d.sync += level.eq(level + taken - moves(stored))
+        shrinks = moves(stored) & ~taken
+        m.d.sync += level.eq(level + Cat(taken ^ moves(stored), shrinks.replicate(len(level))))
         m.d.sync += stored.valid.eq(taken | level[1:].any() | (stored.valid & ~stored.ready))
         # Each flag is two words late: one in its own register, one in `level`.
         m.d.sync += self.i.ready.eq(level < self._depth - 2)

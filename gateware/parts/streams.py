@@ -26,9 +26,14 @@ def link(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
 
 
 class SkidBuffer(wiring.Component):
-    """Passes a word each clock, with every output straight from a register."""
+    """Passes a word each clock, with every output straight from a register.
 
-    def __init__(self, shape: Shape | data.Layout | int) -> None:
+    If `guarded` it loads only real words, which keeps undefined contents of a memory off the
+    outputs. That puts `i.valid` on the enable of every bit.
+    """
+
+    def __init__(self, shape: Shape | data.Layout | int, *, guarded: bool = True) -> None:
+        self._guarded = guarded
         super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
 
     def elaborate(self, platform: object) -> Module:
@@ -42,8 +47,7 @@ class SkidBuffer(wiring.Component):
             m.d.sync += spare.eq(word)
         with m.If(self.o.ready | ~self.o.valid):
             m.d.sync += [self.o.valid.eq(self.i.valid | ~empty), empty.eq(1)]
-            # Loading only real words keeps undefined memory contents off the outputs.
-            with m.If(self.i.valid | ~empty):
+            with m.If(self.i.valid | ~empty if self._guarded else 1):
                 m.d.sync += held.eq(Mux(empty, word, spare))
         with m.Elif(self.i.valid):
             m.d.sync += empty.eq(0)
@@ -53,7 +57,8 @@ class SkidBuffer(wiring.Component):
 def decoupled(m: Module, source: stream.Interface, name: str, stages: int = 1) -> stream.Interface:
     """The same stream, with registers that cut every path from one side to the other."""
     for stage in range(stages):
-        m.submodules[f"{name}{stage or ''}"] = skid = SkidBuffer(source.payload.shape())
+        skid = SkidBuffer(source.payload.shape(), guarded=False)
+        m.submodules[f"{name}{stage or ''}"] = skid
         link(m, source, skid.i)
         source = skid.o
     return source
