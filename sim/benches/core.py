@@ -15,6 +15,9 @@ from fanbeam.model import stimulus
 from fanbeam.sim.benches.axi import AxiBench
 from fanbeam.sim.benches.bench import bench_core, crossing_stalls, now
 
+# Not `skip`, which cocotb overrules for every test that a filter matches.
+_if_scheduled = cocotb.test() if bench_core().scheduled else lambda test: test
+
 
 @cocotb.test()
 async def registers_answer_every_request_once(dut: Any) -> None:
@@ -97,7 +100,7 @@ async def a_whole_tile_fits(dut: Any) -> None:
         await bench.run(replace(job, tiles=(replace(whole, windows=job.tiles[0].windows),) * 2))
 
 
-@cocotb.test(skip=not bench_core().scheduled)
+@_if_scheduled
 @crossing_stalls
 async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
     """With so many views that every lane is busy from one tile to the next, in the least room."""
@@ -109,7 +112,7 @@ async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
     await bench.run(job)
 
 
-@cocotb.test(skip=not bench_core().scheduled)
+@_if_scheduled
 async def an_overflow_is_marked_even_if_the_sum_comes_back(dut: Any) -> None:
     """In a core that is not scheduled, a sum that saturates depends on the stalls."""
     bench = await AxiBench.start(dut)
