@@ -36,7 +36,7 @@ class Colorlight5A75BPlatform(LatticePlatform):
 board = Board(
     platform=Colorlight5A75BPlatform,
     core="colorlight-5a-75b",
-    clock_mhz=125,
+    clock_mhz=115,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2, ping_bytes=64),
     ring_bytes=4096,
     seed=1,

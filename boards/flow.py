@@ -126,7 +126,7 @@ def synthesize(board: Board, folder: Path, status: Status = lambda text: None) -
 
 def _pin_blocks(route: list[str], board: Board, folder: Path, status: Status) -> None:
     with edited_top(folder / f"{NAME}.json") as top:
-        if board.device.endswith("-85F") and pin_blocks(top["cells"]):
+        if pin_blocks(top["cells"], board.device):
             return
         trial, output = folder / _PLACED_FILE, route.index("--textcfg")
         command = [*route[:output], *route[output + 2 :], "--no-route", "--write", trial.name]

@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from fanbeam.boards.floorplan import pin_blocks
 
 
@@ -13,9 +15,10 @@ def blocks(groups, banks=96):
     return {name: {"type": kind, "attributes": {}} for name, kind in names.items()}
 
 
-def test_each_lane_lies_beside_its_multipliers():
-    cells = blocks(7)
-    assert pin_blocks(cells)
+@pytest.mark.parametrize(("device", "groups", "banks"), [("85F", 7, 96), ("45F", 3, 32)])
+def test_each_lane_lies_beside_its_multipliers(device, groups, banks):
+    cells = blocks(groups, banks)
+    assert pin_blocks(cells, f"LFE5U-{device}")
     sites = {name: cell["attributes"]["BEL"] for name, cell in cells.items()}
     assert len(set(sites.values())) == len(cells)
     spots = {name: [int(n) for n in re.findall(r"[XY](\d+)", site)] for name, site in sites.items()}
@@ -27,5 +30,5 @@ def test_each_lane_lies_beside_its_multipliers():
 
 def test_a_small_or_oversized_core_is_left_to_the_placer():
     for cells in (blocks(2), blocks(7, banks=200)):
-        assert not pin_blocks(cells)
+        assert not pin_blocks(cells, "LFE5U-85F")
         assert not any(cell["attributes"] for cell in cells.values())
