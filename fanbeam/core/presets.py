@@ -24,7 +24,7 @@ PRESETS = {
     ),
     "ecpix5-85f": _NETWORKED.replace(lanes=100, logic_lanes=38, tile_width=256, tile_height=256),
     "colorlight-i9": _NETWORKED.replace(lanes=44, logic_lanes=18, tile_width=256, tile_height=128),
-    "colorlight-5a-75b": _NETWORKED.replace(lanes=16, logic_lanes=8, overlap_tiles=False),
+    "colorlight-5a-75b": _NETWORKED.replace(lanes=14, logic_lanes=5, overlap_tiles=False),
 }
 
 
