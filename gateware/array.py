@@ -67,8 +67,8 @@ class AccumulatorArray(wiring.Component):
     headers : In(stream of 16 bits)
         The words of each view's packet that come before its gain.
     views : In(stream)
-        `value`, signed, `word_bits` − 1 bits; and `last`, which ends a view. Views that are inside
-        together must be of one length.
+        `value`, signed, `word_bits` − 1 bits; and `last`, which ends a view. Beyond a view's end,
+        a lane holds zeros, or what a longer view left there since the array was last idle.
     pixels : Out(stream)
         `value`, signed, `pixel_bits` bits, for the outline's spans row by row, one each clock; and
         `last`, which ends a tile.

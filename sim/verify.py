@@ -15,10 +15,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from fanbeam.core import Core
+from fanbeam.core.accelerator import Accelerator
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.atomic import replacing
 from fanbeam.gateware.blocks import BLOCKS, blocks_of, check_block
+from fanbeam.gateware.memory.accelerator import MemoryCore
 from fanbeam.sim.compiler import verilator_environment
 
 SIMULATORS = ("verilator", "icarus")
@@ -45,19 +47,30 @@ def verify(
     log: Path | None = None,
     fail_fast: bool = False,
     status: Callable[[str], None] = lambda text: None,
+    bus_bits: int | None = None,
 ) -> list[Check]:
-    """Run the tests whose names hold `match`, on these blocks or on all that the core has."""
+    """Run the tests whose names hold `match`, on these blocks or on all that the core has.
+
+    With `bus_bits`, they are those of the whole core on a memory bus of that width.
+    """
+    accelerator = None if bus_bits is None else Accelerator(core=core, bus_bits=bus_bits)
+    if accelerator and blocks:
+        raise FanbeamError("the memory bus has one bench, for the whole core; leave out --block")
     for block in blocks:
         check_block(core, block)
     _check_tools(simulator)
     from fanbeam.sim import harness
 
     names = {block.replace("-", "_"): block for block in blocks or blocks_of(core)}
+    names = {"memory_core": "memory-core"} if accelerator else names
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         kept_waves = waves and stack.enter_context(replacing(waves))
         status("generating Verilog")
-        components = {name: BLOCKS[block](core) for name, block in names.items()}
+        components = {
+            name: MemoryCore(accelerator) if accelerator else BLOCKS[block](core)
+            for name, block in names.items()
+        }
         verilog = harness.harness(components)
         status("compiling")
         if simulator == "icarus":
@@ -70,7 +83,9 @@ def verify(
             name: {key: getattr(component, key, 0) for key in ("latency", "reset_clocks")}
             for name, component in components.items()
         }
-        (folder / "core.toml").write_text(core_text(core))
+        (folder / "core.toml").write_text(
+            accelerator.pinned_core if accelerator else core_text(core)
+        )
         (folder / "timing.json").write_text(json.dumps(timing))
         environment = _environment(harness.TOP, list(names), match, seed, fail_fast)
         with replacing(log or folder / "log.txt") as log_path:

@@ -27,6 +27,10 @@ def bench(block, core="plain", match=""):
     )  # fmt: skip
 
 
+def on_memory(match):
+    return (*bench("core", "shifted")[:-4], "--bus", "memory", "--match", match)
+
+
 def proof(name):
     return (str(ROOT / "tests" / "gateware" / "formal" / "proofs.py"), name)
 
@@ -45,6 +49,7 @@ LENGTHS = bench("core", "brimful", "wrong_length")
 WORST = bench("core", "brimful", "fit_or_are_flagged")
 CLOSELY = bench("core", "overlapping", "closely/idle=briefly/pressure=long")
 PAIRS = bench("array", "shifted", "idle=briefly/pressure=never")
+STACKS = on_memory("asking=briefly/answering=briefly")
 MARKED = bench("core", "shifted", "overflow_is_marked")
 
 FAULTS = [
@@ -130,6 +135,30 @@ FAULTS = [
     Fault("unit reloaded while it drains", PAIRS, "array.py",
           "getattr(units.release, name).eq(drained)",
           "getattr(units.release, name).eq(getattr(scheduler.leave, name))"),
+    Fault("master: strobes left from the beat before", STACKS, "transfers.py",
+          "filling.strobe.eq(0)", "filling.strobe.eq(filling.strobe)"),
+    Fault("master: read runs past its buffer", STACKS, "transfers.py",
+          "runs.payload.count - 1", "runs.payload.count + 7"),
+    Fault("master: window read before it is stored", STACKS, "window_pass.py",
+          "stored > view", "stored >= view"),
+    Fault("master: zeros a pixel too far", STACKS, "image_pass.py",
+          "ask(m, self.image_runs, image, file", "ask(m, self.image_runs, image + 4, file"),
+    Fault("master: write error unseen", on_memory("bus_errors"), "master.py",
+          "self.bvalid & self.bresp[1]", "self.bvalid & self.bresp[0]"),
+    Fault("master: image done before its last answer", on_memory("bus_errors"), "image_pass.py",
+          "m.Elif(unstored == 0)", "m.Elif(1)"),
+    Fault("master: abort does not wait for the bus", on_memory("abort"), "accelerator.py",
+          "reader.quiet & writer.quiet", "reader.quiet | writer.quiet"),
+    Fault("master: row may pass the image's end", on_memory("lists"), "image_pass.py",
+          "first + count <= file.image_pixels", "first <= file.image_pixels"),
+    Fault("master: address withdrawn", proof("reader"), "master.py",
+          "with m.If(ready):", "with m.If(ready | self.stop):"),
+    Fault("master: burst begun while stopped", proof("reader"), "master.py",
+          " & ~self.stop & ", " & "),
+    Fault("master: last beat marked early", proof("writer"), "master.py",
+          "Cat(words[client], left == 0)", "Cat(words[client], left <= 1)"),
+    Fault("master: two writes overlap", proof("writer"), "master.py",
+          '"aw", ~sending,', '"aw", Const(1),'),
     Fault("write answer not held", proof("dual-port"), "register_file.py",
           "with m.If(self.bready):", "with m.If(self.bvalid):"),
     Fault("delay line reads the word in writing", proof("dual-port"), "pipeline.py",

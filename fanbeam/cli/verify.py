@@ -7,10 +7,19 @@ from pathlib import Path
 import click
 
 from fanbeam.core import load_core
+from fanbeam.errors import FanbeamError
 
 
 @click.command("verify")
-@click.option("--core", default="ulx3s-85f", show_default=True, metavar="NAME|FILE")
+@click.option(
+    "--core", default="ulx3s-85f", show_default=True, metavar="NAME|FILE",
+    help="A named core, or a core file.",
+)  # fmt: skip
+@click.option(
+    "--bus", type=click.Choice(("stream", "memory"), case_sensitive=False), default="stream",
+    show_default=True, help="With memory, only the bench of the core behind its AXI4 master.",
+)  # fmt: skip
+@click.option("--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default.")
 @click.option(
     "--block", "blocks", multiple=True, metavar="BLOCK",
     help="Only this bench, such as convolver, array or core; repeatable.",
@@ -30,6 +39,8 @@ from fanbeam.core import load_core
 @click.option("--fail-fast", is_flag=True, help="Stop at the first test that fails.")
 def command(
     core: str,
+    bus: str,
+    bus_bits: int | None,
     blocks: tuple[str, ...],
     match: str,
     simulator: str,
@@ -44,9 +55,14 @@ def command(
     """
     from fanbeam.sim.verify import verify
 
+    if bus_bits is not None and bus != "memory":
+        raise FanbeamError("--bus-bits needs --bus memory; add it")
+    if bus == "memory" and bus_bits is None:
+        bus_bits = 64
     checks = verify(
         load_core(core), blocks=blocks, match=match, simulator=simulator.lower(), seed=seed,
         waves=waves, log=log, fail_fast=fail_fast, status=lambda text: click.echo(text, err=True),
+        bus_bits=bus_bits,
     )  # fmt: skip
     for block, group in groupby(checks, key=lambda check: check.block):
         listed = list(group)

@@ -9,6 +9,7 @@ from fanbeam.core.presets import PRESETS
 from fanbeam.core.spec import FORMAT, SECOND_VERSION, Core
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.settings import check_keys, read_toml
+from fanbeam.kernels import KernelSpec
 
 _FIELDS = [field.name for field in dataclasses.fields(Core)]
 
@@ -33,13 +34,13 @@ def load_core(source: "Core | str | os.PathLike[str]") -> Core:
         raise FanbeamError(f"{path}: {error}") from None
 
 
-def core_text(core: Core) -> str:
+def core_text(core: Core, pinned: KernelSpec | None = None) -> str:
     """A core file that gives this very hardware, with its kernel's coefficients written out."""
     # A core without extensions keeps a file that the first release can read.
     names = [name for name in _FIELDS if name != "kernel" and name not in SECOND_VERSION]
     values = {name: getattr(core, name) for name in names} | core.extensions
     values["sum_bits"] = core.pixel_bits
-    kernel = core.kernel.pinned(core.max_elements).to_table()
+    kernel = (pinned or core.kernel.pinned(core.max_elements)).to_table()
     lines = [f"format = {FORMAT}", *_assignments(values), "", "[kernel]", *_assignments(kernel)]
     return "\n".join(lines) + "\n"
 

@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fanbeam.core.formats import ARC_BLOCKS, BOOST_BITS
 from fanbeam.core.spec import Core
@@ -63,6 +64,15 @@ class Register:
     access: str
     meaning: str
     bits: type[enum.IntFlag] | None = None
+
+
+class Setting(NamedTuple):
+    """A register that takes the multiples of `step` from `low` to `high`."""
+
+    register: Register
+    low: int
+    high: int
+    step: int = 1
 
 
 ID = Register("ID", 0x00, "r", 'The letters "FANB"')

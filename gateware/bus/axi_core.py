@@ -1,17 +1,19 @@
 """The whole core, behind its AXI ports."""
 
+from collections.abc import Collection
+
 from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SAMPLE_BITS, bits_for
-from fanbeam.core.registers import Control, Errors, Mode
+from fanbeam.core.registers import Control, Errors, Mode, Register
 from fanbeam.core.spec import PIXEL_BITS
 from fanbeam.gateware.array import AccumulatorArray
 from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
-from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile
+from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile, expose
 from fanbeam.gateware.bus.splitter import PacketSplitter
 from fanbeam.gateware.filter.chain import Filter
 from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
@@ -21,8 +23,36 @@ from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.streams import SkidBuffer, link, moves
 
 
-def _bit(flag: int) -> int:
+def bit_of(flag: int) -> int:
     return flag.bit_length() - 1
+
+
+def load_tables(
+    m: Module,
+    file: RegisterFile,
+    tables: Collection[Register],
+    filter_: Filter,
+    array: AccumulatorArray,
+) -> None:
+    """Give the filter and the array their settings and tables."""
+    m.d.comb += [
+        filter_.elements.eq(file.elements),
+        filter_.arc.eq(file.mode[bit_of(Mode.ARC)]),
+        filter_.prefiltered.eq(file.mode[bit_of(Mode.PREFILTERED)]),
+        array.view_count.eq(file.views),
+    ]
+    if registers.MATRIX in tables:
+        m.d.comb += filter_.boost.eq(file.boost)
+    ports = {
+        registers.ARC: filter_.arc_coefficients,
+        registers.MATRIX: filter_.arc_coefficients,
+        registers.RECIPROCAL: array.reciprocal,
+        registers.DETECTOR_MAP: array.detector_map,
+        registers.PREWEIGHT: filter_.preweights,
+        registers.TAPER: filter_.taper,
+    }
+    for enable, table in zip(file.table_enables, tables, strict=True):
+        drive(m, ports[table], enable, file.table_address, file.table_data)
 
 
 class AxiCore(wiring.Component):
@@ -81,12 +111,12 @@ class AxiCore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core = self._core
-        m.submodules.registers = file = RegisterFile(core, self._clock_hz)
-        for name, member in AXI_LITE.items():
-            inner, outer = getattr(file, name), getattr(self, f"s_axil_{name}")
-            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        m.submodules.registers = file = RegisterFile(
+            core, registers.identity(core), registers.tables(core), clock_hz=self._clock_hz
+        )
+        expose(m, self, "s_axil", file, AXI_LITE)
 
-        resetting, flushing = self._stretch_reset(m, file.control[_bit(Control.RESET)])
+        resetting, flushing = self._stretch_reset(m, file.control[bit_of(Control.RESET)])
         entry, splitter, filter_, array = (
             SkidBuffer(WORDS.members["payload"].shape),
             PacketSplitter(core),
@@ -136,31 +166,16 @@ class AxiCore(wiring.Component):
             Errors.FILTER_OVERFLOW: filter_.overflow,
             Errors.SUM_OVERFLOW: array.overflow,
         }
-        m.d.sync += [file.faults[_bit(flag)].eq(pulse) for flag, pulse in faults.items()]
+        m.d.sync += [file.faults[bit_of(flag)].eq(pulse) for flag, pulse in faults.items()]
         m.d.sync += self.error.eq(file.errors.any())
         m.d.comb += [
             file.resetting.eq(resetting),
             file.busy.eq(self.busy),
             splitter.elements.eq(file.elements),
             splitter.view_count.eq(file.views),
-            splitter.prefiltered.eq(file.mode[_bit(Mode.PREFILTERED)]),
-            filter_.elements.eq(file.elements),
-            filter_.arc.eq(file.mode[_bit(Mode.ARC)]),
-            filter_.prefiltered.eq(file.mode[_bit(Mode.PREFILTERED)]),
-            array.view_count.eq(file.views),
+            splitter.prefiltered.eq(file.mode[bit_of(Mode.PREFILTERED)]),
         ]
-        if core.smooth_term == "matrix":
-            m.d.comb += filter_.boost.eq(file.boost)
-        ports = {
-            registers.ARC: filter_.arc_coefficients,
-            registers.MATRIX: filter_.arc_coefficients,
-            registers.RECIPROCAL: array.reciprocal,
-            registers.DETECTOR_MAP: array.detector_map,
-            registers.PREWEIGHT: filter_.preweights,
-            registers.TAPER: filter_.taper,
-        }
-        for enable, table in zip(file.table_enables, registers.tables(core), strict=True):
-            drive(m, ports[table], enable, file.table_address, file.table_data)
+        load_tables(m, file, registers.tables(core), filter_, array)
         self._keep_time(m, file, splitter.tile_began, resetting)
         return m
 

@@ -1,6 +1,7 @@
 """The AXI4-Lite registers."""
 
 import operator
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -9,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import BOOST_BITS, bits_for
-from fanbeam.core.registers import Control, Errors, Mode
+from fanbeam.core.registers import Control, Errors, Mode, Register, Setting
 from fanbeam.gateware.parts.pipeline import Pipeline
 
 _OKAY, _SLVERR = 0, 2
@@ -23,6 +24,19 @@ AXI_LITE = {
 }  # fmt: skip
 
 
+def expose(
+    m: Module,
+    outer: wiring.Component,
+    prefix: str,
+    inner: wiring.Component,
+    members: Mapping[str, wiring.Member],
+) -> None:
+    """Join these members of `inner` to those of `outer` that have the prefix before their names."""
+    for name, member in members.items():
+        inside, outside = getattr(inner, name), getattr(outer, f"{prefix}_{name}")
+        m.d.comb += inside.eq(outside) if member.flow == In else outside.eq(inside)
+
+
 def _word(address: Value) -> Value:
     return address[2:]
 
@@ -31,11 +45,28 @@ class RegisterFile(wiring.Component):
     """Answers one read and one write at a time, each within five clocks, unless `resetting`.
 
     A write that cannot be honoured changes nothing and gets SLVERR. One to a table pulses that
-    table's bit of `table_enables`, in the order of `registers.tables`.
+    table's bit of `table_enables`, in the order of `tables`. Further `settings` are outputs, and
+    the registers that are `shown` inputs of so many bits, each under its name in lower case.
     """
 
-    def __init__(self, core: Core, clock_hz: int | None = None) -> None:
-        self._core, self._clock_hz = core, clock_hz
+    def __init__(
+        self,
+        core: Core,
+        constants: Mapping[Register, int],
+        tables: Mapping[Register, int],
+        *,
+        clock_hz: int | None = None,
+        settings: Sequence[Setting] = (),
+        shown: Mapping[Register, int] | None = None,
+        commands: int = len(Control),
+    ) -> None:
+        self._core, self._constants, self._tables = core, constants, tables
+        self._clock_hz, self._settings, self._shown = clock_hz, settings, shown or {}
+        further = {
+            each.register.name.lower(): Out(range(each.high + 1), init=each.low)
+            for each in settings
+        }
+        further |= {register.name.lower(): In(bits) for register, bits in self._shown.items()}
         super().__init__(
             {
                 **AXI_LITE,
@@ -48,10 +79,11 @@ class RegisterFile(wiring.Component):
                 "boost": Out(BOOST_BITS),
                 "mode": Out(len(Mode)),
                 "errors": Out(len(Errors)),
-                "control": Out(len(Control)),
-                "table_enables": Out(len(registers.tables(core))),
+                "control": Out(commands),
+                "table_enables": Out(len(tables)),
                 "table_address": Out(registers.ADDRESS_BITS - 2),
                 "table_data": Out(32),
+                **further,
             }
         )
 
@@ -98,7 +130,11 @@ class RegisterFile(wiring.Component):
         if registers.BOOST in registers.words(core):
             fits = in_range(0, registers.MOST_BOOST, "boost")
             settings.append((self.boost, is_at(registers.BOOST) & fits))
-        tables = Cat(is_at(table, words) for table, words in registers.tables(core).items())
+        for register, low, high, step in self._settings:
+            name = register.name.lower()
+            fits = in_range(low, high, name) & ~word[: bits_for(step)].any()
+            settings.append((getattr(self, name), is_at(register) & fits))
+        tables = Cat(is_at(table, words) for table, words in self._tables.items())
         is_control = is_at(registers.CONTROL)
         is_setup = Cat(tables, *(chosen for _, chosen in settings)).any()
 
@@ -127,7 +163,7 @@ class RegisterFile(wiring.Component):
     def _read(self, m: Module) -> None:
         pipe = Pipeline(m)
         contents: dict[registers.Register, Value | int] = {
-            **registers.identity(self._core),
+            **self._constants,
             registers.CONTROL: 0,
             registers.STATUS: self.busy,
             registers.ERRORS: self.errors,
@@ -141,6 +177,11 @@ class RegisterFile(wiring.Component):
             contents[registers.BOOST] = self.boost
         if self._clock_hz is not None:
             contents[registers.CLOCK_HZ] = self._clock_hz
+        for register in (*(each.register for each in self._settings), *self._shown):
+            contents = {
+                key: word for key, word in contents.items() if key.address != register.address
+            }
+            contents[register] = getattr(self, register.name.lower())
         bits = bits_for(max(register.address for register in contents) // 4 + 1)
         address = pipe.register(_word(self.araddr)[:bits], "read_address")
         beyond = pipe.register(_word(self.araddr)[bits:].any(), "beyond")

@@ -1,18 +1,13 @@
 """The core behind cocotbext-axi's drivers, with the AXI rules watched throughout."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import cocotb
 import numpy as np
 from cocotb.triggers import RisingEdge, gather
 from cocotbext.axi import (
-    AxiLiteBus,
-    AxiLiteMaster,
-    AxiResp,
     AxiStreamBus,
     AxiStreamSink,
     AxiStreamSource,
@@ -22,31 +17,22 @@ from fanbeam import model
 from fanbeam.arrays import Ints
 from fanbeam.core import registers
 from fanbeam.core.job import Job, Setup, Words
-from fanbeam.core.registers import Control, Errors, Register
+from fanbeam.core.registers import Control, Errors
 from fanbeam.model import stimulus
-from fanbeam.sim.benches.bench import Bench, assert_equal
+from fanbeam.sim.benches.bench import assert_equal
+from fanbeam.sim.benches.registers import RegisterBench
 
-_OUTPUTS = (
-    "s_axis_tready", "m_axis_tdata", "m_axis_tvalid", "m_axis_tlast", "s_axil_awready",
-    "s_axil_wready", "s_axil_bresp", "s_axil_bvalid", "s_axil_arready", "s_axil_rdata",
-    "s_axil_rresp", "s_axil_rvalid", "busy", "error",
-)  # fmt: skip
-_ACCESS_CLOCKS = 100
+_OUTPUTS = ("s_axis_tready", "m_axis_tdata", "m_axis_tvalid", "m_axis_tlast", "busy", "error")
 
 
-class AxiBench(Bench):
-    _tables: ClassVar[dict[int, int]] = {}
-    """What the tables hold, by address. They outlast resets, and are slow to write from here."""
-
+class AxiBench(RegisterBench):
     def __init__(self, dut: Any) -> None:
         super().__init__(dut, "core")
-        logging.getLogger("cocotb.core").setLevel(logging.ERROR)
         ports, wires = self.ports, (self["clk"], self["rst"])
         self.source = AxiStreamSource(
             AxiStreamBus.from_prefix(ports, "s_axis"), *wires, byte_lanes=1
         )
         self.sink = AxiStreamSink(AxiStreamBus.from_prefix(ports, "m_axis"), *wires, byte_lanes=1)
-        self.master = AxiLiteMaster(AxiLiteBus.from_prefix(ports, "s_axil"), *wires)
         self._dropping_work = False
 
     @classmethod
@@ -56,47 +42,9 @@ class AxiBench(Bench):
         bench.stall_ends(idle, bench.source)
         bench.stall_ends(pressure, bench.sink)
         pixel = ("m_axis_tvalid", "m_axis_tready", "m_axis_tdata", "m_axis_tlast")
-        for watch in (
-            bench.watch_hold(*pixel, excused=lambda: bench._dropping_work),
-            bench.watch_hold("s_axil_bvalid", "s_axil_bready", "s_axil_bresp"),
-            bench.watch_hold("s_axil_rvalid", "s_axil_rready", "s_axil_rdata", "s_axil_rresp"),
-        ):
-            cocotb.start_soon(watch)
-        if "icarus" in cocotb.SIM_NAME.lower():
-            for port in _OUTPUTS:
-                cocotb.start_soon(bench._watch_defined(port))
+        cocotb.start_soon(bench.watch_hold(*pixel, excused=lambda: bench._dropping_work))
+        bench.watch_outputs(_OUTPUTS)
         return bench
-
-    def stall_ends(self, kind: str, *ends: Any) -> None:
-        for end in ends:
-            cocotb.start_soon(self.stall(kind, partial(setattr, end, "pause")))
-
-    async def _watch_defined(self, port: str) -> None:
-        while True:
-            assert self[port].value.is_resolvable, f"{port} is {self[port].value}"
-            await self[port].value_change
-
-    async def try_write(self, address: int, word: int, size: int = 4) -> bool:
-        """Whether the core took the write."""
-        request = self.master.write(address, word.to_bytes(size, "little"))
-        answer = await self.within(self.reset_clocks + 10 * _ACCESS_CLOCKS, request)
-        assert answer.resp in (AxiResp.OKAY, AxiResp.SLVERR)
-        return bool(answer.resp == AxiResp.OKAY)
-
-    async def write(self, register: Register, word: int) -> None:
-        assert await self.try_write(register.address, int(word)), f"{register.name} was refused"
-
-    async def try_read(self, address: int) -> int | None:
-        """None for SLVERR."""
-        patience = self.reset_clocks + 10 * _ACCESS_CLOCKS
-        answer = await self.within(patience, self.master.read(address, 4))
-        assert answer.resp in (AxiResp.OKAY, AxiResp.SLVERR)
-        return int.from_bytes(answer.data, "little") if answer.resp == AxiResp.OKAY else None
-
-    async def read(self, register: Register) -> int:
-        word = await self.try_read(register.address)
-        assert word is not None, f"{register.name} could not be read"
-        return word
 
     async def drop_work(self, how: str) -> None:
         """Stop sending, reset by the `pin` or by the `register`, and forget any pixels."""
@@ -122,14 +70,6 @@ class AxiBench(Bench):
     def random_job(self, views: int, elements: int, mode: str, spans: Sequence[int]) -> Job:
         setup = self.usual_setup(views, elements, mode)
         return stimulus.random_job(self.core, self.rng, setup, spans)
-
-    async def set_up(self, setup: Setup) -> None:
-        for address, word in setup.writes():
-            if self._tables.get(address) != word:
-                self._tables.pop(address, None)
-                assert await self.try_write(address, word), f"a write to {address:#x} was refused"
-            if address >= registers.ARC.address:
-                self._tables[address] = word
 
     def send(self, packets: Iterable[Words]) -> None:
         for packet in packets:

@@ -1,5 +1,6 @@
 """The whole core against `model.run`, through its AXI ports."""
 
+from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +16,10 @@ from fanbeam.model import stimulus
 from fanbeam.sim.benches.axi import AxiBench
 from fanbeam.sim.benches.bench import bench_core, crossing_stalls, now
 
-# Not `skip`, which cocotb overrules for every test that a filter matches.
-_if_scheduled = cocotb.test() if bench_core().scheduled else lambda test: test
+
+def _if_scheduled(test: Callable[[Any], Coroutine[Any, Any, None]]) -> object:
+    """Not `skip`, which cocotb overrules for every test that a filter matches."""
+    return cocotb.test()(test) if bench_core().scheduled else test
 
 
 @cocotb.test()

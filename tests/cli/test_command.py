@@ -24,7 +24,7 @@ def test_every_option_has_help(name):
     options = [option for option in command.params if isinstance(option, click.Option)]
     lacking = {(name, option.name) for option in options if (option.help or "[").startswith("[")}
     assert command.help
-    assert lacking <= {("verify", "core")}
+    assert not lacking
 
 
 @pytest.mark.parametrize("how", ["closed", "broken pipe"])

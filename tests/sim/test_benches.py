@@ -42,6 +42,20 @@ def test_other_kinds_of_core(name, blocks):
     assert_passes(SMALL_CORES[name], blocks)
 
 
+@pytest.mark.parametrize(
+    ("name", "bits", "simulator"),
+    [
+        ("shifted", 64, "verilator"),
+        pytest.param("overlapping", 128, "verilator", marks=pytest.mark.slow),
+        pytest.param("nearest", 32, "verilator", marks=pytest.mark.slow),
+        pytest.param("folded", 32, "icarus", marks=[pytest.mark.slow, needs_icarus]),
+    ],
+)
+def test_the_core_on_a_memory_bus(name, bits, simulator):
+    checks = verify(SMALL_CORES[name], bus_bits=bits, simulator=simulator)
+    assert checks and [check for check in checks if check.failure] == []
+
+
 @needs_icarus
 @pytest.mark.parametrize("name", ["triangles", "folded-strided", "folded-gilbert", "folded-short"])
 def test_other_kinds_of_convolver(name):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from fanbeam.core import Core, registers
 from fanbeam.gateware import AxiCore
+from fanbeam.gateware.memory.master import Reader, Writer
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.kernels import KernelSpec
@@ -89,6 +90,19 @@ def _queue_design():
     return f"`define HEAD {head}\n`define TAIL {tail}\n{_add_to(module, properties)}"
 
 
+def _master_design(half, channel, answered):
+    top, *parts = re.findall(r"^module .*?^endmodule", to_verilog(half(64, 2), "top"), re.M | re.S)
+    defines = {"A(x)": f"{channel}``x", "ANSWERED": answered}
+    if half is Writer:
+        wires = dict(re.findall(r"\.(\w+)\((.*)\)", re.search(r" skid \((.*?)\);", top, re.S)[1]))
+        # The buffer takes a beat's two parts on two ports, and the narrow one is its mark.
+        (mark,) = (w for p, w in wires.items() if "port" in p and f"  wire {w};" in top)
+        defines |= {"WRITER": 1, "BEAT_VALID": wires["i_valid"], "BEAT_READY": wires["i_ready"]}
+        defines |= {"BEAT_LAST": mark, "LENGTH": "(burst[32:29] - burst[3:0] & 15)"}
+    top = _add_to(top, (_HERE / "master.sv").read_text())
+    return "\n".join([*(f"`define {name} {value}" for name, value in defines.items()), top, *parts])
+
+
 DESIGNS = {
     "dual-port": lambda: _core_design(_CORE, ["delay lines", "outline", "banks"]),
     "single-port": lambda: _core_design(
@@ -96,6 +110,8 @@ DESIGNS = {
         ["delay lines", "outline", "even half", "odd half"],
     ),
     "queue": _queue_design,
+    "reader": lambda: _master_design(Reader, "ar", "(rvalid && rlast)"),
+    "writer": lambda: _master_design(Writer, "aw", "bvalid"),
 }
 
 

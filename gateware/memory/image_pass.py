@@ -1,0 +1,107 @@
+"""From the tiles' spans to plain images in memory."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core.accelerator import ROW_WORDS, Accelerator
+from fanbeam.core.formats import SAMPLE_BITS
+from fanbeam.core.spec import PIXEL_BITS
+from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.memory.list_pass import ListPass, times
+from fanbeam.gateware.memory.master import ADDRESS_BITS
+from fanbeam.gateware.memory.transfers import RUNS, ask
+from fanbeam.gateware.parts.streams import decoupled, moves, values
+
+
+class ImagePass(ListPass):
+    """Fills each image with zeros while its first tile is worked on, then puts the rows in.
+
+    `run_stored` pulses for each of `image_runs` that is in memory, and `slice_done` for each image.
+    """
+
+    def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:
+        super().__init__(
+            accelerator, file,
+            pixels=In(values(accelerator.array_core.pixel_bits)), image_runs=Out(RUNS),
+            words=Out(stream.Signature(PIXEL_BITS)), run_stored=In(1), slice_done=Out(1),
+            overflow=Out(1),
+        )  # fmt: skip
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        file, pixels = self._file, decoupled(m, self.pixels, "arriving")
+        mark = -(1 << (len(pixels.payload.value) - 1))
+        image = Signal(ADDRESS_BITS)
+        slices = Signal(len(file.slices))
+        rows = Signal(len(file.rows))
+        zeros = Signal(len(file.image_pixels))
+        passed, wanted, columns = (
+            Signal(SAMPLE_BITS, name=n) for n in ("passed", "wanted", "columns")
+        )
+        ended_tile = Signal()
+        unstored = Signal(8)
+        m.d.sync += unstored.eq(unstored + moves(self.image_runs) - self.run_stored)
+        m.d.sync += [self.slice_done.eq(0), self.overflow.eq(0)]
+
+        with m.FSM():
+            with m.State("idle"), m.If(self.start):
+                m.d.sync += image.eq(file.image)
+                m.next = "slice"
+            with m.State("slice"), m.If(ask(m, self.image_runs, image, file.image_pixels)):
+                m.d.sync += [zeros.eq(file.image_pixels), rows.eq(file.rows), slices.eq(slices + 1)]
+                m.next = "clear"
+            with m.State("clear"):
+                m.d.comb += self.words.valid.eq(1)
+                with m.If(self.words.ready):
+                    m.d.sync += zeros.eq(zeros - 1)
+                    with m.If(zeros == 1):
+                        m.next = "list"
+            with (
+                m.State("list"),
+                m.If(ask(m, self.list_runs, file.row_list, times(file.rows, ROW_WORDS))),
+            ):
+                m.next = "entry"
+            entry = self._entry(m, ROW_WORDS)
+            first, before, count, total = entry[:32], entry[32:48], entry[48:64], entry[64:]
+            self._checked(m, (first + count <= file.image_pixels) & (total != 0), "store")
+            with m.State("store"):
+                m.d.sync += [passed.eq(before), wanted.eq(count), columns.eq(total)]
+                with m.If(count == 0):
+                    m.next = "columns"
+                with m.Else(), m.If(ask(m, self.image_runs, image + first.shift_left(2), count)):
+                    m.next = "columns"
+            with m.State("columns"):
+                keeps = (passed == 0) & (wanted != 0)
+                m.d.comb += [
+                    self.words.payload.eq(pixels.payload.value),
+                    self.words.valid.eq(pixels.valid & keeps),
+                    pixels.ready.eq(self.words.ready | ~keeps),
+                ]
+                with m.If(moves(pixels)):
+                    m.d.sync += [
+                        passed.eq(Mux(passed == 0, file.oversampling, passed) - 1),
+                        wanted.eq(wanted - keeps),
+                        columns.eq(columns - 1),
+                        ended_tile.eq(pixels.payload.last),
+                        self.overflow.eq(keeps & (pixels.payload.value == mark)),
+                    ]
+                    with m.If(columns == 1):
+                        m.d.sync += rows.eq(rows - 1)
+                        m.next = "stored"
+            with m.State("stored"):
+                with m.If((wanted != 0) | (rows == 0) & ~ended_tile):
+                    m.d.comb += self.bad_list.eq(1)
+                    m.next = "idle"
+                with m.Elif(rows != 0):
+                    m.next = "entry"
+                with m.Elif(unstored == 0):
+                    m.d.sync += [
+                        self.slice_done.eq(1),
+                        image.eq(image + file.image_pixels.shift_left(2)),
+                    ]
+                    with m.If(slices == file.slices):
+                        m.next = "idle"
+                    with m.Else():
+                        m.next = "slice"
+        return m

@@ -1,0 +1,130 @@
+"""From the filtered views in memory to the lanes."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import stream
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.core import registers
+from fanbeam.core.accelerator import WINDOW_WORDS, Accelerator
+from fanbeam.core.formats import SAMPLE_BITS
+from fanbeam.gateware.backprojection.raster import WORDS
+from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.memory.list_pass import ListPass, times
+from fanbeam.gateware.memory.master import ADDRESS_BITS
+from fanbeam.gateware.memory.transfers import RUNS, ask
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.streams import decoupled, link, moves, values
+
+_HEADER_WORDS = 64
+"""Those of about five views, which is how far the windows are asked for ahead."""
+
+
+class WindowPass(ListPass):
+    """Feeds the array each tile and its windows. `view_stored` pulses for each filtered view."""
+
+    def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:
+        super().__init__(
+            accelerator, file,
+            window_runs=Out(RUNS), windows=In(WORDS), view_stored=In(1), tile=Out(WORDS),
+            headers=Out(stream.Signature(SAMPLE_BITS)),
+            views=Out(values(accelerator.array_core.formats.value)),
+        )  # fmt: skip
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core, file, word = self._accelerator.array_core, self._file, self.list.payload.word
+        packet_words = registers.tile_packet_words(core)
+        tile_words = Pipeline(m).register(
+            packet_words + times(file.views, WINDOW_WORDS), "tile_words"
+        )
+        m.submodules.waiting = headers = Queue(SAMPLE_BITS, _HEADER_WORDS, buffered=False)
+        link(m, headers.o, self.headers)
+        slices = Signal(len(file.slices))
+        tiles = Signal(len(file.tiles))
+        view = Signal(len(file.views))
+        listed = Signal(ADDRESS_BITS)
+        source = Signal(ADDRESS_BITS)
+        place = Signal(range(max(packet_words, WINDOW_WORDS)))
+        # Views in memory, counted from this slice's first.
+        stored = Signal(len(view) + 1)
+        used = Signal(len(view))
+        m.d.sync += [stored.eq(stored + self.view_stored - used), used.eq(0)]
+        m.d.comb += [
+            self.tile.payload.word.eq(
+                Mux(place == registers.SCHEDULE_WORDS - 1, file.sum_shift, word)
+            ),
+            self.tile.payload.last.eq(place == packet_words - 1),
+            headers.i.payload.eq(word),
+        ]
+
+        def passing(sink: stream.Interface, words: int, following: str) -> None:
+            m.d.comb += [sink.valid.eq(self.list.valid), self.list.ready.eq(sink.ready)]
+            with m.If(moves(self.list)):
+                m.d.sync += place.eq(place + 1)
+                with m.If(place == words - 1):
+                    m.d.sync += place.eq(0)
+                    m.next = following
+
+        with m.FSM():
+            with m.State("idle"), m.If(self.start):
+                m.next = "slice"
+            with m.State("slice"):
+                m.d.sync += [listed.eq(file.tile_list), tiles.eq(file.tiles)]
+                with m.If(slices == file.slices):
+                    m.next = "idle"
+                with m.Else():
+                    m.next = "tile"
+            with m.State("tile"), m.If(ask(m, self.list_runs, listed, tile_words)):
+                m.d.sync += [
+                    listed.eq(listed + tile_words.shift_left(1)),
+                    tiles.eq(tiles - 1),
+                    view.eq(0),
+                ]
+                m.d.sync += source.eq(Mux(slices[0], file.filtered_odd, file.filtered))
+                m.next = "packet"
+            with m.State("packet"):
+                passing(self.tile, packet_words, "entry")
+            entry = self._entry(m, 2)
+            first, length = entry[:SAMPLE_BITS], entry[SAMPLE_BITS:]
+            fits = (length != 0) & (length <= (1 << core.formats.element) - 2)
+            self._checked(m, fits & (first + length <= file.elements), "fetch")
+            with m.State("fetch"), m.If(stored > view):
+                with m.If(ask(m, self.window_runs, source + first.shift_left(1), length)):
+                    m.d.sync += [source.eq(source + file.elements.shift_left(1)), view.eq(view + 1)]
+                    m.next = "header"
+            with m.State("header"):
+                passing(headers.i, WINDOW_WORDS - 2, "placed")
+            with m.State("placed"):
+                with m.If(view != file.views):
+                    m.next = "entry"
+                with m.Elif(tiles != 0):
+                    m.next = "tile"
+                with m.Else():
+                    m.d.sync += [used.eq(file.views), slices.eq(slices + 1)]
+                    m.next = "slice"
+        self._frame(m)
+        return m
+
+    def _frame(self, m: Module) -> None:
+        """A zero on each side of a window is what a ray just past the detector's end reads."""
+        framed = values(len(self.views.payload.value)).create(path=("framed",))
+        low_bits = len(framed.payload.value) - self._accelerator.stored_bits
+        with m.FSM(name="framing"):
+            with m.State("before"):
+                m.d.comb += framed.valid.eq(self.windows.valid)
+                with m.If(moves(framed)):
+                    m.next = "within"
+            with m.State("within"):
+                m.d.comb += [
+                    framed.payload.value.eq(self.windows.payload.word.shift_left(low_bits)),
+                    framed.valid.eq(self.windows.valid),
+                    self.windows.ready.eq(framed.ready),
+                ]
+                with m.If(moves(framed) & self.windows.payload.last):
+                    m.next = "after"
+            with m.State("after"):
+                m.d.comb += [framed.valid.eq(1), framed.payload.last.eq(1)]
+                with m.If(framed.ready):
+                    m.next = "before"
+        link(m, decoupled(m, framed, "between_zeros"), self.views)
