@@ -21,6 +21,16 @@ from fanbeam.errors import FanbeamError
     "--block", default="core", metavar="BLOCK",
     help="Only one part, such as convolver, interpolator, lookup or array.",
 )  # fmt: skip
+@click.option(
+    "--bus", type=click.Choice(("stream", "memory"), case_sensitive=False), default="stream",
+    show_default=True, help="Two AXI4-Streams, or an AXI4 master with an interrupt.",
+)  # fmt: skip
+@click.option("--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default.")
+@click.option(
+    "--max-elements", type=int, metavar="N",
+    help="The longest view that it filters; by default 4096, or a small core's own.",
+)  # fmt: skip
+@click.option("--reset-low", is_flag=True, help="Make the reset active low, as rst_n.")
 @click.option("--scan", metavar="FILE", help="Also write this scan's set-up words and a C driver.")
 @click.option("--views", type=click.IntRange(1), help="Of the scan, if its file does not say.")
 @click.option("--elements", type=click.IntRange(2), help="Of the scan, if its file does not say.")
@@ -31,6 +41,10 @@ def command(
     core: str | None,
     name: str | None,
     block: str,
+    bus: str,
+    bus_bits: int | None,
+    max_elements: int | None,
+    reset_low: bool,
     scan: str | None,
     views: int | None,
     elements: int | None,
@@ -46,6 +60,8 @@ def command(
 
     if scan is None and any(value is not None for value in (views, elements, size, pixel_size)):
         raise FanbeamError("--views, --elements, --size and --pixel-size need --scan; add it")
+    if scan is not None and bus == "memory":
+        raise FanbeamError("with --bus memory, the C library plans each scan; leave out --scan")
     loaded = None if scan is None else Scan.load(scan)
     if loaded is not None:
         views, elements = views or loaded.shape[0], elements or loaded.shape[1]
@@ -66,5 +82,8 @@ def command(
                 f"{scan} does not give the sinogram's shape, so its set-up words are not written; "
                 f"add {' and '.join(missing)}"
             )
-    for path in export(chosen, folder, name=name, block=block, plan=plan):
+    for path in export(
+        chosen, folder, name=name, block=block, plan=plan, scan=loaded, bus=bus, bus_bits=bus_bits,
+        max_elements=max_elements, reset_low=reset_low,
+    ):  # fmt: skip
         click.echo(path)

@@ -6,23 +6,26 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from fanbeam import checks
-from fanbeam.core import Core, registers
+from fanbeam.core import registers
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import view_headers
+from fanbeam.export.design import Design
 from fanbeam.planning.plan import Plan
 from fanbeam.prepare.redundancy import short_scan_weights
+from fanbeam.scan import Scan
 
 
-def core_header(core: Core, name: str) -> str:
-    prefix, tables = name.upper(), registers.tables(core)
+def core_header(design: Design) -> str:
+    name, core = design.name, design.array_core
+    prefix, tables = name.upper(), design.tables
     parts = ["/* Byte addresses of 32-bit registers and tables. */"]
     parts += [
         _define(f"{prefix}_REG_{register.name}", f"0x{register.address:04X}u", register.meaning)
-        for register in (*registers.words(core), *tables)
+        for register in (*design.words, *tables)
     ]
     parts += ["", "/* Words in each table. */"]
     parts += [_define(f"{prefix}_{table.name}_WORDS", words) for table, words in tables.items()]
-    for register in registers.words(core):
+    for register in design.words:
         if register.bits is not None:
             meanings = registers.BIT_MEANINGS[register.bits]
             parts += ["", f"/* Bits of {register.name}. */"]
@@ -33,10 +36,10 @@ def core_header(core: Core, name: str) -> str:
     parts += ["", "/* What this core's constant registers hold. */"]
     parts += [
         _define(f"{prefix}_{register.name}", f"0x{value:08X}u" if value >> 16 else value)
-        for register, value in registers.identity(core).items()
+        for register, value in design.identity.items()
     ]
     parts += ["", "/* The streams. Words are 16 bits wide. */"]
-    parts += _defines(
+    parts += defines(
         prefix,
         {
             "SPAN": (SPAN, "Pixels in a span"),
@@ -52,7 +55,8 @@ def core_header(core: Core, name: str) -> str:
     return _guarded(f"{prefix}_H", f"Registers and packets of {name}.", parts)
 
 
-def scan_header(plan: Plan, name: str) -> str:
+def scan_header(design: Design, plan: Plan, scan: Scan | None = None) -> str:
+    name = design.name
     prefix, setup, layout = name.upper(), plan.setup, plan.rays.layout
     notes = _host_duties(plan)
     for note in notes:
@@ -81,10 +85,11 @@ def scan_header(plan: Plan, name: str) -> str:
     ]  # A disc's rows have no gaps.
     headers = view_headers(plan.core, plan.coordinates, plan.gains)
     parts = [
+        _origin(design, plan, scan),
         f'#include <stdint.h>\n\n#include "{name}.h"\n',
         f"#if {prefix}_FINGERPRINT != 0x{plan.core.fingerprint:08X}u",
         '#error "these words are for another core; export them again with --scan"\n#endif\n',
-        *_defines(f"{prefix}_SCAN", facts),
+        *defines(f"{prefix}_SCAN", facts),
         "\n/* Address and word of each write, in order. */",
         _array(f"uint32_t {name}_scan_writes[{prefix}_SCAN_WRITES][2]", writes),
         "/* The packet that opens each tile. */",
@@ -107,13 +112,34 @@ def scan_header(plan: Plan, name: str) -> str:
     return _guarded(f"{prefix}_SCAN_H", title, parts)
 
 
+def _origin(design: Design, plan: Plan, scan: Scan | None) -> str:
+    """A comment with the geometry, and with the command if it came from a scan file."""
+    geometry, grid = plan.geometry, plan.rays.layout.grid
+    if scan is None:
+        angles = np.degrees(geometry.angles)
+        lines = [
+            f"A {geometry.detector} detector {geometry.source_to_center:g} from the axis, in steps "
+            f"of {geometry.step:g}, offset by {geometry.center_offset:g} elements; views from "
+            f"{angles[0]:g} to {angles[-1]:g} degrees."
+        ]
+    else:
+        command = design.command(
+            f"--scan {design.name}.scan.toml",
+            f"--views {geometry.views} --elements {geometry.elements}",
+            f"--size {grid.size} --pixel-size {float(grid.pixel_size)!r}",
+        )
+        keys = [part for line in scan.to_toml().splitlines() for part in textwrap.wrap(line, 94)]
+        lines = [f"Made with: {command}", "The scan file:", *(f"  {line}" for line in keys)]
+    return "/* " + "\n   ".join(lines) + " */\n"
+
+
 def _host_duties(plan: Plan) -> list[str]:
     """What `fanbeam reconstruct` does on the host for this scan, and firmware must do too."""
     duties = []
     if short_scan_weights(plan.geometry) is not None:
         duties.append(
             "the views do not go all the way round, so firmware must first weight each sample, "
-            "as fanbeam.prepare.redundancy.short_scan_weights gives"
+            "as the library's sample_weight gives, or fanbeam.prepare.redundancy.short_scan_weights"
         )
     if plan.setup.prefiltered:
         duties.append(
@@ -132,7 +158,7 @@ def _define(name: str, value: object, meaning: str = "") -> str:
     return f"#define {name} {value}" + (f" /* {meaning} */" if meaning else "")
 
 
-def _defines(prefix: str, facts: Mapping[str, tuple[object, str]]) -> list[str]:
+def defines(prefix: str, facts: Mapping[str, tuple[object, str]]) -> list[str]:
     return [_define(f"{prefix}_{key}", *fact) for key, fact in facts.items()]
 
 

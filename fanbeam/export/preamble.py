@@ -16,7 +16,7 @@ from fanbeam.core.formats import (
     TABLE_SLOPE_BITS,
     TABLE_VALUE_BITS,
 )
-from fanbeam.core.presets import PRESETS
+from fanbeam.export.design import Design
 from fanbeam.gateware.blocks import WHOLE
 from fanbeam.gateware.filter.chain import convolver_for
 from fanbeam.gateware.verilog.convert import ports
@@ -65,25 +65,27 @@ _USE = {
 }
 
 
-def preamble(core: Core, block: str, component: wiring.Component, name: str) -> str:
-    preset = next((key for key, named in PRESETS.items() if named == core), f"{name}.pinned.toml")
-    option = "" if block == WHOLE else f" --block {block}"
-    kernel = core.binary_kernel
+def preamble(design: Design) -> str:
+    core, block, component = design.core, design.block, design.component
+    if design.accelerator:
+        notes = _accelerator_notes(component)
+    else:
+        notes = (
+            _core_notes(core, component) if block == WHOLE else _block_notes(core, block, component)
+        )
+    # No comment may begin with the name, since tools take some first words for commands.
     sections = {
-        f"{name}: the {block} of a fan-beam CT reconstructor. Made by fanbeam "
-        f"{metadata.version('fanbeam')} with": [
-            f"fanbeam verilog --core {preset}{option} --name {name} -o ."
-        ],
+        f"Module {design.name}: the {block} of a fan-beam CT reconstructor. Made by fanbeam "
+        f"{metadata.version('fanbeam')} with": [design.command()],
         "Parameters": _wrapped(
             f"{core.lanes} lanes; tiles of {core.tile_width} x {core.tile_height}; up to "
-            f"{core.max_views} views of {core.max_elements} elements; {core.interpolation} "
-            f"interpolation; a {core.convolver} convolver for the {core.kernel.filter_name} filter "
-            f"in {kernel.groups} groups; fingerprint {core.fingerprint:08X}."
+            f"{core.max_views} views of {design.filter_core.max_elements} elements; "
+            f"{core.interpolation} interpolation; a {core.convolver} convolver for the "
+            f"{core.kernel.filter_name} filter in {design.filter_core.binary_kernel.groups} "
+            f"groups; fingerprint {design.identity[registers.FINGERPRINT]:08X}."
         ),
-        "Ports": _port_lines(component),
-        **(
-            _core_notes(core, component) if block == WHOLE else _block_notes(core, block, component)
-        ),
+        "Ports": _port_lines(design),
+        **notes,
     }
     paragraphs = [
         f"// {title}\n" + "".join(f"//   {line}\n" for line in lines)
@@ -96,9 +98,13 @@ def _wrapped(*paragraphs: str) -> list[str]:
     return [line for text in paragraphs for line in textwrap.wrap(text, 95)]
 
 
-def _port_lines(component: wiring.Component) -> list[str]:
-    lines = [f"in   1 {'clk':24}rising edge", f"in   1 {'rst':24}synchronous, active high"]
-    for port, member in ports(component).items():
+def _port_lines(design: Design) -> list[str]:
+    level = "low" if design.reset_low else "high"
+    lines = [
+        f"in   1 {'clk':24}rising edge",
+        f"in   1 {design.reset:24}synchronous, active {level}",
+    ]
+    for port, member in ports(design.component).items():
         shape = Shape.cast(member.shape)
         note = "signed" * shape.signed
         if isinstance(member.shape, data.Layout):
@@ -146,6 +152,21 @@ def _array_latency(core: Core, drain: int) -> str:
         f"each pixel of the tile. Within about {drain} clocks of the last view's sweep, the pixels "
         "begin to leave, one each clock."
     )
+
+
+def _accelerator_notes(component: wiring.Component) -> dict[str, list[str]]:
+    return {
+        "Use": _wrapped(
+            "Firmware gives it, through s_axil, the addresses of a stack of sinograms, of their "
+            "images and of scratch memory, and starts it. irq rises when the run has ended, well "
+            "or not. The C library beside this file does all of that.",
+            "m_axi has one ID. Its bursts are incrementing, of whole beats, and within aligned "
+            "blocks of 16 beats. A write burst is offered only once all its data is at hand, and "
+            "read data is never held up.",
+            "One clock of reset is enough, if the bus is reset with it. The registers then wait "
+            f"about {component.reset_clocks} clocks. To stop a run on a live bus, abort it.",
+        )
+    }
 
 
 def _core_notes(core: Core, component: wiring.Component) -> dict[str, list[str]]:

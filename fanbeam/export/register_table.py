@@ -1,15 +1,16 @@
 """The registers, as Markdown."""
 
-from fanbeam.core import Core, registers
+from fanbeam.core import registers
+from fanbeam.export.design import Design
 
 _ACCESS = {"r": "read", "w": "write", "rw": "read, write"}
 
 
-def register_tables(core: Core) -> str:
+def register_tables(design: Design) -> str:
     """The registers, the tables and the named bits."""
-    constants, tables = registers.identity(core), registers.tables(core)
+    constants, tables = design.identity, design.tables
     lines = ["| Address | Name | Access | Meaning | In this core |", "| --- " * 5 + "|"]
-    for register in (*registers.words(core), *tables):
+    for register in (*design.words, *tables):
         fact = f"{tables[register]} words" if register in tables else ""
         if register in constants:
             value = constants[register]
@@ -19,7 +20,7 @@ def register_tables(core: Core) -> str:
             f"| {register.meaning} | {fact} |"
         )
     lines += ["", "| Register | Bit | Name | Meaning |", "| --- " * 4 + "|"]
-    for register in registers.words(core):
+    for register in design.words:
         if register.bits is not None:
             meanings = registers.BIT_MEANINGS[register.bits]
             lines += [
@@ -29,11 +30,11 @@ def register_tables(core: Core) -> str:
     return "\n".join(lines) + "\n"
 
 
-def register_page(core: Core, name: str) -> str:
+def register_page(design: Design) -> str:
     return (
-        f"# Registers of `{name}`\n\n"
+        f"# Registers of `{design.name}`\n\n"
         "Each is 32 bits wide, at a byte address, and is written whole. A write that cannot be\n"
         "honoured changes nothing, is answered with SLVERR and sets `REFUSED_WRITE`. While the\n"
         "core is busy, only `CONTROL` can be written. A read of a table, or of an address that is\n"
-        "not listed, is answered with SLVERR.\n\n" + register_tables(core)
+        "not listed, is answered with SLVERR.\n\n" + register_tables(design)
     )

@@ -7,7 +7,7 @@ from fanbeam.arrays import Ints
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.job import Job
-from fanbeam.export.templates import filled
+from fanbeam.export.design import Design
 from fanbeam.model import stimulus
 
 _ROW_WORDS = 8
@@ -24,7 +24,8 @@ def _lasts(lengths: list[int]) -> Ints:
     return np.concatenate([np.arange(length) == length - 1 for length in lengths]).astype(np.int64)
 
 
-def testbench(core: Core, name: str) -> str:
+def testbench(design: Design) -> str:
+    core = design.core
     job = _job(core)
     outcome, packets, writes = model.run(job), list(job.packets()), job.setup.writes()
     words = np.concatenate(packets) | _lasts([len(packet) for packet in packets]) << SAMPLE_BITS
@@ -33,9 +34,8 @@ def testbench(core: Core, name: str) -> str:
     reads = [(key.address, word) for key, word in (registers.identity(core) | state).items()]
     vectors = np.concatenate([np.ravel(part) for part in (writes, words, pixels, reads)])
     rows = np.pad(vectors, (0, -len(vectors) % _ROW_WORDS)).astype(">u4").reshape(-1, _ROW_WORDS)
-    return filled(
+    return design.filled(
         "testbench.v.in",
-        name,
         writes=len(writes),
         words=len(words),
         pixels=len(pixels),

@@ -27,7 +27,7 @@ _CASE = re.compile(r"^( +)casez .*\n(?:\1 .*\n)*(?=\1endcase)", re.M)
 
 
 def restyled(text: str, top: str, ports: Sequence[str]) -> str:
-    """Modules named `top` and `top_...`, each once, with `ports` in this order on the first."""
+    """Modules named `top` and `top__...`, each once, with `ports` in this order on the first."""
     sources = {match[1].strip("\\ "): match for match in _MODULE.finditer(text)}
     module_names: dict[str, str] = {}
     """By the module's text."""
@@ -49,7 +49,8 @@ def restyled(text: str, top: str, ports: Sequence[str]) -> str:
         module = _with_port_list(_with_start(body), order)
         if module not in module_names:
             parts = [plain(part).rstrip("_") for part in path[len(top) :].split(".")[1:]]
-            name = "_".join([top, *parts])
+            # No top module has a double underscore, so two designs' names never meet.
+            name = f"{top}__{'_'.join(parts)}" if parts else top
             while name in module_names.values():
                 name += "_"
             module_names[module] = name

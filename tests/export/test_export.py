@@ -15,6 +15,7 @@ from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.export import export
 from fanbeam.export.c_headers import scan_header
+from fanbeam.export.design import Design
 from fanbeam.export.register_table import register_tables
 from fanbeam.gateware.blocks import blocks_of
 from fanbeam.planning.planner import plan_scan
@@ -64,9 +65,11 @@ def lint(folder, *files):
 def test_the_command_in_the_header_makes_the_same_bytes(exported, tmp_path):
     verilog = (exported / "ct.v").read_text()
     (tmp_path / "ct.pinned.toml").write_bytes((exported / "ct.pinned.toml").read_bytes())
-    command = verilog.splitlines()[1].removeprefix("//").split()
+    (tmp_path / "ct.scan.toml").write_bytes((exported / "ct.scan.toml").read_bytes())
+    command = re.search("Made with: (.*)", (exported / "ct_scan.h").read_text())[1].split()
+    assert set(verilog.splitlines()[1].removeprefix("//").split()) < set(command)
     run(["env", "PYTHONHASHSEED=7", sys.executable, "-m", *command], tmp_path)
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.iterdir())) == len(list(exported.iterdir()))
     for file in tmp_path.iterdir():
         assert file.read_bytes() == (exported / file.name).read_bytes(), file.name
 
@@ -75,11 +78,12 @@ def test_names_are_plain_and_prefixed_and_no_path_is_named(exported):
     for file in exported.glob("ct*"):
         text = file.read_text("ascii")
         assert str(exported.parent) not in text and not re.search(r"\.py\b", text), file.name
+        assert "SPDX-License-Identifier: BSD-2-Clause" in text[:400], file.name
     verilog = (exported / "ct.v").read_text()
     modules = re.findall(r"^module (\S+)", verilog, re.M)
-    assert modules[0] == "ct" and all(module.startswith("ct_") for module in modules[1:])
+    assert modules[0] == "ct" and all(module.startswith("ct__") for module in modules[1:])
     assert sum(module.endswith("interpolator") for module in modules) == 1 < CORE.lanes
-    assert not re.search(r"\\|__|\$(?!signed|unsigned)", verilog)
+    assert not re.search(r"\\|(?<!ct)__|\$(?!signed|unsigned)", verilog)
     assert "initial begin" not in verilog
     assert re.findall(r"lint_off (\w+)", verilog) == ["WIDTHEXPAND", "WIDTHTRUNC"]
 
@@ -97,8 +101,19 @@ def test_lint_is_silent(exported):
     ],
 )
 def test_two_cores_share_a_design(exported, tmp_path, name):
-    export(SMALL_CORES[name], tmp_path, name="other")
-    lint(tmp_path, "-Wno-MULTITOP", "other.v", exported / "ct.v")
+    export(SMALL_CORES[name], tmp_path, name="ct_filter")
+    lint(tmp_path, "-Wno-MULTITOP", "ct_filter.v", exported / "ct.v")
+
+
+def test_a_name_may_begin_like_one_of_verilators_comments(tmp_path):
+    export(SMALL_CORES["triangles"], tmp_path, name="verilator_ct", reset_low=True)
+    lint(tmp_path, "verilator_ct_tb.v", "verilator_ct.v")
+
+
+def test_a_pinned_kernel_does_not_depend_on_the_threads_of_blas(tmp_path):
+    code = "import fanbeam; print(fanbeam.Core(max_elements=1024).kernel.pinned(1024))"
+    commands = (["env", f"OPENBLAS_NUM_THREADS={n}", sys.executable, "-c", code] for n in (1, 2))
+    assert len({run(command, tmp_path) for command in commands}) == 1
 
 
 @pytest.mark.parametrize(
@@ -211,13 +226,17 @@ def test_what_firmware_must_add_is_said(inputs, core, detector, step, duty):
     scan = replace(Scan.load(inputs / "scan.toml"), detector=detector, angles=angles)
     geometry = scan.geometry(8, 40)
     with pytest.warns(FanbeamWarning, match=duty):
-        header = scan_header(plan_scan(core, geometry, choose_grid(geometry)), "ct")
+        header = scan_header(
+            Design(core=core, name="ct"), plan_scan(core, geometry, choose_grid(geometry))
+        )
     assert duty in " ".join(header.split())
 
 
 def test_the_manual_lists_the_registers():
     page = Path(__file__).parents[2] / "docs" / "integration.md"
-    assert register_tables(load_core("ulx3s-25f")).split("\n\n")[1] in page.read_text("utf-8")
+    assert register_tables(Design(core=load_core("ulx3s-25f"), name="ct")).split("\n\n")[
+        1
+    ] in page.read_text("utf-8")
     for register in (*registers.words(CORE), *registers.tables(CORE)):
         assert f"| 0x{register.address:04X} | `{register.name}` |" in page.read_text("utf-8")
 
@@ -252,6 +271,9 @@ def test_a_failed_export_changes_nothing(tmp_path):
         (["--block", "lookups"], "did you mean 'lookup'"),
         (["--scan", "scan.toml", "--views", 8, "--elements", 41], "larger max_elements"),
         (["-o", "scan.toml"], "is not a folder"),
+        (["--bus", "memory", "--bus-bits", 48], "32, 64 or 128"),
+        (["--bus", "memory", "--scan", "scan.toml"], "leave out --scan"),
+        (["--bus-bits", 32], "need --bus memory"),
     ],
 )
 def test_mistakes_are_named(inputs, monkeypatch, capsys, options, message):

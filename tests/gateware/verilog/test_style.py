@@ -5,6 +5,7 @@ from amaranth.back import rtlil, verilog
 from small_cores import SMALL_CORES
 from tools import run
 
+from fanbeam.core import registers
 from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.bus.splitter import PacketSplitter
 from fanbeam.gateware.verilog.convert import ports, to_verilog
@@ -18,7 +19,11 @@ def test_names_are_plain_and_distinct():
     ]  # fmt: skip
 
 
-@pytest.mark.parametrize("block", [RegisterFile, PacketSplitter])
+def register_file(core):
+    return RegisterFile(core, registers.identity(core), registers.tables(core))
+
+
+@pytest.mark.parametrize("block", [register_file, PacketSplitter])
 def test_yosys_finds_no_difference_in_twelve_clocks(tmp_path, block):
     # These limits are the most that their registers hold, so some comparisons are decided.
     core = SMALL_CORES["brimful"].replace(max_views=7, max_elements=31)

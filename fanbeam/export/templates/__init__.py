@@ -11,5 +11,5 @@ class _Template(Template):
 
 
 def filled(file: str, name: str, **values: object) -> str:
-    text = (resources.files("fanbeam.export") / file).read_text("utf-8")
+    text = (resources.files(__name__) / file).read_text("utf-8")
     return _Template(text).substitute(name=name, NAME=name.upper(), **values)

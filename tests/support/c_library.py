@@ -1,0 +1,108 @@
+"""The export's C library under the sanitizers, with the golden model in the core's place."""
+
+import os
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from tools import run
+
+from fanbeam.core import accelerator as layout
+from fanbeam.core import registers
+from fanbeam.core.job import ArcTables, Setup
+from fanbeam.export.c_headers import core_header
+from fanbeam.export.library import library_files
+from fanbeam.model.accelerator import run_slice
+
+DETECTORS = ("flat", "arc", "uniform", "parallel")
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wshadow", "-pedantic", "-Werror"]
+_SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
+
+
+class Refused(Exception):
+    pass
+
+
+class Planned(NamedTuple):
+    size: int
+    pixel_size: float
+    unit: float
+    weights: np.ndarray
+    words: dict[int, int]
+
+
+def scan_numbers(scan, views, elements, size=0, pixel_size=0, center=(0, 0)):
+    return [
+        DETECTORS.index(scan.detector), scan.source_to_center or 0, scan.source_to_detector or 0,
+        scan.detector_pitch, scan.center_offset or 0, views, elements, 0, 0, size or 0,
+        pixel_size or 0, *center, views, *scan.view_angles(views),
+    ]  # fmt: skip
+
+
+class Library:
+    def __init__(self, design, folder):
+        self.design, self.folder = design, folder
+        for end, text in ({".h": core_header(design)} | library_files(design)).items():
+            (folder / f"ct{end}").write_text(text)
+        sources = ["ct_plan.c", "ct_run.c", Path(__file__).parents[1] / "export" / "firmware.c"]
+        run(["gcc", *STRICT, *_SANITIZERS, "-g", "-I.", *sources, "-lm", "-o", "firmware"], folder)
+
+    def plan(self, numbers):
+        result = subprocess.run(
+            ["./firmware"], cwd=self.folder, input=np.array(numbers, float).tobytes(), timeout=120,
+            capture_output=True, env=os.environ | {"ASAN_OPTIONS": "detect_leaks=0"},
+        )  # fmt: skip
+        assert result.returncode == 0, result.stderr.decode()[:3000]
+        if result.stdout.startswith(b"refused"):
+            raise Refused(result.stdout.decode())
+        size, pixel_size, unit = map(float, result.stdout.split())
+        weights = self.saved("weights", np.int16).reshape(int(numbers[5]), -1) / 32767
+        words = dict(self.saved("writes", np.uint32).reshape(-1, 2).tolist())
+        return Planned(int(size), pixel_size, unit, weights, words)
+
+    def saved(self, name, kind):
+        return np.fromfile(self.folder / name, kind)
+
+    def image(self, numbers, sinogram):
+        """As firmware gets it, with a run more for each overflow."""
+        peak, errors = np.abs(sinogram).max(), []
+        while True:
+            planned = self.plan([*numbers, *errors])
+            samples = np.rint(sinogram / peak * 32767 * planned.weights).astype(np.int16)
+            pixels, flags = run_slice(self.design.accelerator, self.program(planned), samples)
+            if not flags:
+                return pixels.reshape(planned.size, -1) * planned.unit * peak / 32767
+            errors.append(flags)
+
+    def program(self, planned):
+        words, scratch = planned.words, self.saved("scratch", "<u2")
+
+        def table(register):
+            count = sum(0 <= address - register.address < 4 * size[register] for address in words)
+            return np.array([words[register.address + 4 * n] for n in range(count)])
+
+        def listed(register, rows, columns):
+            return scratch[words[register.address] // 2 :][: rows * columns].reshape(rows, columns)
+
+        size, views, arc = self.design.tables, words[registers.VIEWS.address], None
+        if words[registers.MODE.address] and registers.MATRIX in size:
+            matrix, boost = table(registers.MATRIX).reshape(16, 16), words[registers.BOOST.address]
+            arc = ArcTables(coefficients=matrix, taper=table(registers.TAPER), boost=boost)
+        elif words[registers.MODE.address]:
+            arc = ArcTables(coefficients=table(registers.ARC), taper=table(registers.TAPER))
+        tile = registers.tile_packet_words(self.design.array_core) + views * layout.WINDOW_WORDS
+        settings = ("IMAGE_PIXELS", "OVERSAMPLING", "VALUE_SHIFT", "SUM_SHIFT")
+        return layout.Program(
+            setup=Setup(
+                views=views,
+                preweights=table(registers.PREWEIGHT),
+                reciprocal=table(registers.RECIPROCAL),
+                detector_map=table(registers.DETECTOR_MAP),
+                arc=arc,
+            ),
+            view_list=listed(layout.VIEW_LIST, views, layout.VIEW_WORDS),
+            tile_list=listed(layout.TILE_LIST, words[layout.TILES.address], tile),
+            row_list=listed(layout.ROW_LIST, words[layout.ROWS.address], layout.ROW_WORDS),
+            **{name.lower(): words[getattr(layout, name).address] for name in settings},
+        )
