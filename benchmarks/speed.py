@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from exports import memory, plain
 from links import board_seconds, host_run, model_images
 from outside_scans import named_folder
 from workloads import FANBEAM, Work, head, htc, table, timed_command
@@ -167,7 +168,7 @@ def host(work: Work, folder: Path) -> None:
 def wide(work: Work, folder: Path) -> None:
     region = head(1944, 3601, 512)
     edge = replace(region, grid=replace(region.grid, center=(0, 72)))
-    whole = replace(region, grid=Grid(size=512, pixel_size=2 * region.geometry.fov_radius / 512))
+    whole = replace(region, grid=region.whole_field)
 
     def error(each: Work) -> str:
         exact = each.reconstruct(each.stack(1), engine="float").image
@@ -225,7 +226,8 @@ def engines(work: Work, folder: Path) -> None:
 
 
 SECTIONS: dict[str, Callable[[Work, Path], None]] = {
-    section.__name__: section for section in (builds, boards, link, host, wide, growth, engines)
+    section.__name__: section
+    for section in (builds, boards, link, host, wide, growth, memory, plain, engines)
 }
 
 

@@ -33,6 +33,10 @@ class Work:
     def updates(self) -> int:
         return self.grid.size**2 * len(self.sinogram)
 
+    @property
+    def whole_field(self) -> Grid:
+        return Grid(size=self.grid.size, pixel_size=2 * self.geometry.fov_radius / self.grid.size)
+
     def stack(self, slices: int) -> Floats:
         """Each is the scan at another strength."""
         return self.sinogram * np.linspace(1, 0.5, slices)[:, None, None]
