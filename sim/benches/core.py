@@ -1,6 +1,5 @@
 """The whole core against `model.run`, through its AXI ports."""
 
-from collections.abc import Callable, Coroutine
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from fanbeam.sim.benches.axi import AxiBench
 from fanbeam.sim.benches.bench import bench_core, crossing_stalls, now
 
 
-def _if_scheduled(test: Callable[[Any], Coroutine[Any, Any, None]]) -> object:
+def _if_scheduled(test: Any) -> object:
     """Not `skip`, which cocotb overrules for every test that a filter matches."""
     return cocotb.test()(test) if bench_core().scheduled else test
 
