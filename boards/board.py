@@ -58,6 +58,8 @@ class Board:
     """An Ethernet board's address, if not the usual one."""
     seed: int = 1
     """nextpnr's seed."""
+    reroute: bool = False
+    """Have the router try again on connections that miss the clock, for a design that is close."""
     loader: str | None = None
     """The board's name in openFPGALoader."""
     pll_on_pad: bool = False

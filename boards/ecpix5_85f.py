@@ -27,5 +27,6 @@ board = Board(
     ethernet=Ethernet(tx_delay_ns=2, rx_delay_ns=0),
     ring_bytes=8192,
     seed=1,
+    reroute=True,
     loader="ecpix5",
 )

@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ REPORT_FORMAT = 1
 _BITSTREAM_SUFFIXES = (".bit", ".bin", ".svf", ".asc", ".config")
 _MOST_ROUNDS = 2000
 """Of placing or routing, where nextpnr sets no limit. A build that ends takes about 600."""
+_MOST_REROUTES = 60
+"""Rounds in which the wires all but fit and the clock is missed. nextpnr would go on for 1500."""
 _TIMING_FILE = f"{NAME}.timing.json"
 _PLACED_FILE = f"{NAME}.placed.json"
 _DELAYS_FILE = f"{NAME}.sdf"
@@ -61,7 +64,7 @@ def build(
         if family.options_once_pinned:
             _pin_blocks(route, board, folder, status)
             route += family.options_once_pinned.split()
-        route += ["--write", _PLACED_FILE]
+        route += ["--write", _PLACED_FILE, *["--tmg-ripup"] * board.reroute]
         if family.slowest_paths:
             route += ["--sdf", _DELAYS_FILE]
         usage = _place_and_route(route, board, folder, status)
@@ -139,8 +142,17 @@ def _place_and_route(
 ) -> dict[str, tuple[int, int]]:
     """Used and available cells of each kind."""
     usage: dict[str, tuple[int, int]] = {}
+    reroutes = count(1)
 
     def follow(line: str) -> None:
+        if (
+            re.search(r" overused=\d{1,2} .* tmgfail=[1-9]", line)
+            and next(reroutes) > _MOST_REROUTES
+        ):
+            raise FanbeamError(
+                f"the design misses its clock of {float(board.pll.mhz):g} MHz however it is "
+                "routed; try another --seed, a lower --clock or fewer lanes"
+            )
         if cells := re.match(r"Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", line):
             usage[cells[1]] = int(cells[2]), int(cells[3])
         elif step := re.search(r"[Aa]t iteration #(\d+)(, type|: temp)", line):

@@ -169,6 +169,14 @@ def test_board_file_builds_for_the_ecp5(stand_in, tmp_path):
 
 
 @pytest.mark.slow
+def test_rerouting_gives_up_on_a_hopeless_clock(stand_in, tmp_path):
+    (tmp_path / "board.py").write_text(BOARD_FILE)
+    board = load_board(tmp_path / "board.py", reroute=True, clock_mhz=380)
+    with pytest.raises(FanbeamError, match="however it is routed"):
+        build(board, tmp_path)
+
+
+@pytest.mark.slow
 def test_ice40_without_a_pll_pad_builds(stand_in, tmp_path):
     core = load_core("icebreaker").replace(tile_width=32, tile_height=32)
     board = Board(platform=ICE40HX8KBEVNPlatform, core=core, clock_mhz=48, max_baud=12_000_000)
