@@ -55,7 +55,7 @@ class Rounder:
         # The last coefficients fall as 1/reach**(order + 1), and want a few bits of their own.
         bits = min(max((self._order + 1) * self._reaches[-1].bit_length() + 6, 16), WIDEST_SHIFT)
         # The last digits of a fit change with BLAS's threads, and a pinned kernel must not.
-        gains = [float(f"{gain:.9g}") for gain in _l1_norm(self._unrounded) / (_FILLS * 2**bits)]
+        gains = [float(f"{gain:.12g}") for gain in _l1_norm(self._unrounded) / (_FILLS * 2**bits)]
         still = self._system(self._reaches, self._ideal, 0)
         moving = self._system(self._reaches, self._ideal, len(self._exact))
         kernels = [self._solve(still, gain)[1] for gain in gains]

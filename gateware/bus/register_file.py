@@ -132,7 +132,9 @@ class RegisterFile(wiring.Component):
             settings.append((self.boost, is_at(registers.BOOST) & fits))
         for register, low, high, step in self._settings:
             name = register.name.lower()
-            fits = in_range(low, high, name) & ~word[: bits_for(step)].any()
+            fits = ~word[: bits_for(step)].any()
+            if high - low < 2**32 - 1:
+                fits &= in_range(low, high, name)
             settings.append((getattr(self, name), is_at(register) & fits))
         tables = Cat(is_at(table, words) for table, words in self._tables.items())
         is_control = is_at(registers.CONTROL)

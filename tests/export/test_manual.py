@@ -66,7 +66,7 @@ def test_the_vendors_files_name_every_port(tmp_path, bus):
     export(SMALL_CORES["triangles"], tmp_path, name="ct", bus=bus, reset_low=True)
     assert "%" not in run(["verilator", "--lint-only", "ct.v"], tmp_path)
     head = (tmp_path / "ct.v").read_text().partition("\n);\n")[0]
-    ports = set(re.findall(r"^  (?:in|out)put .*?(\w+),?$", head, re.M))
+    ports = set(re.findall(r"^  (?:in|out)put \w+ (?:\[\S+\] )?(\w+)", head, re.M))
     listed = re.findall(r"add_interface_port \w+ (\w+)", (tmp_path / "ct_hw.tcl").read_text())
     assert "rst_n" in ports and set(listed) == ports
     assert head.count("X_INTERFACE_INFO") == len(ports - {"busy", "error"})
