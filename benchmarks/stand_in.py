@@ -14,6 +14,7 @@ import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,8 @@ from fanbeam.host.session import TileWork
 from fanbeam.host.udp.datagrams import pack_pixels, sealed
 
 _UDP_SEGMENT, _UDP_GRO = 103, 104
-_MOST_SEGMENTS = 60
+_MOST_SEGMENTS = 48 if sys.platform == "linux" else 1
+_IN_USE = int(Reply.OWNED | Reply.USED)
 _ROOM = max(protocol.RING_SIZES) // 2
 _IDLE_SECONDS = 600
 _HEADER = protocol.DATA_HEADER.size
@@ -67,7 +69,7 @@ class StandIn:
             self._bits = int(saved["bits"])
             self._registers: dict[int, int] = dict(saved["registers"].tolist())
             self._tiles = [
-                (2 * words, self._slots(saved[f"arr_{number}"]))
+                (2 * words, self._batches(saved[f"arr_{number}"]))
                 for number, words in enumerate(saved["words"].tolist())
             ]
         self._reset(None)
@@ -77,35 +79,44 @@ class StandIn:
         self._accepted = self._position = self._ticket = self._grant = 0
         self._tiles_done = self._bytes_due = 0
         self._partial = b""
-        self._output: deque[bytes] = deque()
+        self._output: deque[list[bytes]] = deque()
 
-    def _slots(self, pixels: NDArray[np.int32]) -> list[bytes]:
+    def _batches(self, pixels: NDArray[np.int32]) -> list[list[bytes]]:
         packed, size = pack_pixels(pixels, self._bits), protocol.slot_units(self._bits) * self._bits
-        return [packed[start : start + size] for start in range(0, len(packed), size)]
+        *full, last = (packed[start : start + size] for start in range(0, len(packed), size))
+        starts = range(0, len(full), _MOST_SEGMENTS)
+        return [*(full[start : start + _MOST_SEGMENTS] for start in starts), [last]]
 
     def serve(self) -> None:
         buffer = memoryview(bytearray(1 << 16))
         while True:
             count, host = self._link.recvfrom_into(buffer)
-            for start in range(0, count, DATAGRAM_BYTES):
+            for start in range(self._skip_samples(buffer, count), count, DATAGRAM_BYTES):
                 end = min(start + DATAGRAM_BYTES, count)
                 _, kind, session, number = protocol.DATA_HEADER.unpack_from(buffer, start)
                 if kind:
                     self._obey(kind, session, number, host)
                 elif number == self._accepted and session == self._session:
                     self._accepted += 1
-                    if self._bytes_due > DATAGRAM_BYTES:
-                        self._bytes_due -= end - start - _HEADER - CHECK_BYTES
-                    else:
-                        self._run(bytes(buffer[start + _HEADER : end - CHECK_BYTES]))
+                    self._run(bytes(buffer[start + _HEADER : end - CHECK_BYTES]))
             self._send_pixels(host)
+
+    def _skip_samples(self, batch: memoryview, count: int) -> int:
+        """Accept at once those first datagrams that lie inside a tile. Returns their bytes."""
+        payload = DATAGRAM_BYTES - _HEADER - CHECK_BYTES
+        if protocol.DATA_HEADER.unpack_from(batch)[1:] != (0, self._session, self._accepted):
+            return 0
+        whole = max(min(count // DATAGRAM_BYTES, (self._bytes_due - 1) // payload), 0)
+        self._accepted += whole
+        self._bytes_due -= whole * payload
+        return whole * DATAGRAM_BYTES
 
     def _obey(self, kind: int, session: int, number: int, host: tuple[str, int]) -> None:
         if kind == Request.OPEN and session != self._session:
             self._reset(session)
         self._ticket, self._grant = number & 0xFFFF, number >> 16
-        flags = Reply.REFUSED if kind == Request.CLOSE else Reply.OWNED
-        self._link.sendto(self._reply(flags | Reply.USED, b""), host)
+        flags = int(Reply.REFUSED | Reply.USED) if kind == Request.CLOSE else _IN_USE
+        self._link.sendto(self._replies(flags, [b""])[0], host)
 
     def _run(self, commands: bytes) -> None:
         rest = self._partial + commands
@@ -120,7 +131,7 @@ class StandIn:
                 self._bytes_due = self._tiles[self._tiles_done % len(self._tiles)][0]
             elif command == Command.READ:
                 word = self._registers.get(int.from_bytes(rest[:2], "little") & ~3, 0)
-                self._output += self._slots(np.array([word & 0xFFFF, word >> 16], np.int32))
+                self._output += self._batches(np.array([word & 0xFFFF, word >> 16], np.int32))
                 rest = rest[2:]
             elif len(rest) >= 6:
                 address, word = struct.unpack_from("<HI", rest)
@@ -129,30 +140,24 @@ class StandIn:
                 break
         self._partial = rest
 
-    def _reply(self, flags: int, pixels: bytes) -> bytes:
-        header = protocol.REPLY_HEADER.pack(
-            protocol.REPLY_MAGIC, flags, self._session or 0, self._accepted,
-            self._position & 0xFFFFFFFF, self._ticket, _ROOM, self._bits,
+    def _replies(self, flags: int, slots: Sequence[bytes]) -> list[bytes]:
+        """The slots are of one size."""
+        header = partial(
+            protocol.REPLY_HEADER.pack, protocol.REPLY_MAGIC, flags, self._session or 0,
+            self._accepted,
         )  # fmt: skip
-        self._position += len(pixels)
-        return sealed(header + pixels)
+        first, size, ticket, bits = self._position, len(slots[0]), self._ticket, self._bits
+        self._position += size * len(slots)
+        return [
+            sealed(header(first + size * number & 0xFFFFFFFF, ticket, _ROOM, bits) + slot)
+            for number, slot in enumerate(slots)
+        ]
 
     def _send_pixels(self, host: tuple[str, int]) -> None:
-        flags, most = int(Reply.OWNED | Reply.USED), _MOST_SEGMENTS * (sys.platform == "linux") or 1
         while self._output and (self._position >> protocol.GRANT_SHIFT) - self._grant & 0x8000:
-            size, batch = len(self._output[0]), [self._reply(flags, self._output.popleft())]
-            while (
-                self._output
-                and len(self._output[0]) == size
-                and len(batch) < most
-                and (self._position >> protocol.GRANT_SHIFT) - self._grant & 0x8000
-            ):
-                batch.append(self._reply(flags, self._output.popleft()))
-            if len(batch) == 1:
-                self._link.sendto(batch[0], host)
-            else:
-                cut = socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", len(batch[0]))
-                self._link.sendmsg(batch, [cut], 0, host)
+            batch = self._replies(_IN_USE, self._output.popleft())
+            cut = socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", len(batch[0]))
+            self._link.sendmsg([b"".join(batch)], [cut] * (len(batch) > 1), 0, host)
 
 
 def main(path: Path) -> None:
@@ -163,10 +168,11 @@ def main(path: Path) -> None:
             # A batch then arrives whole, as it would reach a network card that cuts it up itself.
             link.setsockopt(socket.IPPROTO_UDP, _UDP_GRO, 1)
         link.bind(("127.0.0.1", 0))
-        link.settimeout(_IDLE_SECONDS)
+        # Python's own timeout would cost a second system call for every datagram.
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", _IDLE_SECONDS, 0))
         stand_in = StandIn(path, link)
         print("udp://{}:{}".format(*link.getsockname()), flush=True)
-        with suppress(TimeoutError):
+        with suppress(BlockingIOError):
             stand_in.serve()
 
 

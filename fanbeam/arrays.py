@@ -17,5 +17,13 @@ def nearest_integers(values: Floats) -> Ints:
     return np.rint(values).astype(np.int64)
 
 
+def keep_freed_memory() -> None:
+    """Spare each slice's arrays the page faults of fresh memory.
+
+    glibc gives large blocks back to the system until one as large has been freed (mallopt(3)).
+    """
+    np.empty(30 << 20, dtype=np.uint8)
+
+
 def no_progress(done: int, total: int) -> None:
     """The `Progress` of a caller that shows none."""

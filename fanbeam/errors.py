@@ -10,6 +10,10 @@ class FanbeamError(Exception):
     """A problem that the user can mend. The message names the cause and the mend."""
 
 
+class LinkError(FanbeamError):
+    """A board cannot be reached. What it gave before stands, and another board can go on."""
+
+
 class FanbeamWarning(UserWarning):
     """The result stands, but the user should know how it came about."""
 

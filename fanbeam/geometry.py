@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from fanbeam.arrays import Floats, Mask
 
@@ -135,8 +134,16 @@ class Geometry:
         return float(high - low)
 
 
+def evenly_spaced(geometry: Geometry) -> bool:
+    """Whether the index is linear in a ray's slope, or on an arc in its angle."""
+    is_skewed = geometry.detector == "flat" and geometry.axis_shift != 0
+    return not (geometry.detector == "uniform" or geometry.lists_rays or is_skewed)
+
+
 def _extended(known_x: Floats, known_y: Floats, x: Floats) -> Floats:
     """A smooth curve through the known points that goes straight on past the ends."""
+    from scipy.interpolate import CubicSpline
+
     curve = CubicSpline(known_x, known_y)
     inside = np.clip(x, known_x[0], known_x[-1])
     return np.asarray(curve(inside) + curve(inside, 1) * (x - inside))

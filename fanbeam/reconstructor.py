@@ -7,7 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from fanbeam import checks
-from fanbeam.arrays import Floats, Progress, no_progress
+from fanbeam.arrays import Floats, Progress, keep_freed_memory, no_progress
 from fanbeam.engines import EngineOptions, Run, open_engine
 from fanbeam.errors import FanbeamError
 from fanbeam.measurement.opening import Measurement
@@ -52,6 +52,7 @@ class Reconstructor:
                 "file with --scan (docs/your-scan.md shows one)"
             )
         self._imaging = imaging
+        keep_freed_memory()
         with checks.recording() as record:
             self._slices = Slices(measurement, preparing)
             self._settled = Settled(self._slices, measurement.scan, preparing)
@@ -70,7 +71,6 @@ class Reconstructor:
     def images(self, progress: Progress = no_progress) -> Iterator[Floats]:
         """Each slice's image in turn. Only a few slices are in memory at a time."""
         imaging, prepared, indices = self._imaging, self._prepared, self._slices.indices
-        self._warn(self._settled.geometry_warnings())
         options = EngineOptions(
             core=imaging.core, filter=imaging.filter, method=imaging.method, port=imaging.port,
             filter_on=imaging.filter_on,
@@ -78,6 +78,7 @@ class Reconstructor:
         run = Run(self.grid, len(indices), progress, lambda message: self._warn([message]))
         self._tally, stored = Tally(), self._slices.stored(indices)
         with open_engine(imaging.engine, options, run) as engine:
+            self._warn(self._settled.geometry_warnings())
             for part, offset in prepared.runs:
                 framing = prepared.framing.at_offset(offset)
                 outside = ~self.grid.within(framing.imaged.fov_radius)

@@ -1,5 +1,7 @@
 """The `fanbeam` command. Each subcommand is the `command` of the module of its name."""
 
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -79,6 +81,8 @@ def _fill_closed_streams() -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. A user's mistake ends with one message and exit status 2."""
     _fill_closed_streams()
+    # Otherwise the interpreter spends a fifth of a second taking SciPy apart.
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", FanbeamWarning)
         warnings.showwarning = _show_warning

@@ -16,6 +16,7 @@ from fanbeam.host.session import FlowingPort, identify
 from fanbeam.planning.filtering import place_of
 
 ENGINES = ("model", "float", "sim", "board")
+_PIXELS_WORTH_A_PROCESS = 2**23
 
 
 @contextmanager
@@ -30,10 +31,12 @@ def open_engine(name: str, options: EngineOptions, run: Run) -> Iterator[Engine]
         if options.port is not None:
             from fanbeam.host.ports import open_board
 
-            port = resources.enter_context(open_board(options.port))
-            chosen = identify(port, chosen)
+            is_long = run.slices * run.grid.size**2 >= _PIXELS_WORTH_A_PROCESS
+            port = resources.enter_context(open_board(options.port, apart=is_long))
 
         def core_of(geometry: Geometry) -> Core:
+            if port is not None:
+                return identify(port, chosen)
             grown = core_for(geometry.views, geometry.elements)
             return chosen or grown.replace(kernel=options.kernel(grown))
 

@@ -16,9 +16,11 @@ from fanbeam.engines.background import ahead
 from fanbeam.engines.engine import Report
 from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, tile_work
 
-_SLICES_AHEAD = 1
 _TILES_AHEAD = 6
 """Enough to keep the wire full while a slice is checked and written."""
+_SAMPLES_AHEAD = 2**21
+"""Small slices are over too soon for that, so more of them are under way at once."""
+_MOST_SLICES_AHEAD = 5
 
 
 class Slice(NamedTuple):
@@ -106,6 +108,13 @@ class FlowingDevice(BoardDevice):
     def __init__(self, port: FlowingPort) -> None:
         super().__init__(port)
         self._submit = port.submit
+        self._slices_ahead = 1
+
+    def load(self, setup: Setup) -> None:
+        super().load(setup)
+        # Windows are cut from longer views, whose length the set-up does not give.
+        fitting = 1 if setup.prefiltered else _SAMPLES_AHEAD // (setup.views * setup.elements)
+        self._slices_ahead = min(max(fitting, 1), _MOST_SLICES_AHEAD)
 
     def compute(self, job: Job, progress: Progress) -> Outcome:
         futures = [self._submit(work) for work in tile_work(job)]
@@ -114,14 +123,14 @@ class FlowingDevice(BoardDevice):
     def outcomes(
         self, slices: Iterable[Slice], progress: Progress, resources: ExitStack
     ) -> Iterator[tuple[Slice, Outcome]]:
-        ready = resources.enter_context(ahead(slices, _SLICES_AHEAD))
+        ready = resources.enter_context(ahead(slices, self._slices_ahead))
 
         def sent() -> Iterator[Slice | Future[Pixels]]:
             for each in ready:
                 yield each
                 yield from map(self._submit, tile_work(each.job))
 
-        under_way = resources.enter_context(ahead(sent(), _TILES_AHEAD))
+        under_way = resources.enter_context(ahead(sent(), _TILES_AHEAD * self._slices_ahead))
         for each in under_way:
             assert isinstance(each, Slice)
             yield each, _gathered(each.job, under_way.__next__, progress)

@@ -13,6 +13,8 @@ _FIRST_TILES, _FIRST_PIXELS = 4, 384
 """Of a run's first slice. A fault that spoils one pixel in a hundred gets past them once in 47."""
 _TILES_FOR_EACH_CHECK, _LATER_PIXELS = 8, 4
 """Of later slices. Every pixel has passed through every lane, so even a few test them all."""
+_EARLY_SLICES, _GATHERED = 16, 4
+"""After the early ones, one slice takes the checks of several, as filtering it is the cost."""
 
 
 def spots(job: Job, number: int) -> Iterator[tuple[int, Ints]]:
@@ -22,6 +24,8 @@ def spots(job: Job, number: int) -> Iterator[tuple[int, Ints]]:
     if number == 0:
         tiles = max(tiles, min(count, _FIRST_TILES))
         each = max(each, _FIRST_PIXELS // tiles)
+    elif number >= _EARLY_SLICES:
+        tiles, each = tiles * (number % _GATHERED == _GATHERED - 1), each * _GATHERED
     for chosen in rng.choice(count, tiles, replace=False).tolist():
         pixels = job.tiles[chosen].pixels
         yield chosen, rng.choice(pixels, min(each, pixels), replace=False)

@@ -122,7 +122,7 @@ def image_writer(
 
 
 def _as_stored(values: Floats, stored: str, name: object) -> memoryview:
-    if max(values.max(), -values.min()) > np.finfo(stored).max:
+    if values.dtype != stored and max(values.max(), -values.min()) > np.finfo(stored).max:
         raise FanbeamError(f"the image's values are too large for {name}; check --scale")
     return np.ascontiguousarray(values, stored).data
 

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from fanbeam.core import serial_protocol as protocol
 from fanbeam.core.serial_protocol import Request
-from fanbeam.errors import FanbeamError
+from fanbeam.errors import LinkError
 from fanbeam.host.framing import FrameReader, encode_frame
 
 TIMEOUT = 10.0
@@ -84,7 +84,7 @@ def pieces(chunks: Iterable[bytes], size: int) -> Iterator[bytes]:
 
 
 class Pipe:
-    """Resets the board, then delivers bytes each way once and in order, or raises FanbeamError.
+    """Resets the board, then delivers bytes each way once and in order, or raises LinkError.
 
     Losses are found from what the board echoes. Timers only ask again, so a slow board is never
     sent anything twice.
@@ -121,7 +121,7 @@ class Pipe:
     ) -> bytes:
         """Deliver `chunks` while collecting `wanted` bytes. `moved` counts both ways' bytes."""
         if self._interrupted:
-            raise FanbeamError(f"a transfer on {self._transport.name} broke off; open it again")
+            raise LinkError(f"a transfer on {self._transport.name} broke off; open it again")
         self._interrupted = True
         self._heard_at = self._progress_at = time.monotonic()
         payloads = pieces(chunks, protocol.frame_bytes(self.ring))
@@ -208,13 +208,13 @@ class Pipe:
             self._heard_at, self._noise_bytes = now, 0
         elif now - self._heard_at > self.timeout:
             heard = "only bytes that form no frame" if self._noise_bytes else "nothing"
-            raise FanbeamError(
+            raise LinkError(
                 f"{heard} came from {self._transport.name} for {self.timeout:g} s; check that it "
                 "is the board's serial port, and that the board is powered and holds a bitstream "
                 "from `fanbeam build`"
             )
         if now - self._progress_at > _STALL_TIMEOUTS * self.timeout:
-            raise FanbeamError(
+            raise LinkError(
                 f"the board at {self._transport.name} answers, but no data has got through for "
                 f"{_STALL_TIMEOUTS * self.timeout:g} s; check the cable, then load the board again"
             )
@@ -226,7 +226,7 @@ class Pipe:
             return
         newly_accepted = (reply.expected - self._sequence) % _SEQUENCES
         if (reply.fresh and self._accepted) or newly_accepted > len(self._frames):
-            raise FanbeamError(
+            raise LinkError(
                 f"the board at {self._transport.name} was reset during the transfer; check its "
                 "power and that no other program uses it, then run again"
             )

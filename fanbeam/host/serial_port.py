@@ -8,7 +8,7 @@ from itertools import cycle, islice
 import serial
 
 from fanbeam.core.serial_protocol import BAUD_RATES
-from fanbeam.errors import FanbeamError
+from fanbeam.errors import LinkError
 from fanbeam.host.link import LinkPort
 from fanbeam.host.pipe import TIMEOUT, Pipe
 
@@ -48,7 +48,7 @@ class SerialTransport:
         try:
             yield
         except OSError as error:
-            raise FanbeamError(
+            raise LinkError(
                 f"{self.name} stopped working ({error}); check the cable, then run again"
             ) from None
 
@@ -61,7 +61,7 @@ def open_port(url: str, timeout: float = TIMEOUT) -> Iterator[LinkPort]:
             url, min(BAUD_RATES), timeout=_POLL_SECONDS, write_timeout=timeout, exclusive=True
         )
     except _REFUSALS as error:
-        raise FanbeamError(f"cannot open the port {url}: {_explanation(error)}") from None
+        raise LinkError(f"cannot open the port {url}: {_explanation(error)}") from None
     with port:
         yield LinkPort(Pipe(SerialTransport(port), timeout))
 

@@ -1,6 +1,7 @@
 """Kernels that hardware applies with running sums, shifts and adds."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -67,7 +68,7 @@ class BinaryKernel:
         """`gain × taps`."""
         return self.gain * self.taps(count).astype(np.float64)
 
-    @property
+    @cached_property
     def shift(self) -> int:
         """The right shift that keeps the output of any input as narrow as that input."""
         magnitudes = np.abs(self.taps(self.reach + 1))

@@ -15,6 +15,7 @@ from fanbeam.kernels.binary import BinaryKernel, windows_of
 from fanbeam.kernels.fitting import Fitter
 from fanbeam.kernels.gilbert import gilbert_kernel
 from fanbeam.kernels.offset import with_offset
+from fanbeam.kernels.stock import STOCK
 from fanbeam.kernels.weighting import ripple
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ _NOTICEABLE_RIPPLE = 0.05
 @lru_cache(maxsize=64)
 def design(spec: KernelSpec, elements: int) -> BinaryKernel:
     """The kernel that `spec` asks for, for views of up to `elements`."""
+    if spec == type(spec)() and elements in STOCK:
+        return STOCK[elements]
     exact = spec.exact(elements)
     if spec.windows is not None:
         kernel = _pinned(spec, elements)

@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-from scipy import linalg
 
 from fanbeam.arrays import Floats, Ints, Mask
 from fanbeam.kernels.binary import BinaryKernel, window
@@ -54,6 +53,8 @@ class Fitter:
         return self._rounded(sorted(chosen), powers)
 
     def _unrounded(self, chosen: list[int]) -> Floats:
+        from scipy import linalg
+
         q, r = np.linalg.qr(self._columns[:, chosen])
         return np.asarray(self._shapes[:, chosen] @ linalg.solve_triangular(r, q.T @ self._target))
 

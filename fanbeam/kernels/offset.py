@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fanbeam.arrays import Floats
-from fanbeam.geometry import Geometry
+from fanbeam.geometry import Geometry, evenly_spaced
 from fanbeam.kernels.binary import BinaryKernel
-from fanbeam.reference.filtering import evenly_spaced
 
 
 def with_offset(kernel: BinaryKernel, exact: Floats) -> BinaryKernel:

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from fanbeam.arrays import Floats
 
@@ -18,6 +17,8 @@ def weighted_response(taps: Floats) -> Floats:
     Their mean squared error is the squared frequency response over the cube of the frequency, and
     each disc's mean error, which a user reads as a wrong density, is counted again besides.
     """
+    from scipy import fft
+
     count = len(taps)
     length = fft.next_fast_len(2 * count, real=True)
     frequency = np.hypot(np.pi * (np.arange(length) + 0.5) / length, 8 / count)
@@ -28,6 +29,8 @@ def weighted_response(taps: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def _disc_means(count: int) -> Floats:
     """What each tap adds to the inner part of the image of each disc of density 1."""
+    from scipy import fft
+
     place = np.arange(count) - (count - 1) / 2
     radius = np.geomspace(count / 2, count / 32, _DISCS)[:, None].clip(1)
     inner = 0.8 * radius

@@ -1,5 +1,7 @@
 """From samples to filtered views. Arrays are (views, elements)."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from fanbeam.arrays import Ints
@@ -9,11 +11,14 @@ from fanbeam.core.job import Samples, Setup
 from fanbeam.kernels import BinaryKernel
 from fanbeam.model.integers import round_in_place, rounded, saturated
 
+_SAMPLES_AT_ONCE = 24_000
+"""Few enough to stay in the cache."""
+
 
 def preweight(formats: Formats, samples: Ints | Samples, gains: Ints, preweights: Ints) -> Ints:
-    values: Ints = samples * gains[:, None]
-    round_in_place(values, SAMPLE_BITS + GAIN_BITS - formats.word)
-    values *= preweights
+    scaled = np.multiply(samples, gains[:, None], dtype=np.int32)
+    round_in_place(scaled, SAMPLE_BITS + GAIN_BITS - formats.word)
+    values: Ints = scaled * preweights
     round_in_place(values, formats.word)
     return values
 
@@ -24,12 +29,12 @@ def convolve(kernel: BinaryKernel, views: Ints, places: Ints | None = None) -> I
     With `places`, only at those elements of each view.
     """
     count, elements = views.shape
-    stride = kernel.stride
+    stride, (lags, weights) = kernel.stride, _reads(kernel)
     if kernel.order == stride == 1:
-        # Past the view's ends the running sum stays as it is, so one word on each side will do.
-        sums = np.zeros((count, elements + 1), dtype=np.int64)
-        np.cumsum(views, axis=1, out=sums[:, 1:])
-        margin = 1
+        # Past the view's ends the running sum stays as it is.
+        margin, lags = elements, lags.clip(-elements, elements)
+        sums = np.zeros((count, 3 * elements), dtype=np.int64)
+        sums[:, 2 * elements :] = np.cumsum(views, axis=1, out=sums[:, margin:-margin])[:, -1:]
     else:
         margin = kernel.reach + 2 * stride
         sums = np.pad(views, ((0, 0), (margin, margin)))
@@ -37,23 +42,31 @@ def convolve(kernel: BinaryKernel, views: Ints, places: Ints | None = None) -> I
             for phase in range(stride):
                 np.cumsum(sums[:, phase::stride], axis=1, out=sums[:, phase::stride])
 
-    def at(lag: int) -> Ints:
-        if places is None:
-            return sums.take(np.arange(elements) + (margin + lag), axis=1, mode="clip")
-        return _pick(sums, np.clip(places + (margin + lag), 0, sums.shape[1] - 1))
-
-    total = np.zeros_like(views if places is None else places)
-    for reach, coefficient in kernel.windows:
-        if kernel.order == 1:
-            total += coefficient * (at(reach) - at(-reach - stride))
-        else:
-            total += coefficient * (at(reach) - 2 * at(-1) + at(-reach - 2))
+    if places is None:
+        total = np.zeros_like(views)
+        for first, weight in zip((margin + lags).tolist(), weights.tolist(), strict=True):
+            total += weight * sums[:, first : first + elements]
+    else:
+        total = sums.take(_flat(sums, places)[..., None] + (margin + lags)) @ weights
     excess = kernel.shift - GUARD_BITS
-    return total >> excess if excess >= 0 else total << -excess
+    return np.asarray(total >> excess if excess >= 0 else total << -excess)
 
 
-def _pick(rows: Ints | Samples, places: Ints) -> Ints:
-    return np.asarray(rows.take(places + rows.shape[1] * np.arange(len(rows))[:, None]))
+@lru_cache(maxsize=8)
+def _reads(kernel: BinaryKernel) -> Ints:
+    """The lags at which the windows read the running sum, and the weight of each."""
+    reads = []
+    for reach, weight in kernel.windows:
+        if kernel.order == 1:
+            reads += [(reach, weight), (-reach - kernel.stride, -weight)]
+        else:
+            reads += [(reach, weight), (-1, -2 * weight), (-reach - 2, weight)]
+    return np.array(reads, dtype=np.int64).T.copy()
+
+
+def _flat(rows: Ints | Samples, places: Ints) -> Ints:
+    """Places within each row, counted from the start of the first."""
+    return np.asarray(places + rows.shape[1] * np.arange(len(rows))[:, None])
 
 
 def arc_block_length(elements: int) -> int:
@@ -80,10 +93,21 @@ def filter_views(
 
     With `places`, only those elements of each view.
     """
-    formats = core.formats
     if setup.prefiltered and places is not None:
-        chosen = _pick(samples, places)
-        return preweight(formats, chosen, gains, setup.preweights[places]), False
+        chosen = samples.take(_flat(samples, places))
+        return preweight(core.formats, chosen, gains, setup.preweights[places]), False
+    count = max(_SAMPLES_AT_ONCE // setup.elements, 1)
+    parts = [
+        _filtered(core, setup, samples[some], gains[some], None if places is None else places[some])
+        for some in (slice(first, first + count) for first in range(0, len(samples), count))
+    ]
+    return np.concatenate([views for views, _ in parts]), any(clipped for _, clipped in parts)
+
+
+def _filtered(
+    core: Core, setup: Setup, samples: Ints | Samples, gains: Ints, places: Ints | None
+) -> tuple[Ints, bool]:
+    formats = core.formats
     views = preweight(formats, samples, gains, setup.preweights)
     if setup.prefiltered:
         return views, False
@@ -91,6 +115,6 @@ def filter_views(
     if (arc := setup.arc) is not None:
         elements = np.arange(setup.elements) if places is None else places
         terms = arc_terms(formats, views, arc.coefficients, arc.boost)
-        fine -= _pick(terms, elements // arc_block_length(setup.elements))
+        fine -= terms.take(_flat(terms, elements // arc_block_length(setup.elements)))
         fine -= rounded(fine, GUARD_BITS) * arc.taper[elements] >> (formats.factor - GUARD_BITS)
     return saturated(rounded(fine, GUARD_BITS), formats.value)

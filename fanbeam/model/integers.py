@@ -25,7 +25,7 @@ def rounded(values: NDArray[_Int], shift: int) -> NDArray[_Int]:
     return (values + kind(1 << shift >> 1)) >> kind(shift)
 
 
-def round_in_place(values: Ints, shift: int) -> None:
+def round_in_place(values: NDArray[_Int], shift: int) -> None:
     values += 1 << shift >> 1
     values >>= shift
 

@@ -68,7 +68,7 @@ def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> LookupAccuracy
         found.append(trace(unshared, setup, coordinates, tile, rows[ours], strips[ours]))
         columns = first_columns + kept[:, None, None]
         exact.append(rays.exact(tile, TRIAL_ANGLES, image_rows[ours], columns))
-    index, weight = np.concatenate(found, axis=-1)[:, kept]
+    index, weight = np.concatenate(found, axis=-1)[:, :: layout.oversampling]
     exact_index, exact_weight = np.concatenate(exact, axis=-1)
     image_rows, columns = image_rows[chosen], image_strips[chosen] * SPAN + kept[:, None, None]
 
@@ -76,15 +76,15 @@ def measure(rays: Rays, setup: Setup, tiles: tuple[Tile, ...]) -> LookupAccuracy
     wanted = (pixel < layout.grid.size) & layout.wanted[image_rows, pixel % layout.grid.size]
     wrap = 2**formats.element
     centred = index / 2**INDEX_FRACTION - 2.0 ** -(rays.core.fraction_bits + 1)
-    index_error = (centred - exact_index + wrap / 2) % wrap - wrap / 2
+    index_error = centred - exact_index
+    index_error -= wrap * np.rint(index_error / wrap)
     weight_error = weight / 2**formats.weight / exact_weight - 1
-    everywhere = np.broadcast_to(wanted, index_error.shape)
-    evenly = everywhere & np.isin(chosen, spread)
-    figures = [
-        float(figure)
-        for error in (index_error, weight_error)
-        for figure in (np.sqrt(np.mean(error[evenly] ** 2)), np.abs(error[everywhere]).max())
-    ]
+    evenly = wanted & np.isin(chosen, spread)
+    figures = []
+    for error in (index_error, weight_error):
+        squares = np.square(error, out=error)
+        mean, most = squares.mean(axis=1, keepdims=True), squares.max(axis=1, keepdims=True)
+        figures += [float(np.sqrt(mean[evenly].mean())), float(np.sqrt(most[wanted].max()))]
     return LookupAccuracy(*figures)
 
 

@@ -13,11 +13,10 @@ from fanbeam.core.formats import ARC_BLOCKS, BOOST_STEP
 from fanbeam.core.job import ArcTables
 from fanbeam.core.registers import MOST_BOOST
 from fanbeam.errors import FanbeamError
-from fanbeam.geometry import Geometry
+from fanbeam.geometry import Geometry, evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.model.filter import arc_block_length
 from fanbeam.planning.smooth import SmoothFit
-from fanbeam.reference.filtering import evenly_spaced
 
 SMOOTH_ENOUGH = 0.006
 """The most `SmoothFit.error_of` a filter that the core is given unasked: about 1 HU in a head."""

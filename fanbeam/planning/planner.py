@@ -9,7 +9,7 @@ from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Setup, Tile
 from fanbeam.errors import FanbeamError
-from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry import Geometry, Grid, evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.planning.accuracy import HOPELESS, TRIAL_ANGLES, LookupAccuracy, measure
 from fanbeam.planning.filtering import CoreFilter, HostFilter, choose_filter
@@ -19,7 +19,6 @@ from fanbeam.planning.rays import Rays, rays_for
 from fanbeam.planning.schedule import schedule_for
 from fanbeam.planning.tiles import Layout
 from fanbeam.planning.windows import WindowRays, fit_windows
-from fanbeam.reference.filtering import evenly_spaced
 
 GOOD = LookupAccuracy(index_rms=0.01, index_max=0.12, weight_rms=0.0005, weight_max=0.005)
 """Columns are oversampled until the lookup is this good, or gets no better."""

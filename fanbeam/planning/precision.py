@@ -3,10 +3,11 @@
 import numpy as np
 
 from fanbeam.arrays import Floats
+from fanbeam.geometry import evenly_spaced
 from fanbeam.kernels import image_offset
 from fanbeam.planning.filtering import CoreFilter
 from fanbeam.planning.plan import Plan
-from fanbeam.reference.filtering import apply_taps, evenly_spaced
+from fanbeam.reference.filtering import apply_taps
 
 NOTICEABLE = 0.0025
 """The `rounding_error` of which a run warns: 5 HU in a head."""

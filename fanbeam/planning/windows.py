@@ -8,9 +8,9 @@ import numpy as np
 from fanbeam.arrays import Floats, Ints, nearest_integers
 from fanbeam.core.formats import COORDINATE_BITS, SPAN
 from fanbeam.core.job import Tile, Windows
+from fanbeam.geometry import evenly_spaced
 from fanbeam.model.integers import unsigned
 from fanbeam.planning.rays import Rays
-from fanbeam.reference.filtering import evenly_spaced
 
 _MARGIN = 1
 """Elements on each side of a window, for the error of the index."""

@@ -42,12 +42,16 @@ _WITHOUT_OPTIONS = Advice()
 
 
 def geometry_warnings(
-    sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice = _WITHOUT_OPTIONS
+    sinogram: Floats,
+    scan: Scan,
+    geometry: Geometry,
+    advice: Advice = _WITHOUT_OPTIONS,
+    rough: Fit | None = None,
 ) -> list[str]:
-    """A sentence for each setting that the data speak against."""
+    """A sentence for each setting that the data speak against. `rough` is their `rough_fit`."""
     if min(sinogram.shape) < SMALLEST_SIDE or np.ptp(sinogram) == 0:
         return []
-    stated = rough_fit(sinogram, geometry)
+    stated = rough or rough_fit(sinogram, geometry)
     if stated.mismatch > _NEGLIGIBLE:
         rivals = _rivals(sinogram, scan, geometry, advice)
         best = min(rivals, key=lambda name: rivals[name].mismatch, default=None)

@@ -3,12 +3,11 @@
 import dataclasses
 
 from fanbeam import checks
-from fanbeam.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.prepare import redundancy, tilt
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
-from fanbeam.prepare.center import CLEAR_MISMATCH, Center, centered, find_center, rough_fit
+from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
 from fanbeam.prepare.framing import framing_for
 from fanbeam.prepare.geometry_check import DISAGREE, Advice, geometry_warnings, offset_apart
 from fanbeam.prepare.preparation import Cleaning, Preparation
@@ -33,6 +32,7 @@ class Settled:
         self._cleaning = Cleaning(conversion=slices.conversion, flips=flips, rings=options.rings)
         self.sample, self.tally = self._cleaning.finished(slices.sample), slices.tally
 
+        self._fit: Fit | None = None
         stated = _stated_offset(self._scan, options.center)
         self._is_automatic = stated is None
         if stated is None:
@@ -44,9 +44,10 @@ class Settled:
         else:
             runs = [(slices.indices, stated)]
             # A wire on the axis is no bad element, even if the axis is not where it is said to be.
-            fit = rough_fit(self.sample, self._geometry(stated)) if min(self._shape) > 16 else None
+            fit = self._fit = self._rough_fit(self._geometry(stated))
             found = [fit.center_offset] if fit and fit.mismatch < CLEAR_MISMATCH else []
-            self._judge_elements([stated, *found])
+            if self._judge_elements([stated, *found]):
+                self._fit = None
 
         offset = next(offset for indices, offset in runs if slices.middle.index in indices)
         ends = [self._geometry(run[1]) for run in (runs[0], runs[-1]) if len(runs) > 1]
@@ -69,6 +70,9 @@ class Settled:
 
     def _geometry(self, offset: float) -> Geometry:
         return dataclasses.replace(self._scan, center_offset=offset).geometry(*self._shape)
+
+    def _rough_fit(self, geometry: Geometry) -> Fit | None:
+        return rough_fit(self.sample, geometry) if min(self._shape) > 16 else None
 
     def _judge_elements(self, offsets: list[float]) -> bool:
         """Now that the axis is known to lie within these offsets; whether that mends more."""
@@ -129,9 +133,10 @@ class Settled:
         stack = measurement.stack
         reverse = "leave out" if self._options.reverse else "change the sign of the angles, or give"
         advice = Advice(swap=stack.advice(stack.swapped_axes), reverse=f"{reverse} --reverse")
-        found = geometry_warnings(self.sample, scan, geometry, advice)
+        fit = self._fit or self._rough_fit(geometry)
+        found = geometry_warnings(self.sample, scan, geometry, advice, fit)
         if stack.slices > 1 and min(self._shape) > 1:
-            mismatch = _mismatch(self.sample, geometry)
+            mismatch = fit.mismatch if fit and shows_an_object(self.sample) else 1.0
             is_doubtful = mismatch > (_AGREEING if found else CLEAR_MISMATCH)
             if is_doubtful and (other := better_axes(measurement, scan, mismatch)):
                 return [other]
@@ -162,11 +167,6 @@ def _note_what_moved(scan: Scan, geometry: Geometry) -> None:
             f"the offset of {scan.center_offset:g} elements is taken for a detector that was "
             f"moved; if the turntable was, set axis_shift = {shift:.4g} in its place"
         )
-
-
-def _mismatch(sinogram: Floats, geometry: Geometry) -> float:
-    is_judged = min(sinogram.shape) > 16 and shows_an_object(sinogram)
-    return rough_fit(sinogram, geometry).mismatch if is_judged else 1.0
 
 
 def _stated_offset(scan: Scan, choice: float | str | None) -> float | None:

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fanbeam.arrays import Floats, Progress, no_progress
-from fanbeam.geometry import Geometry, Grid
-from fanbeam.reference.filtering import evenly_spaced
+from fanbeam.geometry import Geometry, Grid, evenly_spaced
 
 _BLOCK = 12_000
 """Pixels taken at once: few enough to stay in the cache."""

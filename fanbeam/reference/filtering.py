@@ -7,7 +7,7 @@ from scipy import fft
 
 from fanbeam.arrays import Floats
 from fanbeam.filters import ExactFilter
-from fanbeam.geometry import Geometry
+from fanbeam.geometry import Geometry, evenly_spaced
 
 _Weights = Callable[[Floats, Floats, Floats], Floats]
 """The filter's matrix, from each edge's and each ray's place as seen from the filtered ray, and
@@ -44,12 +44,6 @@ def apply_taps(sinogram: Floats, geometry: Geometry, taps: Floats) -> Floats:
 def differentiate_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilter) -> Floats:
     """`filter_views` in Horn's derivative form: (10) for parallel rays and (98) for fans."""
     return _space_variant(sinogram, geometry, kernel.exact(geometry.elements), _cosecants)
-
-
-def evenly_spaced(geometry: Geometry) -> bool:
-    """Whether the index is linear in a ray's slope, or on an arc in its angle."""
-    is_skewed = geometry.detector == "flat" and geometry.axis_shift != 0
-    return not (geometry.detector == "uniform" or geometry.lists_rays or is_skewed)
 
 
 def _convolve(views: Floats, taps: Floats) -> Floats:

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from fanbeam import limits
 from fanbeam.arrays import Floats
 from fanbeam.coverage import TURN, coverage_of
-from fanbeam.geometry import Geometry
-from fanbeam.reference.filtering import evenly_spaced
+from fanbeam.geometry import Geometry, evenly_spaced
 
 _OVERLAP = 8
 """Views repeated at each end of a full turn, after which a spline has forgotten the end."""
@@ -97,5 +95,7 @@ def _arcs(sinogram: Floats, geometry: Geometry) -> Iterator[tuple[float, float, 
 
 def _resample(known: Floats, values: Floats, wanted: Floats, degree: int) -> Floats:
     """Along the first axis. The end values hold beyond the ends."""
+    from scipy.interpolate import make_interp_spline
+
     curve = make_interp_spline(known, values, k=min(degree, len(known) - 1))
     return np.asarray(curve(wanted.clip(known[0], known[-1])))

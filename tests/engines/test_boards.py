@@ -48,10 +48,15 @@ def stack_of(detector, elements):
 
 
 @pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
+@pytest.mark.parametrize("apart", [False, True])
 @pytest.mark.parametrize(
     ("detector", "elements", "filtered_on"), [("uniform", 39, "core"), ("flat", 71, "host")]
 )
-def test_a_stack_flows_through_and_equals_the_model(port, detector, elements, filtered_on):
+def test_a_stack_flows_through_and_equals_the_model(
+    port, detector, elements, filtered_on, apart, monkeypatch
+):
+    if apart:
+        monkeypatch.setattr("fanbeam.engines.choice._PIXELS_WORTH_A_PROCESS", 0)
     stack, scan = stack_of(detector, elements)
     options = {"core": CORE, "size": 31, "pixel_size": 2, "scale": 1}
     found = fanbeam.reconstruct(stack, scan, engine="board", port=port, **options)

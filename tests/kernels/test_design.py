@@ -8,6 +8,8 @@ from fanbeam.geometry import Grid
 from fanbeam.kernels import FILTERS, BinaryKernel, KernelSpec, image_offset
 from fanbeam.kernels.accuracy import measure
 from fanbeam.kernels.binary import signed_digits, windows_of
+from fanbeam.kernels.design import _fitted
+from fanbeam.kernels.stock import STOCK
 from fanbeam.phantom import HEAD, REFERENCE_GRID, brain, hounsfield_rms, reference_scan
 from fanbeam.reference import reconstruct
 
@@ -153,3 +155,8 @@ def test_a_budget_keeps_to_the_chosen_approximation():
     assert kernel == next(k for k in staged if measure(k, GILBERT, 64).rms <= 2)
     with pytest.raises(FanbeamError, match="allow more"):
         KernelSpec(approximation="gilbert", max_error=1e-9).design(64)
+
+
+@pytest.mark.parametrize("elements", STOCK)
+def test_a_stock_kernel_is_what_the_fit_gives(elements):
+    assert _fitted(KernelSpec(), elements) == STOCK[elements]

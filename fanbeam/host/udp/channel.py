@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES
-from fanbeam.errors import FanbeamError
+from fanbeam.errors import LinkError
 from fanbeam.host.udp.address import not_one_board, resolve
 
 _UDP_SEGMENT = 103
@@ -33,7 +33,7 @@ class Channel:
             self._socket.close()
             if error.errno == errno.EACCES:
                 raise not_one_board(self.name) from None
-            raise FanbeamError(
+            raise LinkError(
                 f"this computer has no route to {self.name} ({error.strerror}); plug the cable "
                 "in, and give that interface an address in the board's network"
             ) from None
@@ -112,7 +112,7 @@ class Channel:
     def _note(self, error: OSError) -> None:
         # Windows reports a closed port as a reset.
         if isinstance(error, ConnectionRefusedError | ConnectionResetError):
-            raise FanbeamError(
+            raise LinkError(
                 f"the port at {self.name} is closed, so that is no board; check the address, or "
                 "that `fanbeam emulate` is still running"
             ) from None

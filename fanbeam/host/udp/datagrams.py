@@ -53,9 +53,12 @@ def unpack_pixels(packed: bytes, bits: int) -> NDArray[np.int32]:
     whole, spare = divmod(bits, 8)
     units = np.frombuffer(packed, np.uint8).reshape(-1, bits)
     low = np.ascontiguousarray(units[:, : UNIT_PIXELS * whole]).reshape(-1, whole)
-    words = np.zeros((len(low), 4), np.uint8)
-    for byte in range(whole):
-        words[:, byte] = low[:, byte]
+    if whole == 2:
+        words = low.view("<u2").astype("<u4").view(np.uint8)
+    else:
+        words = np.zeros((len(low), 4), np.uint8)
+        for byte in range(whole):
+            words[:, byte] = low[:, byte]
     if spare:
         planes = np.ascontiguousarray(units[:, UNIT_PIXELS * whole :].T)
         top = np.zeros(len(low), np.uint8)

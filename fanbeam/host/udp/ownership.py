@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from fanbeam.core.udp_protocol import Reply, Request
-from fanbeam.errors import FanbeamError
+from fanbeam.errors import LinkError
 from fanbeam.host.udp.channel import Channel
 from fanbeam.host.udp.datagrams import Status, control, status_of
 
@@ -50,12 +50,12 @@ def claim(channel: Channel, session: int, patience: Patience) -> Status:
                 owner_ticket = status.ticket
                 heard = seen = time.monotonic()
             elif owner_ticket != status.ticket:
-                raise FanbeamError(
+                raise LinkError(
                     f"the board at {channel.name} is busy with another host's run; wait for that "
                     "to end, or stop it"
                 )
     cause = f" ({channel.complaint})" if channel.complaint else ""
-    raise FanbeamError(
+    raise LinkError(
         f"no board answers at {channel.name}{cause}; check that it is loaded, that this is the "
         "address it was built with, and that the link is up at 1000 Mbit/s: it should answer `ping`"
     )
@@ -63,7 +63,7 @@ def claim(channel: Channel, session: int, patience: Patience) -> Status:
 
 def release(channel: Channel, session: int, round_trip: float) -> None:
     """Should this get lost, the next host only has to wait until the board counts as abandoned."""
-    with suppress(FanbeamError):
+    with suppress(LinkError):
         for _ in range(_CLOSE_TRIES):
             channel.send(control(Request.CLOSE, session, 0))
             until = time.monotonic() + min(_FIRST_RETRY + 2 * round_trip, 0.25)
@@ -73,13 +73,11 @@ def release(channel: Channel, session: int, round_trip: float) -> None:
                     return
 
 
-def lost_board(name: str, flags: int) -> FanbeamError:
+def lost_board(name: str, flags: int) -> LinkError:
     """What a refusal in the middle of a run means."""
     if flags & Reply.USED:
-        return FanbeamError(
+        return LinkError(
             f"another host took the board at {name} while this one was silent; run again when "
             "it is free"
         )
-    return FanbeamError(
-        f"the board at {name} was reset or loaded again; check its power, and rerun"
-    )
+    return LinkError(f"the board at {name} was reset or loaded again; check its power, and rerun")

@@ -16,7 +16,7 @@ from fanbeam.core import registers
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words
 from fanbeam.core.udp_protocol import UNIT_PIXELS
-from fanbeam.errors import FanbeamError
+from fanbeam.errors import FanbeamError, LinkError
 from fanbeam.host.link import packet_commands, read_commands, write_commands
 from fanbeam.host.session import TileWork
 from fanbeam.host.udp.channel import Channel
@@ -162,12 +162,12 @@ class UdpPort:
                 raise lost_board(self.name, self._flow.refusal)
             if silence > self._patience.silence:
                 cause = f" ({self._channel.complaint})" if self._channel.complaint else ""
-                raise FanbeamError(
+                raise LinkError(
                     f"the board at {self.name} has stopped answering{cause}; check its cable and "
                     "power, then run again"
                 )
         if standstill > self._patience.standstill and self._flow.fruitless > _LEAST_UNANSWERED:
-            raise FanbeamError(
+            raise LinkError(
                 f"the board at {self.name} answers, but no data gets through; check that the way "
                 "to it carries frames of 1500 bytes (the MTU), or load it again"
             )

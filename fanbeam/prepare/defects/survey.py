@@ -1,10 +1,10 @@
 """The cheap look at a slice that says where a careful one is worth its time."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from fanbeam.arrays import Floats, Ints
 
@@ -93,7 +93,13 @@ def reflected(indices: Ints, count: int) -> Ints:
 
 
 def smoothed(values: Floats | NDArray[np.float32], window: int) -> Floats:
-    return np.asarray(ndimage.median_filter(values.astype(np.float64), window, mode="mirror"))
+    """The median of each odd `window`, with the ends mirrored."""
+    return np.sort(values.take(_windows(len(values), window)))[:, window // 2].astype(np.float64)
+
+
+@lru_cache(maxsize=16)
+def _windows(count: int, window: int) -> Ints:
+    return reflected(np.arange(count)[:, None] + np.arange(window) - window // 2, count)
 
 
 def _ranked(sample: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -16,6 +16,7 @@ from fanbeam.core import registers
 from fanbeam.errors import FanbeamError
 from fanbeam.host.udp import open_udp
 from fanbeam.host.udp.address import resolve
+from fanbeam.host.udp.apart import open_apart
 from fanbeam.host.udp.channel import Channel
 from fanbeam.host.udp.ownership import Patience, claim
 from fanbeam.host.udp.port import outruns_wire
@@ -83,14 +84,31 @@ def test_registers_and_tiles_run_in_order(emulator, batch, monkeypatch):
         port.read([SCRATCH])
 
 
-def test_commands_may_be_changed_once_their_tile_is_done(emulator):
+@pytest.mark.parametrize("opened", [open_udp, open_apart])
+def test_commands_may_be_changed_once_their_tile_is_done(emulator, opened):
     works = [summed_tile(seed, 14_000, 32) for seed in range(2)]
     buffer = np.concatenate(works[0][0].commands)
-    with open_udp(emulator.port) as port:
+    with opened(emulator.port) as port:
         for work, expected in works:
             buffer[:] = np.concatenate(work.commands)
             reused = type(work)(commands=[buffer], pixels=32, clocks_per_word=1)
             np.testing.assert_array_equal(port.submit(reused).result(60), expected)
+
+
+def test_a_port_in_a_process_of_its_own_runs_in_order_and_frees_the_board(emulator):
+    with open_apart(emulator.port) as port:
+        work, expected = summed_tile(9, 20_000, 64)
+        futures = [port.submit(work) for _ in range(3)]
+        port.write([(SCRATCH, 0xFEDC8765)])
+        assert port.read([SCRATCH]) == [0xFEDC8765]
+        for future in futures:
+            np.testing.assert_array_equal(future.result(), expected)
+        with open_apart(emulator.port) as other, pytest.raises(FanbeamError, match="is busy"):
+            other.read([SCRATCH])
+    with pytest.raises(FanbeamError, match="has ended"):
+        port.read([SCRATCH])
+    with open_udp(emulator.port) as port:
+        check_tiles(port, 1)
 
 
 def test_a_meddling_proxy_costs_no_pixel(emulator):
@@ -143,8 +161,10 @@ def test_a_host_that_was_taken_for_dead_is_told_so(emulator):
             check_tiles(port)
 
 
-def test_a_board_that_was_loaded_again_says_so(emulator):
-    with open_udp(emulator.port) as port:
+@pytest.mark.parametrize("opened", [open_udp, open_apart])
+def test_a_board_that_was_loaded_again_says_so(emulator, opened):
+    with opened(emulator.port) as port:
+        port.read([SCRATCH])
         pins = summing_network().pins
         pins.run(emulator.network.pins.now)
         emulator.network.pins = pins
