@@ -25,6 +25,7 @@ from fanbeam.files.images import Style, image_writer
 from fanbeam.measurement.opening import ReadOptions, open_measurement
 from fanbeam.phantom import HEAD, reference_scan
 from fanbeam.prepare.grid import choose_grid
+from fanbeam.prepare.preparation import framed
 from fanbeam.prepare.settling import Settled
 from fanbeam.prepare.slices import PrepareOptions, Slices
 
@@ -138,7 +139,7 @@ def seconds_per_slice(path: Path, scan: fanbeam.Scan, flat: float | None) -> flo
         def work() -> None:
             with image_writer(path.with_name("out.npy"), (count, SIZE, SIZE), style) as write:
                 for stored in slices.stored(slices.indices):
-                    prepared.sinogram(stored, framing)
+                    framed(*prepared.cleaning(stored), framing)
                     image[outside] = 0
                     write(image)
 

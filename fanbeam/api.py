@@ -84,8 +84,10 @@ def reconstruct(
     image_center: Sequence[float] = (0.0, 0.0),
     filter: str | None = None,
     method: str = "fbp",
-    port: str | None = None,
+    port: str | Sequence[str] | None = None,
     filter_on: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     flat: Data | Sequence[Data] | None = None,
     dark: Data | Sequence[Data] | None = None,
     center: float | str | None = None,
@@ -121,7 +123,8 @@ def reconstruct(
     )  # fmt: skip
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,
-        filter=filter, method=method, port=port, filter_on=filter_on,
+        filter=filter, method=method, port=port, filter_on=filter_on, jobs=jobs,
+        scheduler=scheduler,
     )  # fmt: skip
     with open_measurement(sinogram, scan, reading) as measurement:
         reconstructor = Reconstructor(measurement, preparing, imaging)

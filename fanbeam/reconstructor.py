@@ -1,26 +1,22 @@
 """From a measurement, through an engine, to images and a report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fanbeam import checks
 from fanbeam.arrays import Floats, Progress, keep_freed_memory, no_progress
-from fanbeam.engines import EngineOptions, Run, open_engine
+from fanbeam.core import Core, load_core
+from fanbeam.engines import EngineOptions, check_choices
 from fanbeam.errors import FanbeamError
 from fanbeam.measurement.opening import Measurement
-from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
-from fanbeam.prepare.preparation import framed
 from fanbeam.prepare.redundancy import degrees_covered, is_short_scan
 from fanbeam.prepare.settling import Settled
-from fanbeam.prepare.slices import PrepareOptions, Slices, StoredSlice
-from fanbeam.prepare.tally import Tally
-
-if TYPE_CHECKING:
-    from fanbeam.core import Core
+from fanbeam.prepare.slices import PrepareOptions, Slices
+from fanbeam.recipe import Cleaned, Recipe, Results, open_maker
+from fanbeam.sharing import Sharing
 
 REPORT_FORMAT = 1
 
@@ -30,14 +26,16 @@ class ImageOptions:
     """Which image to make, and with what."""
 
     engine: str = "model"
-    core: "Core | str | PathLike[str] | None" = None
+    core: Core | str | PathLike[str] | None = None
     size: int | None = None
     pixel_size: float | None = None
     image_center: Sequence[float] = (0.0, 0.0)
     filter: str | None = None
     method: str = "fbp"
-    port: str | None = None
+    port: str | Sequence[str] | None = None
     filter_on: str | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
 
 
 class Reconstructor:
@@ -52,6 +50,14 @@ class Reconstructor:
                 "file with --scan (docs/your-scan.md shows one)"
             )
         self._imaging = imaging
+        self.sharing = Sharing.checked(imaging.port, imaging.jobs, imaging.scheduler)
+        options = EngineOptions(
+            core=None if imaging.core is None else load_core(imaging.core), filter=imaging.filter,
+            method=imaging.method, filter_on=imaging.filter_on,
+        )  # fmt: skip
+        # A cluster's workers may bring their own boards.
+        may_have = imaging.engine == "board" and imaging.scheduler is not None
+        check_choices(imaging.engine, options, has_boards=bool(self.sharing.ports) or may_have)
         keep_freed_memory()
         with checks.recording() as record:
             self._slices = Slices(measurement, preparing)
@@ -64,55 +70,63 @@ class Reconstructor:
         self.scan = self._prepared.scan
         depth = [len(self._slices.indices)] * self._slices.is_stack
         self.shape = (*depth, self.grid.size, self.grid.size)
-        self._engine_report: dict[str, Any] = {}
-        self._tally = Tally()
+        self.recipe = Recipe(
+            preparation=self._prepared, grid=self.grid, indices=self._slices.indices,
+            engine=imaging.engine, options=options,
+        )  # fmt: skip
+        self._results = Results()
         self._warnings = measurement.warnings + record.warnings
 
-    def images(self, progress: Progress = no_progress) -> Iterator[Floats]:
+    def images(self, progress: Progress = no_progress) -> Generator[Floats, None, None]:
         """Each slice's image in turn. Only a few slices are in memory at a time."""
-        imaging, prepared, indices = self._imaging, self._prepared, self._slices.indices
-        options = EngineOptions(
-            core=imaging.core, filter=imaging.filter, method=imaging.method, port=imaging.port,
-            filter_on=imaging.filter_on,
-        )  # fmt: skip
-        run = Run(self.grid, len(indices), progress, lambda message: self._warn([message]))
-        self._tally, stored = Tally(), self._slices.stored(indices)
-        with open_engine(imaging.engine, options, run) as engine:
-            self._warn(self._settled.geometry_warnings())
-            for part, offset in prepared.runs:
-                framing = prepared.framing.at_offset(offset)
-                outside = ~self.grid.within(framing.imaged.fov_radius)
-                sinograms = self._sinograms(islice(stored, len(part)), framing)
-                for image in engine.images(framing.geometry, sinograms):
-                    # Padding widens the engine's field of view over data that were only guessed.
-                    image[outside] = 0
-                    yield image
-            self._engine_report = engine.report()
+        self._results = Results()
+        if self.sharing.takes_workers:
+            yield from self._shared_images(progress)
+            return
+        recipe = self.recipe.on(port=next(iter(self.sharing.ports), None))
+        places = range(len(recipe.indices))
+        with open_maker(recipe, places, self._results, self._warn_once, progress) as make:
+            self.warn_of_geometry()
+            yield from make(self._cleaned())
 
-    def _sinograms(self, stored: Iterator[StoredSlice], framing: Framing) -> Iterator[Floats]:
+    def _shared_images(self, progress: Progress) -> Iterator[Floats]:
+        with self.sharing.crew(self.recipe, self._warn_once) as (crew, recipe):
+            from fanbeam.sharing.batches import shared_stack
+            from fanbeam.sharing.tiles import TileHelpers
+
+            self.warn_of_geometry()
+            told = self._results, self._warn_once, progress
+            if len(recipe.indices) > 1:
+                yield from shared_stack(crew, recipe, self._slices.measurement, *told)
+                return
+            with open_maker(recipe, range(1), *told, helpers=TileHelpers(crew)) as make:
+                yield from make(self._cleaned())
+
+    def _cleaned(self) -> Iterator[Cleaned]:
         if len(self._slices.indices) == 1:
-            ready = iter([framed(self._settled.sample, self._settled.tally, framing)])
-        else:
-            ready = (self._prepared.sinogram(one, framing) for one in stored)
-        for sinogram, tally in ready:
-            self._tally = self._tally.merged(tally)
-            yield sinogram
+            return iter([(self._settled.sample, self._settled.tally)])
+        return map(self._prepared.cleaning, self._slices.stored(self._slices.indices))
 
-    def _warn(self, messages: list[str]) -> None:
-        self._warnings += messages
-        for message in messages:
+    def warn_of_geometry(self) -> None:
+        for message in self._settled.geometry_warnings():
+            self._warn_once(message)
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
             checks.warn(message)
 
     def finish(self) -> dict[str, Any]:
         """Once `images` has run to its end: warn of what the slices showed, and report."""
-        self._warn(self._prepared.warnings(self._tally))
+        for message in self._prepared.warnings(self._results.tally):
+            self._warn_once(message)
         measured = self._prepared.framing.measured
         offsets = {"center_offsets": self._prepared.center_offsets} if self._slices.is_stack else {}
         return {
             "format": REPORT_FORMAT,
             "engine": self._imaging.engine,
             "method": self._imaging.method,
-            **self._engine_report,
+            **self._results.account.report(),
             "views": measured.views,
             "elements": measured.elements,
             "slices": len(self._slices.indices),
@@ -124,6 +138,6 @@ class Reconstructor:
             "fov_radius": self._prepared.framing.imaged.fov_radius,
             "degrees_covered": round(degrees_covered(measured), 6),
             "short_scan": is_short_scan(measured),
-            "mended_samples": self._tally.mended.samples,
+            "mended_samples": self._results.tally.mended.samples,
             "warnings": self._warnings,
         }

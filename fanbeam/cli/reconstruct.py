@@ -1,7 +1,7 @@
 """`fanbeam reconstruct`: from a sinogram in a file to an image in a file."""
 
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,12 @@ _FILE = click.Path(path_type=Path)
     show_default=True, help="What computes the image.",
 )  # fmt: skip
 @click.option("--core", metavar="NAME|FILE", help="By default, one that holds the scan.")
-@click.option("--port", help="For --engine board: a serial port, or udp://HOST[:PORT].")
+@click.option(
+    "--port", multiple=True,
+    help="For --engine board: a serial port, or udp://HOST[:PORT]; repeat it for more boards.",
+)  # fmt: skip
+@click.option("--jobs", type=int, metavar="N", help="Share the work between N local workers.")
+@click.option("--scheduler", metavar="ADDRESS", help="Share it on a running Dask cluster.")
 @click.option(
     "--filter-on", type=click.Choice(("core", "host"), case_sensitive=False),
     help="Where the filter runs. By default on the core, if it can.",
@@ -96,8 +101,11 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
         writers = [
             resources.enter_context(image_writer(p, reconstructor.shape, style)) for p in outputs
         ]
-        with progress_bar("reconstructing") as progress:
-            for image in reconstructor.images(progress):
+        with (
+            progress_bar("reconstructing") as progress,
+            closing(reconstructor.images(progress)) as images,
+        ):
+            for image in images:
                 for write in writers:
                     write(image)
         fields = reconstructor.finish()

@@ -12,8 +12,8 @@ from fanbeam.arrays import Floats, Progress
 from fanbeam.core import registers
 from fanbeam.core.job import Job, Outcome, Pixels, Setup
 from fanbeam.core.registers import Errors
+from fanbeam.engines.account import Timing, Timings
 from fanbeam.engines.background import ahead
-from fanbeam.engines.engine import Report
 from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, tile_work
 
 _TILES_AHEAD = 6
@@ -50,8 +50,7 @@ class Device:
         """After the last outcome: the flags that did not come with theirs."""
         return Errors(0)
 
-    def timing(self, slices: int) -> Report:
-        """`cycles` for each slice, and whatever else the report should say of time."""
+    def timings(self) -> Timings:
         return {}
 
 
@@ -67,8 +66,8 @@ class SimulatedDevice(Device):
         self._cycles += outcome.cycles or 0
         return outcome
 
-    def timing(self, slices: int) -> Report:
-        return {"cycles": round(self._cycles / slices), "total_cycles": self._cycles}
+    def timings(self) -> Timings:
+        return {None: Timing(self._cycles)}
 
 
 class BoardDevice(Device):
@@ -76,8 +75,8 @@ class BoardDevice(Device):
 
     is_trusted = False
 
-    def __init__(self, port: CorePort) -> None:
-        self._port = port
+    def __init__(self, port: CorePort, name: str) -> None:
+        self._port, self._name = port, name
         self._cycles = 0
         port.write([(registers.CONTROL.address, registers.Control.RESET)])
         # A bitstream of the first release has no such register, and reads as 0.
@@ -94,19 +93,15 @@ class BoardDevice(Device):
         errors, self._cycles = read_results(self._port)
         return errors
 
-    def timing(self, slices: int) -> Report:
-        report: Report = {"cycles": round(self._cycles / slices), "total_cycles": self._cycles}
-        if self._clock_hz:
-            report["clock_mhz"] = self._clock_hz / 1e6
-            report["board_seconds"] = self._cycles / self._clock_hz
-        return report
+    def timings(self) -> Timings:
+        return {self._name: Timing(self._cycles, self._clock_hz)}
 
 
 class FlowingDevice(BoardDevice):
     """Reading and scaling, sending, and finishing images each have a thread, and so overlap."""
 
-    def __init__(self, port: FlowingPort) -> None:
-        super().__init__(port)
+    def __init__(self, port: FlowingPort, name: str) -> None:
+        super().__init__(port, name)
         self._submit = port.submit
         self._slices_ahead = 1
 

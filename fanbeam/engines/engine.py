@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from fanbeam.arrays import Floats, Progress
 from fanbeam.core import Core
+from fanbeam.engines.account import Account
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.kernels import KernelSpec
-
-Report = dict[str, object]
 
 _STEPS_IN_A_SLICE = 1000
 
@@ -34,12 +33,16 @@ class Run:
     slices: int
     progress: Progress
     warn: Callable[[str], None]
+    first: int = 0
+    """The slices before this engine's first, which other engines take."""
+    is_board_proven: bool = False
+    """Whether one of those has already checked this board thoroughly."""
 
 
 class Engine:
     def __init__(self, options: EngineOptions, run: Run) -> None:
         self._options, self._run = options, run
-        self._done = 0
+        self._done = run.first
 
     def images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
         """Each slice's image. Call it again for slices of the same shape but another geometry."""
@@ -48,7 +51,7 @@ class Engine:
             self._done += 1
             yield image
 
-    def report(self) -> Report:
+    def account(self) -> Account:
         """What the report should say, once every image has been taken."""
         raise NotImplementedError
 

@@ -2,24 +2,28 @@
 
 from collections.abc import Iterable, Iterator
 
-from fanbeam import reference
 from fanbeam.arrays import Floats
 from fanbeam.core import Core
-from fanbeam.engines.engine import Engine, EngineOptions, Report, Run
+from fanbeam.engines.account import Account
+from fanbeam.engines.engine import Engine, EngineOptions, Run
 from fanbeam.geometry import Geometry
+from fanbeam.reference.methods import Backprojector, reconstruct_with
 
 
 class FloatEngine(Engine):
-    def __init__(self, options: EngineOptions, run: Run, core: Core) -> None:
+    def __init__(
+        self, options: EngineOptions, run: Run, core: Core, backproject: Backprojector
+    ) -> None:
         super().__init__(options, run)
         self._kernel = options.kernel(core)
+        self._backproject = backproject
 
     def _images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
         for sinogram in sinograms:
-            yield reference.reconstruct(
-                sinogram, geometry, self._run.grid, kernel=self._kernel,
-                method=self._options.method, progress=self._show,
+            yield reconstruct_with(
+                self._backproject, sinogram, geometry, self._run.grid, self._kernel,
+                self._options.method, self._show,
             )  # fmt: skip
 
-    def report(self) -> Report:
-        return {"filter": self._kernel.filter_name, "filtered_on": "host"}
+    def account(self) -> Account:
+        return Account(facts={"filter": self._kernel.filter_name, "filtered_on": "host"})

@@ -12,8 +12,9 @@ from fanbeam.core import Core
 from fanbeam.core.job import Job, Outcome
 from fanbeam.core.presets import name_of
 from fanbeam.core.registers import Errors
+from fanbeam.engines.account import Account, Report
 from fanbeam.engines.devices import Device, Slice
-from fanbeam.engines.engine import Engine, EngineOptions, Report, Run
+from fanbeam.engines.engine import Engine, EngineOptions, Run
 from fanbeam.engines.spot_check import spot_check
 from fanbeam.geometry import Geometry
 from fanbeam.model.backproject import overflow_mark
@@ -38,7 +39,6 @@ class IntegerEngine(Engine):
         super().__init__(options, run)
         self._resources, self._core_for, self._open_device = resources, core_for, open_device
         self._device: Device | None = None
-        self._warned: set[str] = set()
         self._facts: Report = {}
         self._checked = self._redone = 0
 
@@ -53,10 +53,10 @@ class IntegerEngine(Engine):
             core, geometry, self._run.grid, options.kernel(core), filter_on=options.filter_on
         )
         for message in plan.warnings:
-            self._warn(message)
+            self._run.warn(message)
         self._device = device = self._device or self._open_device(core)
         device.load(plan.setup)
-        slices = (Slice(*plan.job(sinogram, self._warn), sinogram) for sinogram in sinograms)
+        slices = (Slice(*plan.job(sinogram, self._run.warn), sinogram) for sinogram in sinograms)
         with self._resources.enter_context(ExitStack()) as threads:
             for each, outcome in device.outcomes(slices, self._show, threads):
                 yield self._image(plan, device, each, outcome)
@@ -68,13 +68,14 @@ class IntegerEngine(Engine):
         if job.core.scheduled:
             job, outcome = self._without_overflow(device, job, outcome)
         if not device.is_trusted:
-            self._checked += spot_check(job, outcome.pixels, self._done)
+            number = self._done - self._run.first * (not self._run.is_board_proven)
+            self._checked += spot_check(job, outcome.pixels, number)
         image = plan.image(job, replace(outcome, errors=Errors(0)), each.unit, each.sinogram)
         if self._done == self._run.slices // 2:
             error = rounding_error(plan, each.sinogram, image)
             self._facts["rounding_error"] = float(f"{error:.3g}")
             if error > NOTICEABLE:
-                self._warn(
+                self._run.warn(
                     f"the core's widths put the image {error:.2%} of its peak from floating point, "
                     "RMS; for less, raise word_bits, fraction_bits or sum_bits in a core file"
                     + ", or try --filter-on host"
@@ -97,12 +98,7 @@ class IntegerEngine(Engine):
                 self._redone += 1
         return replace(job, tiles=tuple(tiles)), replace(outcome, pixels=np.concatenate(parts))
 
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
-            self._warned.add(message)
-            self._run.warn(message)
-
-    def report(self) -> Report:
+    def account(self) -> Account:
         assert self._device is not None
         plan, core = self._plan, self._plan.core
         report: Report = {
@@ -117,16 +113,17 @@ class IntegerEngine(Engine):
         }
         if plan.tiles[0].windows:
             report["window"] = plan.setup.elements
-        if core.sum_shift:
-            report["redone_tiles"] = self._redone
+        counts = {"redone_tiles": self._redone} if core.sum_shift else {}
         if not self._device.is_trusted:
-            report["checked_pixels"] = self._checked
-        timing = self._device.timing(self._done)
-        if isinstance(cycles := timing.get("cycles"), int):
-            updates = self._run.grid.size**2 * plan.geometry.views
-            report |= {"lanes": core.lanes, **timing}
-            report["updates_per_clock"] = round(updates / max(cycles, 1), 2)
-        return report
+            counts["checked_pixels"] = self._checked
+        return Account(
+            facts=report,
+            counts=counts,
+            timings=self._device.timings(),
+            lanes=core.lanes,
+            slices=self._done - self._run.first,
+            updates=self._run.grid.size**2 * plan.geometry.views,
+        )
 
 
 def _unmended(core: Core, errors: Errors) -> Errors:

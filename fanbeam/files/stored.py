@@ -75,6 +75,10 @@ class StoredArray(ABC):
         with reading(self.label):
             yield from self._planes(axis, indices)
 
+    def has_separate_planes(self, axis: int) -> bool:
+        """Whether one can be read from the file without reading the others."""
+        return False
+
     def reshaped(self, shape: Sequence[int]) -> "StoredArray":
         """The same numbers, in the same order."""
         return Indexable(self.label, self.read().reshape(shape))
@@ -158,12 +162,15 @@ class Contiguous(StoredArray):
     def reshaped(self, shape: Sequence[int]) -> StoredArray:
         return Contiguous(self.label, shape, self.dtype, self._file, self._offset)
 
+    def has_separate_planes(self, axis: int) -> bool:
+        return axis == 0 or math.prod(self.shape[axis + 1 :]) >= _SHORTEST_READ
+
     def _read(self) -> Array:
         return self.run(0, self.size).reshape(self.shape)
 
     def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
         page = self.size // self.shape[0]
-        if axis == 0 or math.prod(self.shape[axis + 1 :]) >= _SHORTEST_READ:
+        if self.has_separate_planes(axis):
             return self.gathered(axis, indices)
         # Such a plane is spread over the whole file, which is read once for all of them.
         pages = Paged(
@@ -195,6 +202,9 @@ class Paged(StoredArray):
         super().__init__(label, shape, dtype)
         self._page = page
 
+    def has_separate_planes(self, axis: int) -> bool:
+        return axis == 0
+
     def _read(self) -> Array:
         return np.stack([self._page(index) for index in range(self.shape[0])])
 
@@ -219,6 +229,9 @@ class Picked(StoredArray):
     def __init__(self, label: str, stored: StoredArray, numbers: Sequence[int]) -> None:
         super().__init__(label, (len(numbers), *stored.shape[1:]), stored.dtype)
         self._stored, self._numbers = stored, list(numbers)
+
+    def has_separate_planes(self, axis: int) -> bool:
+        return self._stored.has_separate_planes(axis)
 
     def _read(self) -> Array:
         return np.stack(list(self._stored.planes(0, self._numbers)))
@@ -274,6 +287,9 @@ class ColumnMajor(StoredArray):
     def __init__(self, stored: StoredArray) -> None:
         super().__init__(stored.label, stored.shape[::-1], stored.dtype)
         self._stored = stored
+
+    def has_separate_planes(self, axis: int) -> bool:
+        return self._stored.has_separate_planes(len(self.shape) - 1 - axis)
 
     def _read(self) -> Array:
         return self._stored.read().T

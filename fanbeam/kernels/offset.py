@@ -25,7 +25,7 @@ def image_offset(kernel: BinaryKernel, sinogram: Floats, geometry: Geometry) -> 
     if not kernel.offset_taps or not evenly_spaced(geometry):
         return 0.0
     half = np.array(kernel.offset_taps[: geometry.elements])
-    view = geometry.view_weights @ sinogram * np.cos(geometry.fan_angles)
+    view = np.einsum("v,ve->e", geometry.view_weights, sinogram) * np.cos(geometry.fan_angles)
     filtered = np.convolve(view, np.concatenate([half[:0:-1], half]))
     filtered = filtered[len(half) - 1 :][: geometry.elements]
 

@@ -59,6 +59,9 @@ class Measurement:
     flats: Frames | None
     darks: Frames | None
     found: Found
+    name: FileName | None
+    """None for an array."""
+    reading: ReadOptions
     inputs: list[Path]
     """Every file that it draws on."""
     warnings: list[str]
@@ -109,6 +112,8 @@ def _open(
         flats=opener.frames(reading.flat, found.flat, "flat", stack),
         darks=opener.frames(reading.dark, found.dark, "dark", stack),
         found=found,
+        name=sinogram if _is_name(sinogram) else None,
+        reading=reading,
         inputs=opener.inputs,
         warnings=said,
     )

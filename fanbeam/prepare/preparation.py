@@ -48,10 +48,6 @@ class Preparation:
     def center_offsets(self) -> list[float]:
         return [offset for indices, offset in self.runs for _ in indices]
 
-    def sinogram(self, stored: StoredSlice, framing: Framing) -> tuple[Floats, Tally]:
-        """One slice for `framing.geometry`, where `framing` is at the offset of the slice's run."""
-        return framed(*self.cleaning(stored), framing)
-
     def warnings(self, tally: Tally) -> list[str]:
         """What the slices of this tally have shown."""
         air = tally.air.high if tally.air_warning else 0.0

@@ -49,13 +49,21 @@ class StoredSlice:
     dark: Floats | None
 
 
-def stored_slices(measurement: Measurement, indices: Sequence[int]) -> Iterator[StoredSlice]:
+def frame_means(
+    measurement: Measurement, indices: Sequence[int]
+) -> Iterator[tuple[Floats | None, Floats | None]]:
+    """The flat and the dark of each of these slices."""
     flats, darks = (
         frames.means(indices) if frames else [None] * len(indices)
         for frames in (measurement.flats, measurement.darks)
     )
-    for parts in zip(indices, measurement.stack.sinograms(indices), flats, darks, strict=True):
-        yield StoredSlice(*parts)
+    return zip(flats, darks, strict=True)
+
+
+def stored_slices(measurement: Measurement, indices: Sequence[int]) -> Iterator[StoredSlice]:
+    sinograms, frames = measurement.stack.sinograms(indices), frame_means(measurement, indices)
+    for index, values, means in zip(indices, sinograms, frames, strict=True):
+        yield StoredSlice(index, values, *means)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,19 +15,26 @@ def backproject(
     views: Floats, geometry: Geometry, grid: Grid, progress: Progress = no_progress
 ) -> Floats:
     """(1/4π²) Σ δθ (D/b)² × view, in the field of view, and 0 outside it."""
+    return backproject_rows(views, geometry, grid, range(grid.size), progress)
+
+
+def backproject_rows(
+    views: Floats, geometry: Geometry, grid: Grid, wanted: range, progress: Progress = no_progress
+) -> Floats:
+    """Neighbouring rows of that image. No pixel depends on which others are computed with it."""
     scale = geometry.view_weights / (4 * np.pi**2)
     if geometry.detector != "parallel":
         scale = scale * geometry.source_to_center**2
     values = views * scale[:, None]
     index_of = _index_map(geometry)
 
-    image = np.zeros((grid.size, grid.size))
-    inside = grid.within(geometry.fov_radius)
+    image = np.zeros((len(wanted), grid.size))
+    inside = grid.within(geometry.fov_radius)[wanted.start : wanted.stop]
     band = max(_BLOCK // grid.size, 1)
-    for top in range(0, grid.size, band):
+    for top in range(0, len(wanted), band):
         rows, columns = np.nonzero(inside[top : top + band])
         if len(rows):
-            x, y = grid.x[columns], grid.y[top + rows]
+            x, y = grid.x[columns], grid.y[wanted.start + top + rows]
             total = np.zeros(len(x))
             for angle, view in zip(geometry.angles, values, strict=True):
                 a, b = geometry.view_frame(angle, x, y)
@@ -38,7 +45,7 @@ def backproject(
                 sample *= nearness
                 total += sample
             image[top + rows, columns] = total
-        progress(min(top + band, grid.size), grid.size)
+        progress(min(top + band, len(wanted)), len(wanted))
     return image
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from fanbeam.arrays import Floats
+from fanbeam.blas import one_thread
 from fanbeam.filters import ExactFilter
 from fanbeam.geometry import Geometry, evenly_spaced
 
@@ -57,6 +58,7 @@ def _convolve(views: Floats, taps: Floats) -> Floats:
     return filtered
 
 
+@one_thread()
 def _space_variant(sinogram: Floats, geometry: Geometry, taps: Floats, fan: _Weights) -> Floats:
     """Horn's general linear operator, with each element's weight taken between its two edges.
 

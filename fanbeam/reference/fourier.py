@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from fanbeam.arrays import Floats, Progress
+from fanbeam.blas import one_thread
 from fanbeam.errors import FanbeamError
 from fanbeam.filters import ExactFilter
 from fanbeam.geometry import Geometry, Grid
@@ -60,7 +61,8 @@ def _lowest_moments(views: Floats) -> Floats:
     place = np.linspace(-1, 1, views.shape[1] + 2)[1:-1]
     polynomials = np.polynomial.legendre.legvander(place, min(_MOMENTS, len(place)) - 1)
     shapes = polynomials * (1 - place[:, None] ** 2) ** 2
-    return np.asarray(views @ polynomials @ np.linalg.solve(shapes.T @ polynomials, shapes.T))
+    with one_thread():
+        return np.asarray(views @ polynomials @ np.linalg.solve(shapes.T @ polynomials, shapes.T))
 
 
 def _fade_out(image: Floats, grid: Grid, radius: float) -> None:

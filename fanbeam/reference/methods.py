@@ -1,5 +1,7 @@
 """The reconstruction methods, by name."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fanbeam import checks
@@ -15,6 +17,8 @@ from fanbeam.reference.rebinning import rebin
 METHODS = ("fbp", "derivative", "rebin", "rebin-cubic", "fourier")
 _SHEPP_LOGAN = SheppLogan()
 
+Backprojector = Callable[[Floats, Geometry, Grid, Progress], Floats]
+
 
 def reconstruct(
     sinogram: Floats,
@@ -29,6 +33,18 @@ def reconstruct(
 
     The sinogram holds finite line integrals, already multiplied by any short-scan weights.
     """
+    return reconstruct_with(backproject, sinogram, geometry, grid, kernel, method, progress)
+
+
+def reconstruct_with(
+    backproject: Backprojector,
+    sinogram: Floats,
+    geometry: Geometry,
+    grid: Grid,
+    kernel: ExactFilter,
+    method: str,
+    progress: Progress,
+) -> Floats:
     method = checks.choice(method, "method", METHODS)
     sinogram = np.asarray(sinogram, dtype=np.float64)
     if sinogram.shape != (geometry.views, geometry.elements):

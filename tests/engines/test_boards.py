@@ -1,39 +1,21 @@
 """The board engine and the self-test, on a small core behind emulated Ethernet pins."""
 
 import json
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from small_cores import SMALL_CORES
+from emulated_boards import CORE, emulated
 
 import fanbeam
 from fanbeam.core.file import core_text
 from fanbeam.host.udp.port import UdpPort
 from fanbeam.phantom import HEAD
 
-CORE = SMALL_CORES["networked"]
-
-
-@contextmanager
-def emulated(folder, *options):
-    (folder / "core.toml").write_text(core_text(CORE))
-    command = [sys.executable, "-m", "fanbeam", "emulate", "ecpix5-85f", "--core", "core.toml"]
-    with subprocess.Popen(
-        [*command, *options], cwd=folder, stdout=subprocess.PIPE, text=True
-    ) as board:
-        try:
-            yield board.stdout.readline().strip()
-        finally:
-            board.terminate()
-
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
     faults = "--drop", "0.01", "--corrupt", "0.01", "--stray", "0.05", "--round-trip-us", "20"
-    with emulated(tmp_path_factory.mktemp("board"), *faults) as url:
+    with emulated(tmp_path_factory.mktemp("board"), *faults) as (url, _):
         yield url
 
 

@@ -11,6 +11,7 @@ from fanbeam import FanbeamWarning, reconstruct
 from fanbeam.measurement.opening import ReadOptions, open_measurement
 from fanbeam.phantom import HEAD, reference_scan
 from fanbeam.prepare.center import Center
+from fanbeam.prepare.preparation import framed
 from fanbeam.prepare.settling import Settled
 from fanbeam.prepare.slices import PrepareOptions, Slices
 from fanbeam.prepare.tally import Tally
@@ -93,8 +94,12 @@ def test_slices_come_out_the_same_in_any_order_and_in_another_process():
         slices = Slices(measurement, options)
         prepared = Settled(slices, SCAN, options).preparation
         copy = pickle.loads(pickle.dumps(prepared))
-        forwards = [prepared.sinogram(one, prepared.framing) for one in slices.stored(range(4))]
-        backwards = [copy.sinogram(one, copy.framing) for one in slices.stored([3, 2, 1, 0])]
+        forwards = [
+            framed(*prepared.cleaning(one), prepared.framing) for one in slices.stored(range(4))
+        ]
+        backwards = [
+            framed(*copy.cleaning(one), copy.framing) for one in slices.stored([3, 2, 1, 0])
+        ]
     for (one, _), (other, _) in zip(forwards, backwards[::-1], strict=True):
         np.testing.assert_array_equal(one, other)
     first, second = (reduce(Tally.merged, [t for _, t in done]) for done in (forwards, backwards))

@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 import scipy.io
+from threadpoolctl import threadpool_limits
 
 import fanbeam
 from fanbeam.errors import FanbeamError
@@ -168,3 +169,13 @@ def test_the_xcist_image(scans):
     theirs = np.fromfile(folder / "out_512x512x1.raw", "<f4").reshape(512, 512)[::-1]
     image, inside = outside_image(sinogram, folder / "scan.toml", 400 / 512)
     assert np.corrcoef(image[inside], theirs[inside])[0, 1] > 0.9985
+
+
+def test_no_bit_depends_on_the_number_of_blas_threads():
+    scan = reference_scan(detector="uniform", views=360, elements=700, detector_pitch=0.6)
+    geometry, grid = scan.geometry(360, 700), Grid(size=8, pixel_size=9)
+    images = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            images.append(reconstruct(HEAD.sinogram(geometry), geometry, grid))
+    assert np.array_equal(*images)

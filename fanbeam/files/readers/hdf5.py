@@ -18,15 +18,18 @@ _ATTRIBUTES = {"Unit": "units", "Units": "units", "unit": "units", "units": "uni
 
 
 class _Dataset(Indexable):
+    def has_separate_planes(self, axis: int) -> bool:
+        # If each chunk is a projection, cutting across them decodes the file for each slice.
+        chunks = self.data.chunks
+        return not (chunks and chunks[0] == 1 and chunks[axis] > 1)
+
     def _read(self) -> Array:
         self._check_filters()
         return super()._read()
 
     def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
         self._check_filters()
-        chunks = self.data.chunks
-        if chunks and chunks[0] == 1 and chunks[axis] > 1 and len(indices) > 1:
-            # Each chunk is a projection: cutting across them would decode the file for each slice.
+        if not self.has_separate_planes(axis) and len(indices) > 1:
             pages = Paged(self.label, self.shape, self.dtype, self.data.__getitem__)
             return pages.planes(axis, indices)
         return super()._planes(axis, indices)

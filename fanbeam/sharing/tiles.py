@@ -1,0 +1,88 @@
+"""One slice, shared out by its tiles, or in floating point by its rows."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from fanbeam.arrays import Floats, Progress, keep_freed_memory, no_progress
+from fanbeam.core import Core
+from fanbeam.core.job import Job, Outcome, Tile
+from fanbeam.core.registers import Errors
+from fanbeam.engines.account import Timings, merged_timings
+from fanbeam.engines.choice import Devices
+from fanbeam.engines.devices import Device
+from fanbeam.engines.spot_check import spot_check
+from fanbeam.geometry import Geometry, Grid
+from fanbeam.reference.backprojection import backproject_rows
+from fanbeam.sharing.crew import Crew, Turn
+
+_PARTS_FOR_EACH_HAND = 8
+"""Enough that the last to finish keeps nobody waiting for long."""
+
+
+def _parts(count: int, crew: Crew) -> list[range]:
+    parts = min(count, _PARTS_FOR_EACH_HAND * crew.hands)
+    return [range(*ends) for ends in pairwise(count * n // parts for n in range(parts + 1))]
+
+
+def _rows(geometry: Geometry, grid: Grid, rows: range, turn: Turn, views: Floats) -> Floats:
+    return backproject_rows(views, geometry, grid, rows)
+
+
+def _compute(
+    engine: str, tiles: tuple[Tile, ...], turn: Turn, whole: Job
+) -> tuple[Outcome, Timings]:
+    keep_freed_memory()
+    job = replace(whole, tiles=tiles)
+    with ExitStack() as resources:
+        device = Devices(engine, turn.port, resources).open(job.core)
+        device.load(job.setup)
+        outcome = device.compute(job, no_progress)
+        errors = outcome.errors | device.late_errors()
+    # The run's own check takes only a few tiles, and so would miss some of the boards.
+    if not (device.is_trusted or turn.is_proven or errors):
+        spot_check(job, outcome.pixels, 0)
+    return replace(outcome, errors=errors), device.timings()
+
+
+class _SharedDevice(Device):
+    def __init__(self, crew: Crew, engine: str) -> None:
+        self.is_trusted = not crew.boards
+        self._crew, self._engine = crew, engine
+        self._timings: Timings = {}
+
+    def compute(self, job: Job, progress: Progress) -> Outcome:
+        parts = [job.tiles[part.start : part.stop] for part in _parts(len(job.tiles), self._crew)]
+        tasks = (partial(_compute, self._engine, tiles) for tiles in parts)
+        errors, pixels = Errors(0), []
+        for outcome, timings in self._crew.results(tasks, replace(job, tiles=())):
+            errors |= outcome.errors
+            pixels.append(outcome.pixels)
+            self._timings = merged_timings(self._timings, timings)
+            progress(len(pixels), len(parts))
+        return Outcome(pixels=np.concatenate(pixels), errors=errors)
+
+    def timings(self) -> Timings:
+        return self._timings
+
+
+class TileHelpers:
+    """A crew as an engine's `Helpers`. The engine itself plans, checks and reports."""
+
+    def __init__(self, crew: Crew) -> None:
+        self._crew = crew
+
+    def device(self, engine: str, core: Core) -> Device:
+        return _SharedDevice(self._crew, engine)
+
+    def backproject(
+        self, views: Floats, geometry: Geometry, grid: Grid, progress: Progress
+    ) -> Floats:
+        parts, bands = _parts(grid.size, self._crew), []
+        for band in self._crew.results((partial(_rows, geometry, grid, p) for p in parts), views):
+            bands.append(band)
+            progress(len(bands), len(parts))
+        return np.concatenate(bands)
