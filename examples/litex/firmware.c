@@ -16,11 +16,12 @@
 
 /* Their samples lie at the start of the main memory, 16 KiB apart. */
 static const ct_scan_t scans[] = {
-    {.detector = CT_FLAT, .source_to_center = 300, .source_to_detector = 600, .detector_pitch = 6.8,
-     .center_offset = 0.4, .views = 90, .elements = 64, .angle_step = 4, .size = 48},
+    {.detector = CT_FLAT, .source_to_center = 1200, .source_to_detector = 1600,
+     .detector_pitch = 4.4, .center_offset = 0.4, .views = 90, .elements = 64, .angle_step = 4,
+     .size = 48},
     {.detector = CT_ARC, .source_to_center = 500, .source_to_detector = 800, .detector_pitch = 7,
      .center_offset = -0.25, .views = 56, .elements = 48, .angle_start = 30, .angle_step = -4,
-     .size = 32, .pixel_size = 4, .image_center = {10, -20}},
+     .size = 32, .pixel_size = 1.5, .image_center = {10, -20}},
 };
 
 static volatile int ended;

@@ -21,7 +21,7 @@ SCANS = [
     # As in firmware.c: the scanner, the sinogram's shape, and the image.
     (
         fanbeam.Scan(
-            detector="flat", source_to_center=300, source_to_detector=600, detector_pitch=6.8,
+            detector="flat", source_to_center=1200, source_to_detector=1600, detector_pitch=4.4,
             center_offset=0.4, angles={"start": 0, "step": 4},
         ),
         (90, 64),
@@ -33,7 +33,7 @@ SCANS = [
             center_offset=-0.25, angles={"start": 30, "step": -4},
         ),
         (56, 48),
-        {"size": 32, "pixel_size": 4, "image_center": (10, -20)},
+        {"size": 32, "pixel_size": 1.5, "image_center": (10, -20)},
     ),
 ]  # fmt: skip
 
