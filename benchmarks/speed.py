@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -225,9 +226,34 @@ def engines(work: Work, folder: Path) -> None:
     table("Engine | Whole command | Peak memory", map(row, ("float", "model", "sim")))
 
 
+def jobs(work: Work, folder: Path) -> None:
+    def row(engine: str, each: Work, slices: int) -> str:
+        runs, digests = [], set()
+        for count in ("1", "2"):
+            with tempfile.TemporaryDirectory() as scratch:
+                options = "--engine", engine, "--jobs", count
+                runs.append(timed_command(each, slices, Path(scratch), *options))
+                digests.add(zlib.crc32(Path(scratch, "out.npy").read_bytes()))
+        if len(digests) > 1:
+            sys.exit("two workers and one disagree")
+        one, two = runs
+        return (
+            f"`{engine}` | {slices} | {each.grid.size}² | {one.report['tiles']} | "
+            f"{one.seconds:.1f} s | {two.seconds:.1f} s | {one.seconds / two.seconds:.2f}"
+        )
+
+    with Simulator(load_core("ulx3s-85f")):
+        pass  # Compiled before anything is timed.
+    large = replace(work, grid=Grid(size=1280, pixel_size=work.grid.pixel_size * 512 / 1280))
+    table(
+        "Engine | Slices | Image | Tiles | One worker | Two | Times as fast",
+        (row(*case) for case in (("model", work, 40), ("sim", large, 1))),
+    )
+
+
 SECTIONS: dict[str, Callable[[Work, Path], None]] = {
     section.__name__: section
-    for section in (builds, boards, link, host, wide, growth, memory, plain, engines)
+    for section in (builds, boards, link, host, wide, growth, memory, plain, engines, jobs)
 }
 
 

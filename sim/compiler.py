@@ -27,6 +27,7 @@ _OPTIONS = [
 ]  # fmt: skip
 _OPTIMIZATION = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
 _OLDEST_MAJOR_VERSION = 5
+_HEADER = Path(__file__).with_name("driver.h")
 
 
 def cache_folder() -> Path:
@@ -73,7 +74,8 @@ def verilator_environment() -> dict[str, str]:
 def library_path(verilog: str, top: str, driver: Path) -> Path:
     """Where the library of this design and driver is, or will be."""
     tools = [verilator_version(), platform.machine(), *_OPTIONS, *_OPTIMIZATION]
-    digest = hashlib.sha256("\0".join([verilog, top, driver.read_text(), *tools]).encode())
+    sources = [verilog, top, driver.read_text(), _HEADER.read_text()]
+    digest = hashlib.sha256("\0".join([*sources, *tools]).encode())
     return cache_folder() / f"{digest.hexdigest()[:24]}.so"
 
 
@@ -89,6 +91,7 @@ def compile_library(verilog: str, top: str, driver: Path) -> Path:
             folder = Path(scratch)
             (folder / "design.v").write_text(verilog)
             shutil.copyfile(driver, folder / "driver.cpp")
+            shutil.copy(_HEADER, folder)
             sources = ["--top-module", top, "--Mdir", ".", "design.v", "driver.cpp"]
             run_quietly(["verilator", *_OPTIONS, *sources], folder, environment)
             make = ["make", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}"]

@@ -2,9 +2,7 @@
 
 #include <cstdint>
 
-#include "Vtop.h"
-
-#define EXPORT extern "C" __attribute__((visibility("default")))
+#include "driver.h"
 
 namespace {
 
@@ -12,15 +10,10 @@ constexpr int kPatience = 100000;  // clocks that a register may take to answer
 constexpr int kNoAnswer = -1;
 
 struct Simulation {
-  VerilatedContext context;
+  NoisyContext context;
   Vtop* core;
 
-  Simulation() {
-    // Memories start with noise, as nothing may depend on what they held.
-    context.randReset(2);
-    context.randSeed(1);
-    core = new Vtop(&context);
-  }
+  Simulation() : core(new Vtop(&context)) {}
   ~Simulation() { delete core; }
 
   // Every output of the core comes from registers, so it can be read before the inputs settle.

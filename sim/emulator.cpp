@@ -3,22 +3,12 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "Vtop.h"
-
-#define EXPORT extern "C" __attribute__((visibility("default")))
+#include "driver.h"
 
 namespace {
 
 constexpr int kBitsPerByte = 10;
 constexpr int kResetClocks = 4;
-
-// Memories start with noise, as nothing may depend on what they held.
-struct NoisyContext : VerilatedContext {
-  NoisyContext() {
-    randReset(2);
-    randSeed(1);
-  }
-};
 
 class Board {
  public:

@@ -4,11 +4,9 @@ import ctypes
 import os
 import random
 import select
-import threading
 import time
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from fanbeam.errors import FanbeamError
 from fanbeam.gateware.serial.serial_core import BUSY_LED, SerialCore
 from fanbeam.gateware.verilog.convert import to_verilog
 from fanbeam.sim.compiler import compile_library
+from fanbeam.sim.served import ServedBoard
 
 TOP = "fanbeam_board"
 _STEP_SECONDS = 0.002
@@ -89,7 +88,7 @@ class Noise:
         return bytes(result)
 
 
-class Emulator:
+class Emulator(ServedBoard):
     """A board that any serial program can open at `port`. It outlives its hosts."""
 
     def __init__(
@@ -105,11 +104,9 @@ class Emulator:
         self._board_end, self._host_end = os.openpty()
         tty.setraw(self._host_end)
         os.set_blocking(self._board_end, False)
-        self.port = os.ttyname(self._host_end)
-        self._stopping = threading.Event()
+        super().__init__(os.ttyname(self._host_end))
 
     def serve(self) -> None:
-        """Run the board until `stop` is called or the program is interrupted."""
         backlog = bytearray()
         slots, quiet = 1, 0
         try:
@@ -129,17 +126,3 @@ class Emulator:
         finally:
             os.close(self._board_end)
             os.close(self._host_end)
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    @contextmanager
-    def running(self) -> Iterator[str]:
-        """Serve from a thread, and give the port."""
-        thread = threading.Thread(target=self.serve, daemon=True)
-        thread.start()
-        try:
-            yield self.port
-        finally:
-            self.stop()
-            thread.join()

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from fanbeam.core import load_core
-from fanbeam.errors import FanbeamError
+from fanbeam.core.accelerator import BUSES, accelerator_for
 
 
 @click.command("verify")
@@ -16,7 +16,7 @@ from fanbeam.errors import FanbeamError
     help="A named core, or a core file.",
 )  # fmt: skip
 @click.option(
-    "--bus", type=click.Choice(("stream", "memory"), case_sensitive=False), default="stream",
+    "--bus", type=click.Choice(BUSES, case_sensitive=False), default="stream",
     show_default=True, help="With memory, only the bench of the core behind its AXI4 master.",
 )  # fmt: skip
 @click.option("--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default.")
@@ -55,14 +55,12 @@ def command(
     """
     from fanbeam.sim.verify import verify
 
-    if bus_bits is not None and bus != "memory":
-        raise FanbeamError("--bus-bits needs --bus memory; add it")
-    if bus == "memory" and bus_bits is None:
-        bus_bits = 64
+    chosen = load_core(core)
+    accelerator = accelerator_for(chosen, bus, bus_bits)
     checks = verify(
-        load_core(core), blocks=blocks, match=match, simulator=simulator.lower(), seed=seed,
+        chosen, blocks=blocks, match=match, simulator=simulator.lower(), seed=seed,
         waves=waves, log=log, fail_fast=fail_fast, status=lambda text: click.echo(text, err=True),
-        bus_bits=bus_bits,
+        bus_bits=accelerator.bus_bits if accelerator else None,
     )  # fmt: skip
     for block, group in groupby(checks, key=lambda check: check.block):
         listed = list(group)

@@ -6,6 +6,7 @@ import click
 
 from fanbeam import checks
 from fanbeam.core import load_core
+from fanbeam.core.accelerator import BUSES
 from fanbeam.core.presets import core_for
 from fanbeam.errors import FanbeamError
 
@@ -22,7 +23,7 @@ from fanbeam.errors import FanbeamError
     help="Only one part, such as convolver, interpolator, lookup or array.",
 )  # fmt: skip
 @click.option(
-    "--bus", type=click.Choice(("stream", "memory"), case_sensitive=False), default="stream",
+    "--bus", type=click.Choice(BUSES, case_sensitive=False), default="stream",
     show_default=True, help="Two AXI4-Streams, or an AXI4 master with an interrupt.",
 )  # fmt: skip
 @click.option("--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default.")

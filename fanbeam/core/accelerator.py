@@ -6,6 +6,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
+from fanbeam import checks
 from fanbeam.core import registers
 from fanbeam.core.file import core_text
 from fanbeam.core.formats import SAMPLE_BITS, SHIFT_BITS, SPAN
@@ -30,6 +31,8 @@ ROW_WORDS = 5
 """For each row of each tile: its first pixel in the image, as 32 bits; the columns before that
 pixel; the pixels; and the row's columns in all."""
 
+BUSES = ("stream", "memory")
+_USUAL_BUS_BITS = 64
 _LONGEST = 4096
 _LARGE_CORE = 1024
 
@@ -106,7 +109,7 @@ class Accelerator:
     """
 
     core: Core
-    bus_bits: int = 64
+    bus_bits: int = _USUAL_BUS_BITS
     max_elements: int | None = None
 
     def __post_init__(self) -> None:
@@ -123,7 +126,8 @@ class Accelerator:
         """A finer detector gives smaller values, so a longer filter has two more bits."""
         core = self.core
         longest = _LONGEST if core.max_elements >= _LARGE_CORE else core.max_elements
-        longest = self.max_elements or core.kernel.elements or longest
+        longest = core.kernel.elements or longest
+        longest = longest if self.max_elements is None else self.max_elements
         word_bits = min(core.word_bits + 2 * (longest > core.max_elements), 20)
         return core.replace(max_elements=longest, word_bits=word_bits, sum_bits=None)
 
@@ -201,3 +205,16 @@ class Program:
             SUM_SHIFT: self.sum_shift,
         }  # fmt: skip
         return [*self.setup.writes(), *((key.address, word) for key, word in settings.items())]
+
+
+def accelerator_for(
+    core: Core, bus: str, bus_bits: int | None, max_elements: int | None = None
+) -> Accelerator | None:
+    """What a command's options ask for: None on the stream bus."""
+    if checks.choice(bus, "bus", BUSES) == "memory":
+        bits = _USUAL_BUS_BITS if bus_bits is None else bus_bits
+        return Accelerator(core=core, bus_bits=bits, max_elements=max_elements)
+    for option, value in (("--bus-bits", bus_bits), ("--max-elements", max_elements)):
+        if value is not None:
+            raise FanbeamError(f"{option} needs --bus memory; add it")
+    return None

@@ -5,9 +5,8 @@ from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 
-from fanbeam import checks
 from fanbeam.core import Core
-from fanbeam.core.accelerator import Accelerator
+from fanbeam.core.accelerator import accelerator_for
 from fanbeam.errors import FanbeamError
 from fanbeam.export.c_headers import core_header, scan_header
 from fanbeam.export.design import Design
@@ -23,8 +22,6 @@ from fanbeam.gateware.verilog.convert import ports, to_verilog
 from fanbeam.gateware.verilog.names import KEYWORDS
 from fanbeam.planning.plan import Plan
 from fanbeam.scan import Scan
-
-BUSES = ("stream", "memory")
 
 _LONGEST_NAME = 64
 _LICENCE = "SPDX-License-Identifier: BSD-2-Clause"
@@ -51,16 +48,12 @@ def export(
     check_block(core, block)
     name = f"fanbeam_{block.replace('-', '_')}" if name is None else name
     _check_name(name)
-    accelerator = None
-    if checks.choice(bus, "bus", BUSES) == "memory":
-        if block != WHOLE or plan is not None:
-            raise FanbeamError(
-                "--bus memory is for a whole core, whose C library plans each scan at run time; "
-                "leave out --block and --scan"
-            )
-        accelerator = Accelerator(core=core, bus_bits=bus_bits or 64, max_elements=max_elements)
-    elif bus_bits or max_elements:
-        raise FanbeamError("--bus-bits and --max-elements need --bus memory; add it")
+    accelerator = accelerator_for(core, bus, bus_bits, max_elements)
+    if accelerator and (block != WHOLE or plan is not None):
+        raise FanbeamError(
+            "--bus memory is for a whole core, whose C library plans each scan at run time; "
+            "leave out --block and --scan"
+        )
     if plan is not None and (block != WHOLE or plan.core != core):
         raise FanbeamError("set-up words are for the whole core that they were planned for")
     if plan is not None and plan.tiles[0].windows:

@@ -2,13 +2,12 @@
 
 import select
 import socket
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import cast
 
 from fanbeam.sim.ethernet.network import MOST_WAITING, Network
+from fanbeam.sim.served import ServedBoard
 
 _STEP_SECONDS = 0.002
 _LEAST_STEP, _MOST_STEP = 64, 1024
@@ -19,7 +18,7 @@ _ANSWER_SECONDS = 0.02
 _BUFFER_BYTES = 4 << 20
 
 
-class EthernetEmulator:
+class EthernetEmulator(ServedBoard):
     """A board that any program on this computer can reach at `port`. It outlives its hosts."""
 
     def __init__(self, network: Network) -> None:
@@ -29,11 +28,9 @@ class EthernetEmulator:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.setblocking(False)
-        self.port = "udp://{}:{}".format(*self._socket.getsockname())
-        self._stopping = threading.Event()
+        super().__init__("udp://{}:{}".format(*self._socket.getsockname()))
 
     def serve(self) -> None:
-        """Run the board until `stop` is called or the program is interrupted."""
         network, step, wait = self.network, _LEAST_STEP, 0.0
         with self._socket:
             while not self._stopping.is_set():
@@ -57,17 +54,3 @@ class EthernetEmulator:
             for _ in range(MOST_WAITING):
                 datagram, host = self._socket.recvfrom(1 << 16)
                 self.network.send(host, datagram)
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    @contextmanager
-    def running(self) -> Iterator[str]:
-        """Serve from a thread, and give the port."""
-        thread = threading.Thread(target=self.serve, daemon=True)
-        thread.start()
-        try:
-            yield self.port
-        finally:
-            self.stop()
-            thread.join()

@@ -7,22 +7,12 @@
 #include <deque>
 #include <vector>
 
-#include "Vtop.h"
-
-#define EXPORT extern "C" __attribute__((visibility("default")))
+#include "driver.h"
 
 namespace {
 
 constexpr int kResetClocks = 8;
 constexpr int kGap = 12;
-
-// Memories start with noise, as nothing may depend on what they held.
-struct NoisyContext : VerilatedContext {
-  NoisyContext() {
-    randReset(2);
-    randSeed(1);
-  }
-};
 
 // With its preamble. `time` is when it may start, on the way in, or when it ended, on the way out.
 struct Frame {

@@ -273,7 +273,9 @@ def test_a_failed_export_changes_nothing(tmp_path):
         (["-o", "scan.toml"], "is not a folder"),
         (["--bus", "memory", "--bus-bits", 48], "32, 64 or 128"),
         (["--bus", "memory", "--scan", "scan.toml"], "leave out --scan"),
-        (["--bus-bits", 32], "need --bus memory"),
+        (["--bus-bits", 32], "needs --bus memory"),
+        (["--bus", "memory", "--bus-bits", 0], "32, 64 or 128 bits, not 0"),
+        (["--bus", "memory", "--max-elements", 0], "max_elements"),
     ],
 )
 def test_mistakes_are_named(inputs, monkeypatch, capsys, options, message):
