@@ -36,7 +36,7 @@ class ColorlightI9Platform(LatticePlatform):
 board = Board(
     platform=ColorlightI9Platform,
     core="colorlight-i9",
-    clock_mhz=105,
+    clock_mhz=102,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2),
     ring_bytes=8192,
     seed=1,

@@ -11,9 +11,10 @@ from fanbeam.errors import FanbeamError
 
 if TYPE_CHECKING:
     from fanbeam.boards import Board
-    from fanbeam.sim.emulator import Emulator, Noise
+    from fanbeam.sim.emulator import Noise
     from fanbeam.sim.ethernet.emulator import EthernetEmulator
     from fanbeam.sim.ethernet.network import Faults
+    from fanbeam.sim.served import ServedBoard
 
 _ROUND_TRIP_US, _MOST_ROUND_TRIP_US = 100, 5000
 
@@ -94,7 +95,7 @@ def _on_a_network(
     return EthernetEmulator(network)
 
 
-def _serve(emulator: "Emulator | EthernetEmulator") -> None:
+def _serve(emulator: "ServedBoard") -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: emulator.stop())
     click.echo("Ready; Ctrl-C stops the board. Its port is", err=True)

@@ -18,7 +18,7 @@ MOST_JOBS = 256
 
 def require_dask() -> None:
     if not (find_spec("dask") and find_spec("distributed")):
-        raise FanbeamError('sharing the work needs Dask; run `pip install "fanbeam[dask]"`')
+        raise FanbeamError('sharing the work needs an extra: pip install ".[dask]" in the checkout')
 
 
 @dataclass(frozen=True)

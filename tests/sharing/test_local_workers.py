@@ -82,6 +82,6 @@ def test_a_mistake_is_refused_before_any_worker_starts(options, message):
 
 def test_without_dask_the_extra_is_named_and_one_job_needs_none(monkeypatch):
     monkeypatch.setattr("fanbeam.sharing.options.find_spec", lambda name: None)
-    with pytest.raises(fanbeam.FanbeamError, match=r"fanbeam\[dask\]"):
+    with pytest.raises(fanbeam.FanbeamError, match=r"pip install \S*\[dask\]"):
         fanbeam.reconstruct(STACK, SCAN, jobs=2, **IMAGE)
     assert fanbeam.reconstruct(STACK, SCAN, jobs=1, **IMAGE).image.shape == (12, 31, 31)
