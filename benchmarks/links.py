@@ -75,4 +75,4 @@ def host_run(work: Work, slices: int, board: str, filter_on: str | None = None) 
         with stand_in.running(folder / "tiles.npz") as port:
             options = ["--engine", "board", "--port", port]
             options += ["--filter-on", filter_on] if filter_on else []
-            return timed_command(work, slices, folder, *options)
+            return timed_command(work, slices, folder, *options, tries=3)

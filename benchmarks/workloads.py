@@ -1,6 +1,7 @@
 """The scans that are timed, and how the command is run on them."""
 
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -72,26 +73,33 @@ class Timed(NamedTuple):
     report: dict[str, Any]
 
 
-def timed_command(work: Work, slices: int, folder: Path, *options: str) -> Timed:
-    """`fanbeam reconstruct` from a .npy file with this many copies of the scan to another."""
+def timed_command(work: Work, slices: int, folder: Path, *options: str, tries: int = 1) -> Timed:
+    """`fanbeam reconstruct` from a .npy file with this many copies of the scan to another.
+
+    It gives the quickest of the `tries`.
+    """
     shape = (slices, *work.sinogram.shape)
     with (folder / "in.npy").open("wb") as file:
         header = {"descr": "<f4", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         file.writelines([work.sinogram.astype("<f4").tobytes()] * slices)
+        # Or the system would still be writing it while the command is timed.
+        file.flush()
+        os.fsync(file.fileno())
     (folder / "scan.toml").write_text(work.scan.to_toml())
     command = [
         *FANBEAM, "reconstruct", "in.npy", "--scan", "scan.toml", "--axes", "slices,views,elements",
         "--size", str(work.grid.size), "--pixel-size", repr(work.grid.pixel_size),
         "-o", "out.npy", "--report", "report.json", *options,
     ]  # fmt: skip
+    return min((_timed(command, folder) for _ in range(tries)), key=lambda run: run.seconds)
+
+
+def _timed(command: list[str], folder: Path) -> Timed:
+    (folder / "out.npy").unlink(missing_ok=True)
     # A small process starts it, since a child's peak memory begins at its parent's.
-    result = subprocess.run(
-        [sys.executable, "-S", "-c", _STOPWATCH, *command],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-    )
+    stopwatch = [sys.executable, "-S", "-c", _STOPWATCH]
+    result = subprocess.run([*stopwatch, *command], cwd=folder, capture_output=True, text=True)
     if result.returncode:
         sys.exit(result.stderr)
     seconds, kilobytes = map(float, result.stdout.splitlines()[-1].split())
