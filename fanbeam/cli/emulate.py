@@ -84,10 +84,10 @@ def _on_a_network(
 ) -> "EthernetEmulator":
     from fanbeam.sim.ethernet.emulator import EthernetEmulator
     from fanbeam.sim.ethernet.network import Network
-    from fanbeam.sim.ethernet.pins import RgmiiPins, cached_verilog
+    from fanbeam.sim.ethernet.pins import RgmiiPins, cached_board_verilog
 
     facts = core_text(load_core(board.core)), board.pll.mhz, board.ethernet, board.ring, board.ip
-    pins = RgmiiPins(cached_verilog(repr(facts), board.design), float(board.pll.mhz) * 1e6)
+    pins = RgmiiPins(cached_board_verilog(repr(facts), board.design), float(board.pll.mhz) * 1e6)
     network = Network(
         pins, board.address, round_trip_us=round_trip_us, to_board=faults[0],
         from_board=faults[1], stray=stray, seed=seed,
