@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import cocotb
 import numpy as np
-from cocotb.triggers import RisingEdge
+from cocotb.triggers import First, RisingEdge, Timer
 from cocotbext.axi import AxiBus, AxiSlave
 
 from fanbeam.core import accelerator as layout
@@ -15,10 +15,12 @@ from fanbeam.core.job import Samples
 from fanbeam.core.registers import Register
 from fanbeam.model import programs
 from fanbeam.model.accelerator import run_slice
-from fanbeam.sim.benches.bench import assert_equal
+from fanbeam.sim.benches.bench import PERIOD_NS, assert_equal
 from fanbeam.sim.benches.registers import RegisterBench
 
 _WRITABLE = (layout.IMAGE, layout.FILTERED, layout.FILTERED_ODD)
+_QUIET_CLOCKS = 30_000
+"""Longer than any of these small runs leaves the bus alone."""
 _ADDRESS = ("valid", "ready", "addr", "len", "size", "burst")
 
 
@@ -121,8 +123,10 @@ class MemoryBench(RegisterBench):
         """`irq` rises with just these flags, when the bus has nothing left to do."""
 
         async def rise() -> None:
-            if not self["irq"].value:
-                await RisingEdge(self["irq"])
+            seen = None
+            while not self["irq"].value:
+                assert seen != (seen := self.buffers.accesses), "the run hangs"
+                await First(RisingEdge(self["irq"]), Timer(_QUIET_CLOCKS * PERIOD_NS, "ns"))
 
         await self.within(50_000 + 400 * sum(map(len, self.buffers.bytes.values())), rise())
         writes, reads, accesses = self.memory.write_if, self.memory.read_if, self.buffers.accesses
