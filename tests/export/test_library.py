@@ -15,6 +15,7 @@ from fanbeam.core import load_core
 from fanbeam.core.accelerator import Accelerator
 from fanbeam.export.design import Design
 from fanbeam.phantom import HEAD, reference_scan
+from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.redundancy import short_scan_weights
 
@@ -95,14 +96,20 @@ def test_wide_detectors_and_many_tiles(tmp_path_factory, name, detector, element
 
 @settings(phases=["generate"])
 @given(scans(), st.none() | st.integers(1, 300), st.none() | st.floats(0.5, 4))
+@example((reference_scan(views=160, elements=650, detector_pitch=0.66), 160, 650), 1, None)
 def test_the_grid_and_the_weights_are_the_python_planners(streaming, scan, size, pixel_size):
     geometry = scan[0].geometry(*scan[1:])
     if geometry.detector == "uniform":
         with pytest.raises(Refused, match="smooth_term"):
             streaming.plan(scan_numbers(*scan))
         return
-    planned = streaming.plan(scan_numbers(*scan, size, pixel_size))
     grid, weights = choose_grid(geometry, size, pixel_size), short_scan_weights(geometry)
+    try:
+        planned = streaming.plan(scan_numbers(*scan, size, pixel_size))
+    except Refused:
+        with pytest.raises(fanbeam.FanbeamError, match="cannot follow"):
+            plan_scan(load_core("ulx3s-25f"), geometry, grid, windows=False)
+        return
     assert (planned.size, planned.pixel_size) == (grid.size, pytest.approx(grid.pixel_size))
     np.testing.assert_allclose(planned.weights, 1 if weights is None else weights / 2, atol=1e-3)
     filled = streaming.saved("image", np.int32).reshape(grid.size, -1)

@@ -59,6 +59,8 @@ def test_every_command_takes_its_released_flags_and_needs_no_others():
     new = facts.commands()
     for command, flags in stored("commands.json").items():
         needed = {flag for flag, old in flags.items() if old.pop("required")}
+        if command == "fanbeam reconstruct":
+            flags["--port"]["multiple"] = True  # Given once, it means what it did.
         assert_kept(flags, new[command])
         assert {flag for flag, now in new[command].items() if now["required"]} <= needed
 
