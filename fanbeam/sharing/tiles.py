@@ -19,13 +19,13 @@ from fanbeam.geometry import Geometry, Grid
 from fanbeam.reference.backprojection import backproject_rows
 from fanbeam.sharing.crew import Crew, Turn
 
-_PARTS_FOR_EACH_HAND = 8
-"""Enough that the last to finish keeps nobody waiting for long."""
-
 
 def _parts(count: int, crew: Crew) -> list[range]:
-    parts = min(count, _PARTS_FOR_EACH_HAND * crew.hands)
-    return [range(*ends) for ends in pairwise(count * n // parts for n in range(parts + 1))]
+    """Few, as each must fill and drain a core, and ever smaller, so that all end together."""
+    ends = [0]
+    while left := count - ends[-1]:
+        ends.append(ends[-1] + -(-left // (2 * crew.hands)))
+    return [range(*pair) for pair in pairwise(ends)]
 
 
 def _rows(geometry: Geometry, grid: Grid, rows: range, turn: Turn, views: Floats) -> Floats:
