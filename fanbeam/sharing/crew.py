@@ -102,13 +102,19 @@ class Crew:
                 for entry in entries:
                     self._look_at(entry)
                 for entry in entries:
-                    if not entry.future and (self._free or not self.boards):
+                    if not entry.future and self._may_start(entries, queues=not shared):
                         self._start(entry, self._free.popleft() if self.boards else None, *kept)
                 if (first := entries[0].future) and first.done() and not entries[0].board:
                     entries.popleft()
                     yield first.result()
                 else:
                     self._wait(entries)
+
+    def _may_start(self, entries: Iterable[_Entry[Any]], *, queues: bool) -> bool:
+        """Tasks that share a value differ in length, so none of those is queued behind another."""
+        if self.boards:
+            return bool(self._free)
+        return queues or sum(bool(e.future and not e.future.done()) for e in entries) < self.hands
 
     def _start(self, entry: _Entry[_Result], board: Board | None, *shared: object) -> None:
         turn = Turn(board.port, board in self._proven) if board else Turn()
