@@ -6,8 +6,9 @@ from pathlib import Path
 
 import click
 
+from fanbeam.cli.bus_options import bus_options
 from fanbeam.core import load_core
-from fanbeam.core.accelerator import BUSES, accelerator_for
+from fanbeam.core.accelerator import accelerator_for
 
 
 @click.command("verify")
@@ -15,11 +16,7 @@ from fanbeam.core.accelerator import BUSES, accelerator_for
     "--core", default="ulx3s-85f", show_default=True, metavar="NAME|FILE",
     help="A named core, or a core file.",
 )  # fmt: skip
-@click.option(
-    "--bus", type=click.Choice(BUSES, case_sensitive=False), default="stream",
-    show_default=True, help="With memory, only the bench of the core behind its AXI4 master.",
-)  # fmt: skip
-@click.option("--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default.")
+@bus_options("With memory, only the bench of the core behind its AXI4 master.")
 @click.option(
     "--block", "blocks", multiple=True, metavar="BLOCK",
     help="Only this bench, such as convolver, array or core; repeatable.",

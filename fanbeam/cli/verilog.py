@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from fanbeam import checks
+from fanbeam.cli.bus_options import bus_options
 from fanbeam.core import load_core
-from fanbeam.core.accelerator import BUSES
 from fanbeam.core.presets import core_for
 from fanbeam.errors import FanbeamError
 
@@ -22,11 +22,7 @@ from fanbeam.errors import FanbeamError
     "--block", default="core", metavar="BLOCK",
     help="Only one part, such as convolver, interpolator, lookup or array.",
 )  # fmt: skip
-@click.option(
-    "--bus", type=click.Choice(BUSES, case_sensitive=False), default="stream",
-    show_default=True, help="Two AXI4-Streams, or an AXI4 master with an interrupt.",
-)  # fmt: skip
-@click.option("--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default.")
+@bus_options("Two AXI4-Streams, or an AXI4 master with an interrupt.")
 @click.option(
     "--max-elements", type=int, metavar="N",
     help="The longest view that it filters; by default 4096, or a small core's own.",

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from fanbeam import reference
 from fanbeam.arrays import Floats, Progress
-from fanbeam.core import Core, load_core
+from fanbeam.core import Core
 from fanbeam.core.presets import core_for
 from fanbeam.engines.devices import BoardDevice, Device, FlowingDevice, SimulatedDevice
 from fanbeam.engines.engine import Engine, EngineOptions, Run
@@ -39,17 +39,16 @@ def open_engine(
     name: str, options: EngineOptions, run: Run, helpers: Helpers | None = None
 ) -> Iterator[Engine]:
     """With `helpers`, the boards are theirs, and the options have those boards' core."""
-    chosen = None if options.core is None else load_core(options.core)
     if name == "float":
         shared = helpers.backproject if helpers else backproject
-        yield FloatEngine(options, run, chosen or Core(), shared)
+        yield FloatEngine(options, run, options.core or Core(), shared)
         return
     with ExitStack() as resources:
         is_long = run.slices * run.grid.size**2 >= _PIXELS_WORTH_A_PROCESS
         devices = Devices(name, options.port, resources, apart=is_long)
 
         def core_of(geometry: Geometry) -> Core:
-            if core := chosen or devices.named_core():
+            if core := options.core or devices.named_core():
                 return core
             grown = core_for(geometry.views, geometry.elements)
             return grown.replace(kernel=options.kernel(grown))

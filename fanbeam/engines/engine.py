@@ -1,6 +1,5 @@
 """What every engine is given, and what it does."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ _STEPS_IN_A_SLICE = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class EngineOptions:
-    core: Core | str | os.PathLike[str] | None = None
+    core: Core | None = None
     filter: str | None = None
     method: str = "fbp"
     port: str | None = None

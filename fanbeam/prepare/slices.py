@@ -1,7 +1,7 @@
 """The chosen slices of a measurement, and how each becomes line integrals."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -61,8 +61,13 @@ def frame_means(
 
 
 def stored_slices(measurement: Measurement, indices: Sequence[int]) -> Iterator[StoredSlice]:
-    sinograms, frames = measurement.stack.sinograms(indices), frame_means(measurement, indices)
-    for index, values, means in zip(indices, sinograms, frames, strict=True):
+    return with_frames(measurement.stack, indices, frame_means(measurement, indices))
+
+
+def with_frames(
+    stack: Stack, indices: Sequence[int], frames: Iterable[tuple[Floats | None, Floats | None]]
+) -> Iterator[StoredSlice]:
+    for index, values, means in zip(indices, stack.sinograms(indices), frames, strict=True):
         yield StoredSlice(index, values, *means)
 
 

@@ -9,7 +9,7 @@ from fanbeam import checks
 from fanbeam.arrays import Floats, Progress, keep_freed_memory
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.source import Source, source_of
-from fanbeam.prepare.slices import StoredSlice, frame_means, stored_slices
+from fanbeam.prepare.slices import StoredSlice, frame_means, stored_slices, with_frames
 from fanbeam.recipe import Recipe, Results, open_maker
 from fanbeam.sharing.crew import TASKS_FOR_EACH_HAND, Crew, Turn
 
@@ -65,9 +65,7 @@ def _read_and_make(
 ) -> Finished:
     indices = recipe.indices[places.start : places.stop]
     with source.open() as stack:
-        parts = zip(indices, stack.sinograms(indices), frames, strict=True)
-        stored = (StoredSlice(index, values, *means) for index, values, means in parts)
-        return make_batch(recipe, places, stored, turn)
+        return make_batch(recipe, places, with_frames(stack, indices, frames), turn)
 
 
 def _tasks(
@@ -76,7 +74,7 @@ def _tasks(
     length, places = batch_length(recipe, crew.hands), range(len(recipe.indices))
     batches = (places[first : first + length] for first in places[::length])
     source = source_of(measurement)
-    if source and all(seen is True for seen in crew.client.run(source.is_seen).values()):
+    if source and all(crew.client.run(source.is_seen).values()):
         frames = frame_means(measurement, recipe.indices)
         for batch in batches:
             yield partial(_read_and_make, recipe, batch, source, list(islice(frames, len(batch))))

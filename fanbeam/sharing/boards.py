@@ -7,7 +7,7 @@ from functools import partial
 from distributed import Client
 from distributed.comm import get_address_host
 
-from fanbeam.core import Core, load_core
+from fanbeam.core import Core
 from fanbeam.core.presets import name_of
 from fanbeam.errors import FanbeamError, LinkError
 from fanbeam.host.ports import open_board
@@ -46,10 +46,9 @@ def _core_in_turn(recipe: Recipe, turn: Turn) -> Core:
 
 
 def core_at(port: str, recipe: Recipe) -> Core:
-    expected = recipe.options.core
     with open_board(port) as board:
         try:
-            return identify(board, None if expected is None else load_core(expected))
+            return identify(board, recipe.options.core)
         except LinkError:
             raise
         except FanbeamError as error:
