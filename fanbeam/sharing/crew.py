@@ -3,11 +3,13 @@
 Dask places the tasks, and gives those of a worker that dies to another.
 """
 
+import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, InvalidStateError, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -118,8 +120,9 @@ class Crew:
 
     def _start(self, entry: _Entry[_Result], board: Board | None, *shared: object) -> None:
         turn = Turn(board.port, board in self._proven) if board else Turn()
-        executor = self.client.get_executor(pure=False, workers=(board and board.workers) or None)
-        entry.future, entry.board = executor.submit(partial(entry.task, turn), *shared), board
+        workers = (board and board.workers) or None
+        remote = self.client.submit(partial(entry.task, turn), *shared, pure=False, workers=workers)
+        entry.future, entry.board = _fetched(remote), board
 
     def _look_at(self, entry: _Entry[Any]) -> None:
         """Free the board of a task that has ended, or give the task up to another."""
@@ -176,6 +179,30 @@ class Crew:
             if self.client.status == "running" and not isinstance(error, CancelledError):
                 raise
             raise FanbeamError("the Dask scheduler has gone; start it, and run again") from None
+
+
+def _fetched(remote: Any) -> Future[Any]:
+    """A task's result as soon as it is in this process, after which the cluster forgets it.
+
+    Dask's own executor raises a TypeError if the worker dies just as the result arrives.
+    """
+    local: Future[Any] = Future()
+    held = weakref.ref(remote)
+
+    def fetch(task: Any) -> None:
+        with suppress(InvalidStateError):
+            try:
+                local.set_result(task.result())
+            except BaseException as error:
+                local.set_exception(error)
+
+    def cancel(_: object) -> None:
+        if local.cancelled() and (task := held()):
+            task.cancel()
+
+    local.add_done_callback(cancel)
+    threading.Thread(target=fetch, args=(remote,), daemon=True).start()
+    return local
 
 
 def _same(value: object) -> object:
