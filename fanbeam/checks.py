@@ -39,9 +39,13 @@ def recording() -> Iterator[Record]:
         _records.reset(token)
 
 
-def warn(message: str) -> None:
+def record_warning(message: str) -> None:
     for record in _records.get():
         record.warnings += [message] * (message not in record.warnings)
+
+
+def warn(message: str) -> None:
+    record_warning(message)
     warnings.warn(message, FanbeamWarning, stacklevel=2)
 
 

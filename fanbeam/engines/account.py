@@ -14,13 +14,13 @@ class Timing(NamedTuple):
 
 
 Timings = Mapping[str | None, Timing]
-"""By port."""
+"""By board."""
 
 
 def merged_timings(one: Timings, other: Timings) -> Timings:
     merged = dict(one)
-    for port, timing in other.items():
-        merged[port] = timing._replace(cycles=timing.cycles + one.get(port, Timing(0)).cycles)
+    for board, timing in other.items():
+        merged[board] = timing._replace(cycles=timing.cycles + one.get(board, Timing(0)).cycles)
     return merged
 
 

@@ -31,9 +31,22 @@ WIDEST_STRIDE = 32
 _NOTICEABLE_RIPPLE = 0.05
 
 
-@lru_cache(maxsize=64)
 def design(spec: KernelSpec, elements: int) -> BinaryKernel:
     """The kernel that `spec` asks for, for views of up to `elements`."""
+    kernel, warnings = _remembered(spec, elements)
+    # A cluster's worker outlives a run, and must pass them on to the next one too.
+    for message in warnings:
+        checks.record_warning(message)
+    return kernel
+
+
+@lru_cache(maxsize=64)
+def _remembered(spec: KernelSpec, elements: int) -> tuple[BinaryKernel, list[str]]:
+    with checks.recording() as record:
+        return _designed(spec, elements), record.warnings
+
+
+def _designed(spec: KernelSpec, elements: int) -> BinaryKernel:
     if spec == type(spec)() and elements in STOCK:
         return STOCK[elements]
     exact = spec.exact(elements)

@@ -1,7 +1,7 @@
 """A stack, shared out as batches of neighbouring slices."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
@@ -52,6 +52,8 @@ def make_batch(
         open_maker(recipe, places, *told, is_board_proven=turn.is_proven) as make,
     ):
         finished.images += make(map(recipe.preparation.cleaning, stored))
+    account = finished.results.account
+    finished.results.account = replace(account, timings=turn.named(account.timings))
     finished.remarks = record.warnings
     return finished
 

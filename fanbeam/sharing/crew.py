@@ -17,6 +17,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from distributed import Client, KilledWorker
 
+from fanbeam.engines.account import Timings
 from fanbeam.errors import FanbeamError, LinkError
 
 _Result = TypeVar("_Result")
@@ -39,9 +40,17 @@ class Board(NamedTuple):
 class Turn(NamedTuple):
     """What a task is given to work with."""
 
-    port: str | None = None
+    board: Board | None = None
     is_proven: bool = False
     """Whether that board has finished a task of this run."""
+
+    @property
+    def port(self) -> str | None:
+        return self.board.port if self.board else None
+
+    def named(self, timings: Timings) -> Timings:
+        """By board, since those of two computers may have the same port."""
+        return {port and str(self.board): timing for port, timing in timings.items()}
 
 
 Task = Callable[..., _Result]
@@ -119,7 +128,7 @@ class Crew:
         return queues or sum(bool(e.future and not e.future.done()) for e in entries) < self.hands
 
     def _start(self, entry: _Entry[_Result], board: Board | None, *shared: object) -> None:
-        turn = Turn(board.port, board in self._proven) if board else Turn()
+        turn = Turn(board, board in self._proven)
         workers = (board and board.workers) or None
         remote = self.client.submit(partial(entry.task, turn), *shared, pure=False, workers=workers)
         entry.future, entry.board = _fetched(remote), board

@@ -29,12 +29,14 @@ from fanbeam.prepare.slices import StoredSlice, frame_means
 from fanbeam.recipe import Recipe
 from fanbeam.sharing.batches import Finished, batch_length, make_batch
 from fanbeam.sharing.boards import core_at, one_core
-from fanbeam.sharing.crew import Turn
+from fanbeam.sharing.crew import Board, Turn
 
 _LOOK_SECONDS = 0.05
 _locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 _lost: dict[tuple[str, str], LinkError] = {}
 """Why each board was lost, by run and port, so that no later block waits for it again."""
+_proven: set[tuple[str, str]] = set()
+"""The runs and ports whose boards have passed the thorough check of a first slice."""
 
 
 class _Dataset:
@@ -77,10 +79,12 @@ class _Blocks:
             finished = self._on_a_free_board(places, stored)
         else:
             finished = make_batch(self.recipe, places, stored, Turn())
-        for message in finished.warnings + self.recipe.preparation.warnings(finished.results.tally):
-            if _is_on_a_worker():
+        messages = finished.warnings + self.recipe.preparation.warnings(finished.results.tally)
+        if _is_on_a_worker():
+            for message in finished.remarks + messages:
                 distributed.warn(message, FanbeamWarning)
-            else:
+        else:
+            for message in messages:
                 checks.warn(message)
         return np.stack(finished.images)
 
@@ -90,13 +94,19 @@ class _Blocks:
                 lock = distributed.Lock(f"fanbeam {port}") if _is_on_a_worker() else _locks[port]
                 if lock.acquire(blocking=False):
                     try:
-                        return make_batch(self.recipe, places, stored, Turn(port))
+                        return self._on_board(port, places, stored)
                     except LinkError as error:
                         _lost[self.name, port] = error
                     finally:
                         lock.release()
             time.sleep(_LOOK_SECONDS)
         raise FanbeamError(f"no board is left: {_lost[self.name, self.ports[-1]]}")
+
+    def _on_board(self, port: str, places: range, stored: list[StoredSlice]) -> Finished:
+        turn = Turn(Board(port), (self.name, port) in _proven)
+        finished = make_batch(self.recipe, places, stored, turn)
+        _proven.add((self.name, port))
+        return finished
 
 
 def _sinograms(stack: Stack, length: int) -> dask.array.Array:

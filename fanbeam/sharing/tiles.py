@@ -45,7 +45,7 @@ def _compute(
     # The run's own check takes only a few tiles, and so would miss some of the boards.
     if not (device.is_trusted or turn.is_proven or errors):
         spot_check(job, outcome.pixels, 0)
-    return replace(outcome, errors=errors), device.timings()
+    return replace(outcome, errors=errors), turn.named(device.timings())
 
 
 class _SharedDevice(Device):

@@ -75,6 +75,14 @@ def test_a_lazy_array_of_an_open_dataset_is_computed_there(address, tmp_path):
     assert np.array_equal(found, fanbeam.reconstruct(STACK, SCAN, **IMAGE).image)
 
 
+def test_a_kernels_warning_reaches_every_run_on_the_same_workers(address):
+    options, warning = IMAGE | {"filter": "ram-lak:0.5"}, "multiplier-free form of 'ram-lak:0.5'"
+    for _ in range(3):
+        assert sum(warning in each for each in told(STACK, scheduler=address, **options)[1]) == 1
+    with Client(address), pytest.warns(fanbeam.FanbeamWarning, match=warning):
+        fanbeam.dask.reconstruct(STACK, SCAN, **options).compute()
+
+
 def test_a_killed_worker_costs_nothing_and_a_killed_scheduler_is_named(tmp_path):
     expected, expected_warnings = told(STACK, **IMAGE)
     with cluster(tmp_path, {}, {}) as (address, scheduler, worker, _):

@@ -7,7 +7,10 @@ from shared_runs import IMAGE, SCAN, STACK, cluster, once_under_way, told
 
 import fanbeam
 from fanbeam.core import load_core
+from fanbeam.engines.account import Account, Timing
+from fanbeam.engines.spot_check import spot_check
 from fanbeam.sharing.boards import one_core
+from fanbeam.sharing.crew import Board, Turn
 
 pytestmark = pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
 OPTIONS = IMAGE | {"core": CORE}
@@ -51,10 +54,26 @@ def test_workers_bring_their_own_boards(boards, expected, tmp_path):
             told(STACK, progress=once_under_way(processes[1].kill), **options)
 
 
-def test_a_lazy_array_takes_each_board_in_one_block_at_a_time(boards, expected):
+def test_two_computers_boards_at_one_address_are_timed_apart():
+    port, account = "COM3", Account()
+    for worker in ("tcp://a", "tcp://b", "tcp://a"):
+        timings = Turn(Board(port, (worker,))).named({port: Timing(100, 50)})
+        account = account.merged(Account(timings=timings, slices=1))
+    assert (account.report()["total_cycles"], account.report()["board_seconds"]) == (300, 4)
+
+
+def test_a_lazy_array_takes_each_board_in_one_block_at_a_time(boards, expected, monkeypatch):
     ports, processes = boards
+    checked = []
+
+    def counting(*arguments):
+        checked.append(spot_check(*arguments))
+        return checked[-1]
+
+    monkeypatch.setattr("fanbeam.engines.integer.spot_check", counting)
     images = fanbeam.dask.reconstruct(STACK, SCAN, engine="board", port=ports, **OPTIONS)
     assert np.array_equal(images[:6].compute(num_workers=4), expected[:6])
+    assert len(checked) == 6 and sum(count > 100 for count in checked) in (2, 3)
     processes[0].kill()
     assert np.array_equal(images[6:9].compute(num_workers=4), expected[6:9])
 
