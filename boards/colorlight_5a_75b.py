@@ -38,7 +38,7 @@ board = Board(
     core="colorlight-5a-75b",
     clock_mhz=115,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2, ping_bytes=64),
-    ring_bytes=4096,
+    ring_bytes=8192,
     seed=1,
     loader="colorlight",
 )
