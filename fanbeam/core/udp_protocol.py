@@ -9,6 +9,7 @@ from fanbeam.errors import FanbeamError
 PORT = 17986
 """The letters "FB" as a number."""
 DEFAULT_IP = "192.168.1.50"
+MAC_PREFIX = b"\x02\xfb"
 
 REQUEST_MAGIC = b"FB\x01"
 REPLY_MAGIC = b"fb\x01"
@@ -90,4 +91,4 @@ def board_address(text: str) -> ipaddress.IPv4Address:
 
 def mac_address(ip: ipaddress.IPv4Address) -> bytes:
     """Locally administered, and unique wherever the IP address is."""
-    return b"\x02\xfb" + ip.packed
+    return MAC_PREFIX + ip.packed

@@ -1,7 +1,5 @@
 """Judges each frame as it passes, and picks out its fields."""
 
-from ipaddress import IPv4Address
-
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -21,10 +19,14 @@ _DONT_FRAGMENT = 0x40
 class _Frame:
     """The bytes after the preamble. While byte k is in `byte`, `on` and `place[k]` are high."""
 
-    def __init__(self, m: Module, rx: wiring.PureInterface) -> None:
+    def __init__(self, m: Module, rx: wiring.PureInterface, own_ip: Value) -> None:
         self.m, self._pipe = m, Pipeline(m)
         self._ahead = self._pipe.register(rx.data, "ahead")
         self._equals: dict[tuple[int, int], Value] = {}
+        self._equals_own = [
+            self._pipe.register(self._ahead == own_ip.word_select(n, 8), f"is_own{n}")
+            for n in range(len(own_ip) // 8)
+        ]
         valid = self._pipe.register(rx.valid, "valid")
         began, self.on = Signal(), Signal()
         self.place = Signal(at.SHORTEST_FRAME)
@@ -49,6 +51,10 @@ class _Frame:
             name = f"is_{value:02x}_{mask:02x}"
             self._equals[value, mask] = self._pipe.register(self._ahead & mask == value, name)
         return self._equals[value, mask]
+
+    def not_own_ip(self, start: int) -> list[Value]:
+        """The faults by which the bytes from `start` on are not the board's IP address."""
+        return [self.place[start + n] & ~equal for n, equal in enumerate(self._equals_own)]
 
     def flag(self, name: str, rise: Value, fall: Value) -> Signal:
         flag = Signal(name=name)
@@ -84,11 +90,12 @@ class Receiver(wiring.Component):
     are this frame's. A gap between frames starts everything afresh, so no reset is needed.
     """
 
-    def __init__(self, ip: IPv4Address, ping_bytes: int) -> None:
-        self._ip, self._ping_bytes = ip, ping_bytes
+    def __init__(self, ping_bytes: int) -> None:
+        self._ping_bytes = ping_bytes
         super().__init__(
             {
                 "rx": In(RECEIVED),
+                "own_ip": In(32),
                 "hold": In(1),
                 "arp": Out(1),
                 "ping": Out(1),
@@ -107,12 +114,13 @@ class Receiver(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        pipe, frame = Pipeline(m), _Frame(m, self.rx)
-        place, ip = frame.place, self._ip.packed
+        pipe, frame = Pipeline(m), _Frame(m, self.rx, self.own_ip)
+        place = frame.place
         inside, left = self._measure_packet(frame)
         is_ip = frame.holds(
             "is_ip",
-            {at.ETHER_TYPE: at.IPV4, at.IP_FRAGMENT + 1: b"\0", at.IP_DESTINATION: ip},
+            {at.ETHER_TYPE: at.IPV4, at.IP_FRAGMENT + 1: b"\0"},
+            *frame.not_own_ip(at.IP_DESTINATION),
             place[at.IP_LENGTH] & ~frame.equals(0, 0xFF << at.LENGTH_BITS - 8 & 0xFF),
             place[at.IP_FRAGMENT] & ~frame.equals(0, 0xFF ^ _DONT_FRAGMENT),
             place[at.IP_SOURCE] & (frame.equals(0) | frame.equals(127)),
@@ -121,14 +129,19 @@ class Receiver(wiring.Component):
         )
         is_arp = frame.holds(
             "is_arp",
-            {at.ETHER_TYPE: at.ARP + at.ARP_REQUEST, at.ARP_TARGET_IP: ip},
+            {at.ETHER_TYPE: at.ARP + at.ARP_REQUEST},
+            *frame.not_own_ip(at.ARP_TARGET_IP),
             place[at.ARP_SENDER_MAC] & frame.byte[0],
         )
         is_icmp = frame.holds("is_icmp", {at.IP_PROTOCOL: bytes([at.ICMP])})
         is_echo = frame.holds("is_echo", {at.TRANSPORT: bytes([at.ECHO_REQUEST, 0])})
-        to_us = frame.holds("to_us", {at.DESTINATION: protocol.mac_address(self._ip)})
+        to_us = frame.holds(
+            "to_us",
+            {at.DESTINATION: protocol.MAC_PREFIX},
+            *frame.not_own_ip(at.DESTINATION + len(protocol.MAC_PREFIX)),
+        )
         to_all = frame.holds("to_all", {at.DESTINATION: b"\xff" * 6})
-        from_us = frame.holds("from_us", {at.IP_SOURCE: ip})
+        from_us = frame.never("from_us", *frame.not_own_ip(at.IP_SOURCE))
         from_nowhere = frame.holds("from_nowhere", {at.TRANSPORT: bytes(2)})
         unchecked = frame.holds("unchecked", {at.UDP_CHECKSUM: bytes(2)})
         header_sums, payload_sums = self._sum(frame, inside, is_icmp)

@@ -1,7 +1,6 @@
 """Builds one frame at a time: an ARP reply, a ping's echo, or a datagram."""
 
 from collections.abc import Sequence
-from ipaddress import IPv4Address
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -43,10 +42,11 @@ class Sender(wiring.Component):
     The body is `size` bytes of a memory: `body` answers `address` two clocks later.
     """
 
-    def __init__(self, ip: IPv4Address, pixel_bits: int) -> None:
-        self._ip, self._pixel_bits = ip, pixel_bits
+    def __init__(self, pixel_bits: int) -> None:
+        self._pixel_bits = pixel_bits
         super().__init__(
             {
+                "own_ip": In(32),
                 "start": In(1),
                 "is_arp": In(1),
                 "is_ping": In(1),
@@ -128,7 +128,7 @@ class Sender(wiring.Component):
         status = Signal(at.STATUS)
         with m.If(self.start):
             m.d.sync += status.eq(self.status)
-        ip, mac = self._ip.packed, protocol.mac_address(self._ip)
+        ip, mac = self.own_ip, (protocol.MAC_PREFIX, self.own_ip)
         udp_bytes = at.REPLY_PIXELS - at.TRANSPORT + protocol.CHECK_BYTES
         udp_length = pipe.register(self.size + udp_bytes, "udp_length", at.LENGTH_BITS)
         headers = Mux(self.is_ping, at.PAYLOAD - at.IP_HEADER, at.IP_HEADER_BYTES + udp_bytes)
@@ -154,9 +154,9 @@ class Sender(wiring.Component):
             return pipe.register(Mux(applies, _any(picks), 0), name)
 
         return [
-            section("addresses", 1, at.DESTINATION, peer.mac, mac),
+            section("addresses", 1, at.DESTINATION, peer.mac, *mac),
             section(
-                "arp", self.is_arp, at.ETHER_TYPE, at.ARP, at.ARP_REPLY, mac, ip, peer.mac, peer.ip
+                "arp", self.is_arp, at.ETHER_TYPE, at.ARP, at.ARP_REPLY, *mac, ip, peer.mac, peer.ip
             ),
             section(
                 "ip", ~self.is_arp, at.ETHER_TYPE, at.IPV4, b"\0", _swapped(ip_length),
@@ -173,10 +173,11 @@ class Sender(wiring.Component):
 
     def _header_sum(self, m: Module, place: Value, length: Value) -> Value:
         """The IP header's checksum, which is added up while the bytes before it go out."""
-        fixed = at.IPV4[2:] + bytes(3) + _IP_FLAGS_AND_LIFE + b"\0" + self._ip.packed
+        fixed = at.IPV4[2:] + bytes(3) + _IP_FLAGS_AND_LIFE + b"\0"
         icmp, udp = ((int.from_bytes(fixed) + carried) % 0xFFFF for carried in (at.ICMP, at.UDP))
-        ip = self.peer.ip
-        terms = [Mux(self.is_ping, icmp, udp), _swapped(ip[:16]), _swapped(ip[16:]), length]
+        both = Cat(self.peer.ip, self.own_ip)
+        halves = [_swapped(both.word_select(n, 16)) for n in range(len(both) // 16)]
+        terms = [Mux(self.is_ping, icmp, udp), *halves, length]
         chosen = _any([Mux(place[n], term, 0) for n, term in enumerate(terms)])
         term = Pipeline(m).register(chosen, "term", 16)
         total = Signal(17)

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.udp_protocol import Request
+from fanbeam.gateware.ethernet.address import held_address
 from fanbeam.gateware.ethernet.layout import PEER, STATUS
 from fanbeam.gateware.ethernet.packer import SLOT_BITS
 from fanbeam.gateware.ethernet.receiver import Receiver
@@ -31,8 +32,8 @@ class Station(wiring.Component):
     ) -> None:
         bits = (ring_bytes // 2 - 1).bit_length()
         self._watched_bit = protocol.watch_words(ring_bytes).bit_length() - 1
-        self._receiver, self._sender = Receiver(ip, ping_bytes), Sender(ip, pixel_bits)
-        self._ring = RingWriter(bits)
+        self._receiver, self._sender = Receiver(ping_bytes), Sender(pixel_bits)
+        self._ip, self._ring = ip, RingWriter(bits)
         super().__init__(
             {
                 "rx": In(RECEIVED),
@@ -58,6 +59,8 @@ class Station(wiring.Component):
         m.submodules.sender = sender = self._sender
         m.submodules.ring = ring = self._ring
         wiring.connect(m, wiring.flipped(self.rx), receiver.rx)
+        own_ip = held_address(m, self._ip)
+        m.d.comb += [receiver.own_ip.eq(own_ip), sender.own_ip.eq(own_ip)]
         wiring.connect(m, sender.tx, wiring.flipped(self.tx))
         wiring.connect(m, ring.write, wiring.flipped(self.ring))
         m.d.comb += [

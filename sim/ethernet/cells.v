@@ -1,4 +1,13 @@
-// How the ECP5's I/O cells behave, for simulation. Verilator ignores the delays.
+// How the ECP5's cells behave, for simulation. Verilator ignores the delays.
+
+module LUT4 #(
+    parameter [15:0] INIT = 0
+) (
+    input  A, B, C, D,
+    output Z
+);
+  assign Z = INIT[{D, C, B, A}];
+endmodule
 
 module DELAYG #(
     parameter DEL_MODE  = "USER_DEFINED",

@@ -112,8 +112,17 @@ def test_a_delay_beyond_the_cells_range_is_refused():
 
 
 @pytest.mark.slow
-def test_an_ethernet_build_meets_both_clocks(tmp_path):
-    report = build(load_board("colorlight-5a-75b", core=CORE, clock_mhz=80), tmp_path)
+def test_an_ethernet_build_meets_both_clocks_and_its_address_changes_only_its_own_luts(tmp_path):
+    reports, settings = [], []
+    for ip in ("192.168.1.50", "10.0.254.205"):
+        board = load_board("colorlight-5a-75b", core=CORE, clock_mhz=80, ip=ip)
+        reports.append(build(board, tmp_path))
+        settings.append((tmp_path / "fanbeam.config").read_text().splitlines())
+    report, other = reports
     (ethernet,) = report["other_clocks"].values()
     assert ethernet["fmax_mhz"] >= ethernet["clock_mhz"] == 125
     assert report["ip"] == "192.168.1.50" and "baud" not in report
+    assert other == report | {"ip": "10.0.254.205", "mac": "02:fb:0a:00:fe:cd"}
+    changed = [line for line, first in zip(*settings, strict=True) if line != first]
+    assert len(changed) == (0xC0A80132 ^ 0x0A00FECD).bit_count()
+    assert all(re.fullmatch(r"word: SLICE.\.K.\.INIT (0{16}|1{16})", line) for line in changed)
