@@ -108,13 +108,21 @@ def builds(work: Work, folder: Path) -> None:
 
 
 def boards(work: Work, folder: Path) -> None:
+    def both_ends(name: str, filter_on: str | None) -> tuple[float, float]:
+        """The seconds for each slice through the pins, and on the host."""
+        host = host_run(work, HOST_SLICES, name, filter_on).seconds / HOST_SLICES
+        return board_seconds(work, EMULATED_SLICES, name, filter_on=filter_on), host
+
+    def filtered_on_host(name: str) -> str:
+        ends = both_ends(name, "host")
+        return f"`{name}` | {ends[0] * 1000:.1f} ms | {pace(work, max(ends))}"
+
     def row(name: str) -> str:
         board, core = load_board(name), load_core(name)
         job, outcome, cycles = simulated(work, core)
         alone = cycles / float(board.pll.mhz) / 1e6
         if name in ETHERNET:
-            host = host_run(work, HOST_SLICES, name).seconds / HOST_SLICES
-            whole = max(board_seconds(work, EMULATED_SLICES, name), host)
+            whole = max(both_ends(name, None))
         else:
             whole = max(alone, *wire_time(job, outcome.pixels, board.baud, board.ring))
         ratio = astra_seconds(work, "line_fanflat") / whole
@@ -129,6 +137,7 @@ def boards(work: Work, folder: Path) -> None:
         "File to image | GUPS | Times ASTRA's speed",
         map(row, BOARDS),
     )
+    table("`--filter-on host` | Board | File to image | GUPS", map(filtered_on_host, ETHERNET))
     kinds = ("line_fanflat", "strip_fanflat")
     rows = (f"`{kind}` | {pace(work, astra_seconds(work, kind))}" for kind in kinds)
     table("ASTRA on one CPU core, no filter | Time | GUPS", rows)
@@ -136,18 +145,15 @@ def boards(work: Work, folder: Path) -> None:
 
 def link(work: Work, folder: Path) -> None:
     noisy = "--drop", "0.005", "--corrupt", "0.005", "--stray", "0.02"
-    cases: dict[str, tuple[tuple[str, ...], str | None]] = {
-        "Round trip of 100 µs": ((), None),
-        "300 µs": (("--round-trip-us", "300"), None),
-        "1000 µs": (("--round-trip-us", "1000"), None),
-        "100 µs, 1 % of the frames lost or damaged each way, and stray traffic": (noisy, None),
-        "100 µs, `--filter-on host`": ((), "host"),
+    cases = {
+        "Round trip of 100 µs": (),
+        "300 µs": ("--round-trip-us", "300"),
+        "1000 µs": ("--round-trip-us", "1000"),
+        "100 µs, 1 % of the frames lost or damaged each way, and stray traffic": noisy,
     }
 
     def row(case: str) -> str:
-        options, place = cases[case]
-        chosen = {"filter_on": place} if place else {}
-        seconds = board_seconds(work, EMULATED_SLICES, FASTEST, *options, **chosen)
+        seconds = board_seconds(work, EMULATED_SLICES, FASTEST, *cases[case], filter_on=None)
         return f"{case} | {pace(work, seconds)}"
 
     table("Through the emulated pins | Each slice | GUPS", map(row, cases))
@@ -155,7 +161,7 @@ def link(work: Work, folder: Path) -> None:
 
 def host(work: Work, folder: Path) -> None:
     def row(slices: int, place: str | None) -> str:
-        run = host_run(work, slices, FASTEST, *[place] * bool(place))
+        run = host_run(work, slices, FASTEST, place)
         return (
             f"{slices} | {run.report['filtered_on']} | {run.seconds:.2f} s | "
             f"{pace(work, run.seconds / slices)} | {run.megabytes:.0f} MB"
@@ -244,7 +250,7 @@ def jobs(work: Work, folder: Path) -> None:
 
     with Simulator(load_core("ulx3s-85f")):
         pass  # Compiled before anything is timed.
-    large = replace(work, grid=Grid(size=1280, pixel_size=work.grid.pixel_size * 512 / 1280))
+    large = replace(work, grid=Grid(size=2048, pixel_size=work.grid.pixel_size * 512 / 2048))
     table(
         "Engine | Slices | Image | Tiles | One worker | Two | Times as fast",
         (row(*case) for case in (("model", work, 40), ("sim", large, 1))),

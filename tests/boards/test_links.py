@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from ethernet_boards import SummingCore
 from small_cores import SMALL_CORES
 
 from fanbeam.boards import Ethernet, build, load_board
@@ -112,7 +113,8 @@ def test_a_delay_beyond_the_cells_range_is_refused():
 
 
 @pytest.mark.slow
-def test_an_ethernet_build_meets_both_clocks_and_its_address_changes_only_its_own_luts(tmp_path):
+def test_an_ethernet_build_meets_both_clocks_and_its_address_moves_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("fanbeam.boards.board.AxiCore", lambda core, clock_hz: SummingCore())
     reports, settings = [], []
     for ip in ("192.168.1.50", "10.0.254.205"):
         board = load_board("colorlight-5a-75b", core=CORE, clock_mhz=80, ip=ip)
