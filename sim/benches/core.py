@@ -8,7 +8,7 @@ import numpy as np
 from cocotb.triggers import gather
 
 from fanbeam.core import registers
-from fanbeam.core.formats import SPAN
+from fanbeam.core.formats import SPACING_FRACTION, SPAN
 from fanbeam.core.job import Job, Schedule, Words
 from fanbeam.core.registers import GEOMETRY_WORDS, Control, Errors, Mode, view_header_words
 from fanbeam.model import stimulus
@@ -98,8 +98,8 @@ async def a_whole_tile_fits(dut: Any) -> None:
     if core.overlap_tiles:
         # The second must wait for the room that the first leaves, which is as slow as its output.
         bench.stall_ends("long", bench.sink)
-        job = bench.random_job(core.views_per_weight + 1, 2, "prefiltered", [1])
-        await bench.run(replace(job, tiles=(replace(whole, windows=job.tiles[0].windows),) * 2))
+        job = bench.random_job(core.views_per_weight + 1, 2, "flat", [1])
+        await bench.run(replace(job, tiles=(whole, replace(whole, first_row=core.tile_height))))
 
 
 @_if_scheduled
@@ -115,16 +115,27 @@ async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
 
 
 @_if_scheduled
+async def an_eager_tile_waits_for_the_one_before(dut: Any) -> None:
+    """That one's views are spread over a sweep, so its groups fall free one unit at a time."""
+    bench = await AxiBench.start(dut)
+    core = bench.core
+    eager = stimulus.block_tile(core, min(core.tile_height, 64 // core.strips), core.strips)
+    spacing = max(eager.pixels // SPAN - core.units, 0) << SPACING_FRACTION
+    spread = replace(eager, first_row=eager.rows, schedule=Schedule(0, spacing // core.units))
+    for views in (core.lanes, core.lanes + 1):
+        await bench.run(replace(bench.random_job(views, 2, "flat", [1]), tiles=(spread, eager)))
+
+
+@_if_scheduled
 async def an_overflow_is_marked_even_if_the_sum_comes_back(dut: Any) -> None:
     """In a core that is not scheduled, a sum that saturates depends on the stalls."""
     bench = await AxiBench.start(dut)
     core, setup = bench.core, bench.usual_setup(1, 2, "flat")
-    job = stimulus.heaviest_job(core, setup, min(4 * core.lanes, 400), 32767)
-    job.samples[job.setup.views // 2 :] *= -1
-    (tile,) = job.tiles
-    await bench.run(
-        replace(job, tiles=tuple(replace(tile, schedule=Schedule(shift=n)) for n in range(8)))
-    )
+    for first in (32767, -32767):
+        job = stimulus.heaviest_job(core, setup, min(4 * core.lanes, 400), first)
+        job.samples[job.setup.views // 2 :] *= -1
+        tiles = tuple(replace(job.tiles[0], schedule=Schedule(shift=n)) for n in range(8))
+        await bench.run(replace(job, tiles=tiles))
 
 
 @cocotb.test()

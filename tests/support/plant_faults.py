@@ -17,7 +17,7 @@ from small_cores import SMALL_CORES
 
 from fanbeam.core.file import core_text
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def bench(block, core="plain", match=""):
@@ -47,7 +47,6 @@ ARRAY = bench("array", match="idle=briefly/pressure=long")
 FILTER = bench("filter", match="pressure=briefly")
 LENGTHS = bench("core", "brimful", "wrong_length")
 WORST = bench("core", "brimful", "fit_or_are_flagged")
-CLOSELY = bench("core", "overlapping", "closely/idle=briefly/pressure=long")
 PAIRS = bench("array", "shifted", "idle=briefly/pressure=never")
 STACKS = on_memory("asking=briefly/answering=briefly")
 MARKED = bench("core", "shifted", "overflow_is_marked")
@@ -128,7 +127,7 @@ FAULTS = [
           "Mux(enters, new.spacing,", "Mux(enters, new.spacing >> 1,"),
     Fault("tile read out from the middle", PAIRS, "scheduler.py",
           "~fresh & new.first", "~fresh"),
-    Fault("group serves two tiles", CLOSELY, "units.py",
+    Fault("group serves two tiles", bench("core", "overlapping", "eager"), "units.py",
           "~(next_group & self.finishing).any()", "1"),
     Fault("new tile overruns the old", bench("core", "overlapping", "whole_tile"), "scheduler.py",
           "stored != capacity", "stored != 0x7FFF"),
