@@ -64,8 +64,9 @@ def command(
         report = build(board, folder, status)
     bitstream = bitstream_path(board, folder)
     click.echo(
-        "{bitstream}: {lanes} lanes at {clock_mhz:g} MHz (closes at {fmax_mhz:.1f}), {luts} LUTs, "
-        "{brams} block RAMs, {dsps} multipliers".format(bitstream=bitstream, **report)
+        f"{bitstream}: {report['lanes']} lane{'s' * (report['lanes'] > 1)} "
+        + "at {clock_mhz:g} MHz (closes at {fmax_mhz:.1f}), {luts} LUTs, {brams} block RAMs, "
+        "{dsps} multipliers".format(**report)
     )
     if board.ethernet:
         click.echo(f"Once it is loaded, its port is udp://{board.address}")

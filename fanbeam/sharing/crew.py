@@ -205,8 +205,9 @@ def _fetched(remote: Any) -> Future[Any]:
             except BaseException as error:
                 local.set_exception(error)
 
-    def cancel(_: object) -> None:
-        if local.cancelled() and (task := held()):
+    # Were it to refer to `local`, that cycle would keep each result until a full collection.
+    def cancel(ended: Future[Any]) -> None:
+        if ended.cancelled() and (task := held()):
             task.cancel()
 
     local.add_done_callback(cancel)

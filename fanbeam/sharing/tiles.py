@@ -29,6 +29,7 @@ def _parts(count: int, crew: Crew) -> list[range]:
 
 
 def _rows(geometry: Geometry, grid: Grid, rows: range, turn: Turn, views: Floats) -> Floats:
+    keep_freed_memory()
     return backproject_rows(views, geometry, grid, rows)
 
 
