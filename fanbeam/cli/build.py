@@ -63,10 +63,12 @@ def command(
     with _status_line() as status:
         report = build(board, folder, status)
     bitstream = bitstream_path(board, folder)
+    plural = "s" * (report["lanes"] > 1)
     click.echo(
-        f"{bitstream}: {report['lanes']} lane{'s' * (report['lanes'] > 1)} "
-        + "at {clock_mhz:g} MHz (closes at {fmax_mhz:.1f}), {luts} LUTs, {brams} block RAMs, "
-        "{dsps} multipliers".format(**report)
+        "{bitstream}: {lanes} lane{s} at {clock_mhz:g} MHz (closes at {fmax_mhz:.1f}), "
+        "{luts} LUTs, {brams} block RAMs, {dsps} multipliers".format(
+            bitstream=bitstream, s=plural, **report
+        )
     )
     if board.ethernet:
         click.echo(f"Once it is loaded, its port is udp://{board.address}")
