@@ -20,7 +20,7 @@ import numpy as np
 from exports import memory, plain
 from links import board_seconds, host_run, model_images
 from outside_scans import named_folder
-from workloads import FANBEAM, Work, head, htc, table, timed_command
+from workloads import FANBEAM, Timed, Work, head, htc, table, timed_command
 
 import fanbeam
 from fanbeam import model
@@ -233,7 +233,7 @@ def engines(work: Work, folder: Path) -> None:
 
 
 def jobs(work: Work, folder: Path) -> None:
-    def row(engine: str, each: Work, slices: int) -> str:
+    def one_then_two(engine: str, each: Work, slices: int) -> list[Timed]:
         runs, digests = [], set()
         for count in ("1", "2"):
             with tempfile.TemporaryDirectory() as scratch:
@@ -242,17 +242,24 @@ def jobs(work: Work, folder: Path) -> None:
                 digests.add(zlib.crc32(Path(scratch, "out.npy").read_bytes()))
         if len(digests) > 1:
             sys.exit("two workers and one disagree")
-        one, two = runs
+        return runs
+
+    def row(engine: str, each: Work, slices: int) -> str:
+        # In turns, since a shared computer's speed drifts.
+        rounds = [one_then_two(engine, each, slices) for _ in range(3)]
+        seconds = np.array([[run.seconds for run in runs] for runs in rounds])
+        one, two = seconds.mean(axis=0)
+        ratios = ", ".join(f"{ratio:.2f}" for ratio in seconds[:, 0] / seconds[:, 1])
         return (
-            f"`{engine}` | {slices} | {each.grid.size}² | {one.report['tiles']} | "
-            f"{one.seconds:.1f} s | {two.seconds:.1f} s | {one.seconds / two.seconds:.2f}"
+            f"`{engine}` | {slices} | {each.grid.size}² | {rounds[0][0].report['tiles']} | "
+            f"{one:.1f} s | {two:.1f} s | {one / two:.2f} | {ratios}"
         )
 
     with Simulator(load_core("ulx3s-85f")):
         pass  # Compiled before anything is timed.
     large = replace(work, grid=Grid(size=2048, pixel_size=work.grid.pixel_size * 512 / 2048))
     table(
-        "Engine | Slices | Image | Tiles | One worker | Two | Times as fast",
+        "Engine | Slices | Image | Tiles | One worker | Two | Times as fast | In each round",
         (row(*case) for case in (("model", work, 40), ("sim", large, 1))),
     )
 
