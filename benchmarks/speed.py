@@ -260,7 +260,7 @@ def jobs(work: Work, folder: Path) -> None:
     large = replace(work, grid=Grid(size=2048, pixel_size=work.grid.pixel_size * 512 / 2048))
     table(
         "Engine | Slices | Image | Tiles | One worker | Two | Times as fast | In each round",
-        (row(*case) for case in (("model", work, 40), ("sim", large, 1))),
+        (row(*case) for case in (("model", work, 100), ("sim", large, 1))),
     )
 
 
