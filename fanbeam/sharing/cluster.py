@@ -19,6 +19,8 @@ QUIET = {
     # Dask's own monitors take a few per cent of every worker's time.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
     "distributed.admin.large-graph-warning-threshold": "1 TB",
 }
 _SECONDS_TO_JOIN = 10
