@@ -4,10 +4,12 @@ import math
 import numbers
 import reprlib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from fanbeam.errors import FanbeamError, FanbeamWarning, suggestion
 
 # Wide enough for any unit of length, and narrow enough that no square of one overflows.
 _SMALLEST, _LARGEST = 1e-15, 1e15
+
+_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -47,6 +51,26 @@ def record_warning(message: str) -> None:
 def warn(message: str) -> None:
     record_warning(message)
     warnings.warn(message, FanbeamWarning, stacklevel=2)
+
+
+def remembering(function: Callable[..., _Result], most: int) -> Callable[..., _Result]:
+    """`function` with its last results kept, and their warnings recorded again at each call.
+
+    A cluster's worker outlives a run, and must pass them on to the next one too.
+    """
+
+    @lru_cache(maxsize=most)
+    def with_warnings(*arguments: Hashable) -> tuple[_Result, list[str]]:
+        with recording() as record:
+            return function(*arguments), record.warnings
+
+    def remembered(*arguments: Hashable) -> _Result:
+        result, messages = with_warnings(*arguments)
+        for message in messages:
+            record_warning(message)
+        return result
+
+    return remembered
 
 
 def guess(message: str) -> None:

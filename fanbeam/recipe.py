@@ -72,7 +72,11 @@ def open_maker(
     is_board_proven: bool = False,
 ) -> Iterator[Callable[[Iterable[Cleaned]], Iterator[Floats]]]:
     """Yields what makes the images at these `places` in the run, from their cleaned slices."""
-    run = Run(recipe.grid, len(recipe.indices), progress, warn, places.start, is_board_proven)
+    slices = len(recipe.indices)
+    run = Run(
+        recipe.grid, slices, progress, warn,
+        first=places.start, is_board_proven=is_board_proven, is_batch=len(places) < slices,
+    )  # fmt: skip
 
     def sinograms(cleaned: Iterable[Cleaned], framing: Framing) -> Iterator[Floats]:
         for each in cleaned:

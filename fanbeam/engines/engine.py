@@ -36,6 +36,8 @@ class Run:
     """The slices before this engine's first, which other engines take."""
     is_board_proven: bool = False
     """Whether one of those has already checked this board thoroughly."""
+    is_batch: bool = False
+    """Whether there are other engines, of which the next in this process may need the same plan."""
 
 
 class Engine:

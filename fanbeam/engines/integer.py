@@ -18,6 +18,7 @@ from fanbeam.engines.engine import Engine, EngineOptions, Run
 from fanbeam.engines.spot_check import spot_check
 from fanbeam.geometry import Geometry
 from fanbeam.model.backproject import overflow_mark
+from fanbeam.planning.kept import kept_plan
 from fanbeam.planning.plan import Plan, check_flags, coarser
 from fanbeam.planning.planner import plan_scan
 from fanbeam.planning.precision import NOTICEABLE, rounding_error
@@ -49,7 +50,8 @@ class IntegerEngine(Engine):
             _, geometry = reference.rebin(np.zeros((fan.views, fan.elements)), fan)
             sinograms = (reference.rebin(each, fan, cubic=cubic)[0] for each in sinograms)
         core = self._core_for(geometry)
-        self._plan = plan = plan_scan(
+        planner = kept_plan if self._run.is_batch else plan_scan
+        self._plan = plan = planner(
             core, geometry, self._run.grid, options.kernel(core), filter_on=options.filter_on
         )
         for message in plan.warnings:

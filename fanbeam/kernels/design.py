@@ -33,17 +33,7 @@ _NOTICEABLE_RIPPLE = 0.05
 
 def design(spec: KernelSpec, elements: int) -> BinaryKernel:
     """The kernel that `spec` asks for, for views of up to `elements`."""
-    kernel, warnings = _remembered(spec, elements)
-    # A cluster's worker outlives a run, and must pass them on to the next one too.
-    for message in warnings:
-        checks.record_warning(message)
-    return kernel
-
-
-@lru_cache(maxsize=64)
-def _remembered(spec: KernelSpec, elements: int) -> tuple[BinaryKernel, list[str]]:
-    with checks.recording() as record:
-        return _designed(spec, elements), record.warnings
+    return _remembered(spec, elements)
 
 
 def _designed(spec: KernelSpec, elements: int) -> BinaryKernel:
@@ -62,6 +52,9 @@ def _designed(spec: KernelSpec, elements: int) -> BinaryKernel:
     else:
         kernel = _fitted(spec, elements)
     return with_offset(kernel, exact) if spec.corrected else kernel
+
+
+_remembered = checks.remembering(_designed, most=64)
 
 
 def _gilbert(spec: KernelSpec, exact: Floats) -> BinaryKernel:
