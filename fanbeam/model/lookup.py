@@ -90,17 +90,24 @@ def step_weight(formats: Formats, knots: Ints) -> Narrow:
 
 
 def trace(
-    core: Core, setup: Setup, coordinates: Ints, tile: Tile, rows: Ints, strips: Ints
+    core: Core,
+    setup: Setup,
+    coordinates: Ints,
+    tile: Tile,
+    rows: Ints,
+    strips: Ints,
+    *,
+    views: slice = slice(None),
 ) -> tuple[Narrow, Narrow]:
     """Index and weight in these spans of the tile, each as [pixel of the span, view, span].
 
     Views that share a weight get the mean of theirs, once.
     """
     formats = core.formats
-    knots = knot_coordinates(formats, coordinates, tile, rows, strips)
+    knots = knot_coordinates(formats, coordinates[views], tile, rows, strips)
     index, weight = look_up(formats, setup, *knots)
     if tile.windows and core.windows:
-        index -= tile.windows.offsets[:, None] << KNOT_FRACTION
+        index -= tile.windows.offsets[views, None] << KNOT_FRACTION
     if core.views_per_weight == 2:
         weight = (weight[:, ::2] + weight[:, 1::2]) >> 1
     return step_index(formats, index), step_weight(formats, weight)

@@ -5,7 +5,7 @@ import numpy as np
 from fanbeam.arrays import Ints
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Job, Tile
-from fanbeam.model.backproject import accumulate, interpolate
+from fanbeam.model.backproject import accumulate, interpolate, weighted
 from fanbeam.model.filter import filter_views
 from fanbeam.model.integers import unsigned
 from fanbeam.model.lookup import Narrow, trace
@@ -25,5 +25,6 @@ def pixels_at(job: Job, tile: Tile, places: Ints) -> Ints:
         left, right = np.hsplit((values * (both == held)).astype(np.int32), 2)
         return left[None], (right - left)[None]
 
-    pixels, _ = accumulate(core, tile, spans, interpolate(core, read, index), weight)
+    terms = weighted(core, interpolate(core, read, index), weight)
+    pixels, _ = accumulate(core, tile, spans, index.shape[1], [terms])
     return pixels.ravel()
