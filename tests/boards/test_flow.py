@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 from echo_core import EchoCore
-from first_release import stored
+from releases import FIRST
 
 from fanbeam.boards import Board, build, load_board
 from fanbeam.boards.catalog import BOARD_NAMES
@@ -142,7 +142,7 @@ def test_build_programs_and_a_miss_leaves_no_bitstream(stand_in, tmp_path, monke
     assert report["fmax_mhz"] >= report["clock_mhz"] == 36
     assert (report["format"], report["seed"], report["dsps"]) == (1, 3, 0)
     assert report["other_clocks"] == {}
-    released = stored("reports/build.json")
+    released = FIRST.stored("reports/build.json")
     assert all(type(report[field]) is type(value) for field, value in released.items())
     assert 500 < report["luts"] < 1000
     assert load_core(folder / "core.toml").fingerprint == load_core("icebreaker").fingerprint

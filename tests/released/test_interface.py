@@ -1,12 +1,13 @@
-"""A program that was written against release 0.1.0 keeps working."""
+"""A program that was written against any release keeps working."""
 
 import pytest
 import released_facts as facts
-from first_release import assert_kept, differences, stored
+from releases import FIRST, RELEASES, SECOND, assert_kept, differences, entries
 
 from fanbeam.core import load_core
-from fanbeam.export import export
 
+CORES = {FIRST: "icebreaker", SECOND: SECOND.folder / "cores/small.toml"}
+"""Whose components and ports each release stored."""
 BY_PLACE = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -29,8 +30,8 @@ def broken_calls(old, new):
             yield f"{name} is new and has no default"
 
 
-@pytest.mark.parametrize(("name", "old"), stored("names.json").items(), ids=stored("names.json"))
-def test_a_released_name_is_where_and_what_it_was(name, old):
+@pytest.mark.parametrize(("release", "name", "old"), entries("names.json"))
+def test_a_released_name_is_where_and_what_it_was(release, name, old):
     new = facts.describe(name)
     assert_kept({key: old[key] for key in old.keys() - {"calls"}}, new)
     for method, parameters in old.get("calls", {}).items():
@@ -55,9 +56,10 @@ def test_a_break_in_a_signature_is_seen(changed, breaks):
     assert any(broken_calls(old, facts.parameters(changed))) == breaks
 
 
-def test_every_command_takes_its_released_flags_and_needs_no_others():
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_every_command_takes_its_released_flags_and_needs_no_others(release):
     new = facts.commands()
-    for command, flags in stored("commands.json").items():
+    for command, flags in release.stored("commands.json").items():
         needed = {flag for flag, old in flags.items() if old.pop("required")}
         if command == "fanbeam reconstruct":
             flags["--port"]["multiple"] = True  # Given once, it means what it did.
@@ -65,16 +67,16 @@ def test_every_command_takes_its_released_flags_and_needs_no_others():
         assert {flag for flag, now in new[command].items() if now["required"]} <= needed
 
 
-@pytest.mark.parametrize("name", stored("components.json"))
-def test_a_component_keeps_its_ports_and_attributes(name):
-    assert_kept(
-        stored("components.json")[name], facts.component_facts(name, load_core("icebreaker"))
-    )
+@pytest.mark.parametrize(("release", "name", "old"), entries("components.json"))
+def test_a_component_keeps_its_ports_and_attributes(release, name, old):
+    assert_kept(old, facts.component_facts(name, load_core(CORES[release])))
 
 
-@pytest.mark.parametrize("block", stored("ports.json"))
-def test_exported_verilog_has_the_same_ports(block, tmp_path):
-    export(load_core("icebreaker"), tmp_path, name="top", block=block)
+@pytest.mark.thorough
+@pytest.mark.parametrize(("release", "options", "old"), entries("ports.json"))
+def test_exported_verilog_has_the_same_ports(release, options, old, fanbeam_command, tmp_path):
+    options = f"--block {options}" if release is FIRST else options
+    fanbeam_command(f"verilog --core {CORES[release]} {options} --name top -o {tmp_path}")
     ports = facts.verilog_ports((tmp_path / "top.v").read_text(), "top")
     assert "clk" in ports
-    assert ports == stored("ports.json")[block]
+    assert ports == old

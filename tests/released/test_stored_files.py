@@ -1,55 +1,83 @@
-"""What users stored with release 0.1.0 opens whole, or is what is written now."""
+"""What users stored with any release opens whole, or is what is written now."""
 
 import json
 import shutil
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 import released_facts as facts
-from first_release import FOLDER, assert_kept, differences, stored, unpacked
+from emulated_boards import emulated
+from releases import FIRST, RELEASES, SECOND, assert_kept, differences, entries
 
 from fanbeam import Scan
 from fanbeam.boards import load_board
 from fanbeam.core import load_core
 
-
-@pytest.mark.parametrize("name", stored("scans.json"))
-def test_a_scan_file_opens(name):
-    assert_kept(stored("scans.json")[name], facts.plain(Scan.load(FOLDER / "scans" / name)))
-
-
-@pytest.mark.parametrize("name", stored("cores.json"))
-def test_a_core_file_gives_the_same_core(name):
-    core = load_core(FOLDER / "cores" / name)
-    assert_kept(stored("cores.json")[name], [core.fingerprint, facts.plain(core)])
-
-
-def test_a_board_file_gives_the_same_board(tmp_path):
-    board = load_board(shutil.copy(FOLDER / "board.txt", tmp_path / "board.py"))
-    derived = {"baud": board.baud, "device": board.device}
-    assert_kept(stored("board.json"), facts.plain(board) | derived)
+MAY_IMPROVE = {
+    "cycles",
+    "total_cycles",
+    "updates_per_clock",
+    "board_seconds",
+    "clock_mhz",
+    "warnings",
+}
+"""A later core may be faster, and a later release may find more to warn of."""
 
 
-@pytest.mark.parametrize("engine", ["model", "float", pytest.param("sim", marks=pytest.mark.slow)])
-def test_a_report_has_the_same_fields(engine, fanbeam_command, folder):
-    shutil.copy(FOLDER / "scans/arc.toml", folder)
-    np.save("arc.npy", np.load(FOLDER / "sinograms.npz")["arc"])
-    fanbeam_command(
-        f"reconstruct arc.npy --scan arc.toml --size 32 --engine {engine} -o image.npy "
-        "--report report.json" + " --core icebreaker" * (engine != "float")
-    )
-    old, new = stored(f"reports/{engine}.json"), json.loads((folder / "report.json").read_text())
-    # A later core may be faster, and a later release may find more to warn of.
-    for field in old.keys() & {"cycles", "total_cycles", "updates_per_clock", "warnings"}:
+@pytest.mark.parametrize(("release", "name", "old"), entries("scans.json"))
+def test_a_scan_file_opens(release, name, old):
+    assert_kept(old, facts.plain(Scan.load(release.folder / "scans" / name)))
+
+
+@pytest.mark.parametrize(("release", "name", "old"), entries("cores.json"))
+def test_a_core_file_gives_the_same_core(release, name, old):
+    core = load_core(release.folder / "cores" / name)
+    assert_kept(old, [core.fingerprint, facts.plain(core)])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_a_board_file_gives_the_same_board(release, tmp_path):
+    board = load_board(shutil.copy(release.folder / "board.txt", tmp_path / "board.py"))
+    derived = board.link_report | {"device": board.device}
+    assert_kept(release.stored("board.json"), facts.plain(board) | derived)
+
+
+@pytest.mark.parametrize(
+    ("release", "engine", "core"),
+    [
+        (FIRST, "model", "icebreaker"),
+        (FIRST, "float", None),
+        pytest.param(FIRST, "sim", "icebreaker", marks=pytest.mark.slow),
+        (SECOND, "model", SECOND.folder / "cores/small.toml"),
+        pytest.param(
+            SECOND, "board", SECOND.folder / "cores/small.toml", marks=pytest.mark.thorough
+        ),
+    ],
+)
+def test_a_report_has_the_same_fields(release, engine, core, fanbeam_command, folder):
+    old = release.stored(f"reports/{engine}.json")
+    sinogram = np.load(release.folder / "sinograms.npz")["arc"]
+    np.save("arc.npy", sinogram if old["slices"] == 1 else [sinogram] * old["slices"])
+    shutil.copy(release.folder / "scans/arc.toml", folder)
+    line = f"reconstruct arc.npy --scan arc.toml --size 32 --engine {engine} -o image.npy"
+    with ExitStack() as resources:
+        if engine == "board":
+            line += f" --port {resources.enter_context(emulated(folder))[0]}"
+        fanbeam_command(f"{line} --report report.json" + f" --core {core}" * bool(core))
+    new = json.loads((folder / "report.json").read_text())
+    for field in old.keys() & MAY_IMPROVE:
         assert type(old.pop(field)) is type(new[field])
     assert_kept(old, new)
 
 
-def test_exported_headers_hold_the_same_registers_and_words(fanbeam_command, folder):
-    shutil.copy(FOLDER / "scans/arc.toml", folder)
-    fanbeam_command("verilog --core ulx3s-25f --scan arc.toml --size 160 --name ct -o out")
+@pytest.mark.thorough
+@pytest.mark.parametrize(("release", "core"), [(FIRST, "ulx3s-25f"), (SECOND, "colorlight-5a-75b")])
+def test_exported_headers_hold_the_same_registers_and_words(release, core, fanbeam_command, folder):
+    shutil.copy(release.folder / "scans/arc.toml", folder)
+    fanbeam_command(f"verilog --core {core} --scan arc.toml --size 160 --name ct -o out")
     for header in ("ct.h", "ct_scan.h"):
-        old = facts.header_fields(unpacked(header))
+        old = facts.header_fields(release.unpacked(header))
         assert len(old) > 10
         assert_kept(old, facts.header_fields((folder / "out" / header).read_text()))
 

@@ -1,10 +1,11 @@
-"""Wrote the folder 0.1.0, under that release. Its files are never written again.
+"""Wrote the folder ee06b72, under that commit. A release's files are never written again.
 
-    git archive 1ea47da | tar -x -C SCRATCH
+    git archive ee06b72 | tar -x -C SCRATCH
     cp -r SCRATCH/gateware SCRATCH/sim SCRATCH/boards SCRATCH/fanbeam
     PYTHONPATH=SCRATCH:tests/support python tests/released/write_fixtures.py FOLDER
 
-It imports modules where that release had them.
+It imports modules where that release had them. To store a later release, adapt it. The folder
+0.1.0 was written under 1ea47da, by this file as it stood at ee06b72.
 """
 
 import contextlib
@@ -19,50 +20,52 @@ from unittest import mock
 
 import numpy as np
 import released_facts as facts
+import released_firmware as firmware
+from small_cores import SMALL_CORES
 
 import fanbeam
 from fanbeam import boards, cli, gateware
 from fanbeam.core import load_core
 from fanbeam.core.file import core_text
-from fanbeam.export.blocks import blocks_of
-from fanbeam.gateware.verilog import to_verilog
-from fanbeam.job.plan import Plan
+from fanbeam.gateware.blocks import blocks_of
 from fanbeam.phantom import HEAD, reference_scan
-from fanbeam.sim.emulator import TOP
+from fanbeam.planning.plan import Plan
+from fanbeam.sim.ethernet.emulator import EthernetEmulator
+from fanbeam.sim.ethernet.network import Network
+from fanbeam.sim.ethernet.pins import RgmiiPins, board_verilog
 
-CORES = ("ulx3s-85f", "ulx3s-25f", "icebreaker")
+CORES = ("ecpix5-85f", "colorlight-i9", "colorlight-5a-75b")
+SMALL = "cores/small.toml"
 ALSO_NAMED = (
+    "fanbeam.geometry.Geometry",
+    "fanbeam.geometry.Grid",
     "fanbeam.host.link.wire_time",
     "fanbeam.host.pipe.Transport",
+    "fanbeam.host.ports.open_board",
+    "fanbeam.host.session.TileWork",
     "fanbeam.prepare.redundancy.short_scan_weights",
+    "fanbeam.sim.compiler.verilator_environment",
 )
 TYPED_FILES = {
-    "scans/raw.toml": 'detector = "arc"\nsource_to_center = 550\nsource_to_detector = 950\n'
-    'detector_pitch = 1.0\ncenter_offset = -0.25\nlength_unit = "mm"\n'
-    "angles = { start = 90, step = -0.36 }\n\n"
-    '[raw]\ndtype = "uint16"\nshape = [1000, 900]\nbyte_order = "big"\nheader_bytes = 16\n',
-    "scans/listed.toml": 'detector = "parallel"\nray_distances = [-2, -0.5, 0.25, 2]\n'
-    'angles = "listed.txt"\n',
-    "scans/listed.txt": "0\n50\n95.5\n140\n",
-    "cores/based.toml": 'base = "ulx3s-25f"\nlanes = 8\nmax_elements = 512\n\n'
-    '[kernel]\nfilter = "hann"\n',
-    "cores/defaults.toml": 'interpolation = "nearest"\nfraction_bits = 2\n\n'
-    '[kernel]\napproximation = "gilbert"\nstages = 2\n',
-    "board.txt": """from amaranth_boards.ulx3s import ULX3S_45F_Platform
+    "scans/shifted.toml": 'detector = "flat"\nsource_to_center = 410\nsource_to_detector = 553.7\n'
+    'detector_pitch = 0.2\naxis_shift = -1.5\nlength_unit = "mm"\nviews = 720\nelements = 560\n'
+    "angles = { start = 0, step = 0.5 }\n",
+    "cores/based.toml": 'base = "ecpix5-85f"\nlanes = 10\n',
+    "cores/switches.toml": 'lanes = 6\nsmooth_term = "matrix"\nwindows = true\n'
+    "views_per_weight = 2\nsum_shift = true\nsum_bits = 18\noverlap_tiles = true\n",
+    "board.txt": """from amaranth_boards.butterstick import ButterStickPlatform
 
-from fanbeam.boards import Board
-from fanbeam.core import Core
+from fanbeam.boards import Board, Ethernet
 
 board = Board(
-    platform=ULX3S_45F_Platform,
-    core=Core(lanes=20, tile_width=256, tile_height=128, sum_bits=27),
-    clock_mhz=100,
-    max_baud=3_000_000,
+    platform=ButterStickPlatform,
+    core="colorlight-i9",
+    clock_mhz=125,
+    ethernet=Ethernet(tx_delay_ns=2, rx_delay_ns=0.5, ping_bytes=64),
+    ip="192.168.7.20",
     seed=7,
-    loader="ulx3s",
-    pll_on_pad=False,
-    hold_high=("esp32.gpio0",),
-    ring_bytes=2048,
+    reroute=True,
+    ring_bytes=8192,
 )
 """,
 }
@@ -96,13 +99,14 @@ def write_interface():
     ]
     write_json("names.json", {name: facts.describe(name) for name in (*names, *ALSO_NAMED)})
     write_json("commands.json", facts.commands())
-    core = load_core("icebreaker")
+    core = load_core(SMALL)
     write_json("components.json", {n: facts.component_facts(n, core) for n in gateware.__all__})
     ports = {}
-    for block in blocks_of(core):
+    blocks = [f"--block {block}" for block in blocks_of(core)]
+    for options in (*blocks, "--bus memory", "--bus memory --bus-bits 128 --reset-low"):
         with tempfile.TemporaryDirectory() as folder:
-            run(f"verilog --core icebreaker --block {block} --name top -o {folder}")
-            ports[block] = facts.verilog_ports(Path(folder, "top.v").read_text(), "top")
+            run(f"verilog --core {SMALL} {options} --name top -o {folder}")
+            ports[options] = facts.verilog_ports(Path(folder, "top.v").read_text(), "top")
     write_json("ports.json", ports)
 
 
@@ -111,7 +115,7 @@ def write_files():
         Path(name).write_text(text)
     for name in CORES:
         Path(f"cores/{name}.toml").write_text(core_text(load_core(name)))
-    Path("cores/pinned.toml").write_text(core_text(load_core("cores/based.toml")))
+    Path(SMALL).write_text(core_text(SMALL_CORES["networked"]))
     scans = {path.name: fanbeam.Scan.load(path) for path in sorted(Path("scans").glob("*.toml"))}
     write_json("scans.json", facts.plain(scans))
     cores = {path.name: load_core(path) for path in sorted(Path("cores").iterdir())}
@@ -119,31 +123,50 @@ def write_files():
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "board.py").write_text(TYPED_FILES["board.txt"])
         board = boards.load_board(Path(folder, "board.py"))
-        write_json("board.json", facts.plain(board) | {"baud": board.baud, "device": board.device})
-
-        np.save(f"{folder}/arc.npy", np.load("sinograms.npz")["arc"])
-        for engine in ("model", "float", "sim"):
-            run(
-                f"reconstruct {folder}/arc.npy --scan scans/arc.toml --size 32 --engine {engine} "
-                f"-o {folder}/image.npy --report reports/{engine}.json"
-                + " --core icebreaker"
-                * (engine != "float")
-            )
-        run(f"verilog --core ulx3s-25f --scan scans/arc.toml --size 160 --name ct -o {folder}")
+        write_json("board.json", facts.plain(board) | {"device": board.device})
+        run(f"verilog --core {CORES[-1]} --scan scans/arc.toml --size 160 --name ct -o {folder}")
         for header in ("ct.h", "ct_scan.h"):
             write_packed(f"{header}.xz", Path(folder, header).read_text())
-        boards.build(boards.load_board("icebreaker"), folder)
-        Path("reports/build.json").write_text(Path(folder, "report.json").read_text())
-    write_packed("icebreaker.v.xz", to_verilog(boards.load_board("icebreaker").design(), TOP))
 
 
-def pixels_of(case, sinogram, core):
-    """The digest, the unit of a pixel and the largest sample."""
+def write_boards():
+    """The Verilog of each board down to its pins, and the reports of runs with the smallest."""
+    designs = {name: boards.load_board(name) for name in CORES}
+    designs["small"] = small = boards.load_board(CORES[0], core=load_core(SMALL))
+    for name, board in designs.items():
+        write_packed(f"boards/{name}.v.xz", verilog := board_verilog(board.design()))
+    write_json("boards.json", {n: [float(b.pll.mhz), str(b.address)] for n, b in designs.items()})
+    network = Network(RgmiiPins(verilog, float(small.pll.mhz) * 1e6), small.address)
+    with tempfile.TemporaryDirectory() as folder, EthernetEmulator(network).running() as port:
+        np.save(f"{folder}/arc.npy", [np.load("sinograms.npz")["arc"]] * 2)
+        for engine in ("model", "board"):
+            run(
+                f"reconstruct {folder}/arc.npy --scan scans/arc.toml --size 32 --engine {engine} "
+                f"--core {SMALL} -o {folder}/image.npy --report reports/{engine}.json"
+                + f" --port {port}"
+                * (engine == "board")
+            )
+
+
+def write_firmware():
+    pixels = {}
+    for bus in firmware.BUSES:
+        with tempfile.TemporaryDirectory() as folder:
+            run(f"verilog --core {SMALL} --bus {bus} --name ct -o {folder}")
+            for name in (*firmware.LIBRARY, firmware.PROGRAM):
+                write_packed(f"firmware/{bus}/{name}.xz", Path(folder, name).read_text())
+            pixels[bus] = firmware.pixels_from(folder, firmware.verilate(Path(folder, "ct.v")))
+    np.savez_compressed("firmware/pixels.npz", **pixels)
+
+
+def pixels_of(case, sinogram, core, filter_on):
+    """The digest, and the unit of a pixel."""
     jobs, make = [], Plan.job
     with mock.patch.object(Plan, "job", lambda *given: jobs.append(make(*given)) or jobs[-1]):
-        image = facts.image_of(case, sinogram, core=core)
+        image = facts.image_of(case, sinogram, core=core, filter_on=filter_on)
     ((job, unit),) = jobs
-    return facts.pixel_digest(image, unit), unit, int(np.abs(job.samples).max())
+    unit *= 2 ** min(tile.shift for tile in job.tiles)
+    return {"unit": unit, "sha256": facts.pixel_digest(image, unit)}
 
 
 def nudged(value, random):
@@ -161,33 +184,37 @@ def write_pixels():
         offset = {} if detector == "custom" else {"center_offset": 0.31}
         return reference_scan(detector, views=views, elements=elements, angles=angles, **offset)
 
-    scans = {name: scan(name, 47, 61) for name in ("flat", "arc", "parallel", "uniform", "custom")}
+    scans = {name: scan(name, 47, 61) for name in ("flat", "parallel", "uniform", "custom")}
     scans |= {"short": scan("flat", 47, 61, 251.3), "many views": scan("flat", 401, 23)}
+    scans |= {"wide": scan("flat", 23, 1201), "arc": scan("arc", 27, 37)}
     sinograms = {name: HEAD.sinogram(s.geometry(*s.shape)) for name, s in scans.items()}
     # Whole numbers are the same on every machine. An odd peak keeps samples off the halves.
     sinograms = {n: np.rint(s * (1009 / s.max())).astype(np.int16) for n, s in sinograms.items()}
-    scans["scaled down"] = scan("flat", 1201, 23)
-    sinograms["scaled down"] = np.tile(np.resize(np.int16([3, 1009, 7, 997]), 23), (1201, 1))
     np.savez_compressed("sinograms.npz", **sinograms)
+    Path("scans/arc.toml").write_text(scans["arc"].to_toml())
     random, cases = np.random.default_rng(1), {}
     for name, each in scans.items():
-        Path(f"scans/{name.replace(' ', '-')}.toml").write_text(each.to_toml())
         keys = {key: value for key, value in facts.plain(each).items() if value is not None}
-        cases[name] = case = {"scan": keys, "size": 139 if name == "flat" else 41, "cores": {}}
+        size = {"flat": 139, "wide": 270}.get(name, 41)
+        cases[name] = case = {"scan": keys, "size": size, "cores": {}}
         for core in CORES:
-            digest, unit, peak = pixels_of(case, sinograms[name], core)
-            assert (peak < 32767) == (name == "scaled down" and core != "icebreaker"), (name, peak)
-            for _ in range(4):
-                other = case | {"scan": nudged(keys, random)}
-                assert pixels_of(other, sinograms[name], core)[0] == digest, (name, core)
-            case["cores"][core] = {"unit": unit, "sha256": digest}
+            for place in ("host",) if name == "wide" else ("core", "host"):
+                found = pixels_of(case, sinograms[name], core, place)
+                for _ in range(4):
+                    other = pixels_of(
+                        case | {"scan": nudged(keys, random)}, sinograms[name], core, place
+                    )
+                    assert other["sha256"] == found["sha256"], (name, core, place)
+                case["cores"][f"{core} {place}"] = found
     write_json("pixels.json", cases)
 
 
 if __name__ == "__main__":
-    for inner in ("scans", "cores", "reports"):
+    for inner in ("scans", "cores", "reports", "boards", "firmware/stream", "firmware/memory"):
         Path(sys.argv[1], inner).mkdir(parents=True)
     with contextlib.chdir(sys.argv[1]):
         write_pixels()
-        write_interface()
         write_files()
+        write_interface()
+        write_firmware()
+        write_boards()

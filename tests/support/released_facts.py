@@ -1,6 +1,6 @@
 """Describes whichever fanbeam is imported, in plain data that one release can hold against another.
 
-Only what the first release offered is used here, since this also runs under that release.
+Only released names are used here, since this also runs under the release that is being stored.
 """
 
 import dataclasses
@@ -109,6 +109,20 @@ def header_fields(text):
     for declaration, body in re.findall(r"(?s)static const ([^=]+) = (.*?);", text):
         fields[declaration] = [int(word, 16) for word in re.findall(r"0x\w+", body)]
     return fields
+
+
+def library_facts(text):
+    """The functions, and each enumerator's value, in the header of the C library."""
+    text = re.sub(r"(?s)/\*.*?\*/|#.*?\n", "", text)
+    facts = {}
+    for result, name, arguments in re.findall(r"(?m)^(\w[\w *]*?)(ct_\w+)\(([^;]*)\);", text):
+        types = [re.sub(r"\w+$", "", each.strip()).strip() for each in arguments.split(",")]
+        facts.setdefault(name, [result.strip(), *types])
+    for body in re.findall(r"(?s)typedef enum \{(.*?)\}", text):
+        value = -1
+        for name, given in re.findall(r"(\w+)(?: = (\d+))?", body):
+            facts[name] = value = int(given) if given else value + 1
+    return facts
 
 
 def verilog_ports(text, top):
