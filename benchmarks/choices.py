@@ -6,8 +6,8 @@ from collections import Counter
 from pathlib import Path
 
 import fanbeam
-from fanbeam.arrays import Floats
 from fanbeam.boards.tools import run_tool
+from fanbeam.common.arrays import Floats
 from fanbeam.core import Core
 from fanbeam.gateware.backprojection.lane import Lane
 from fanbeam.gateware.verilog.convert import to_verilog

@@ -16,8 +16,9 @@ import numpy as np
 import scipy.io
 from outside_scans import data_file, named_folder, scan_file
 
-from fanbeam.arrays import Floats
-from fanbeam.geometry import DETECTORS, Geometry, Grid
+from fanbeam.common.arrays import Floats
+from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.rays import DETECTORS
 from fanbeam.kernels import FILTERS, KernelSpec
 from fanbeam.kernels.accuracy import error_image, measure
 from fanbeam.phantom import HEAD, REFERENCE_GRID, brain, hounsfield_rms, reference_scan

@@ -13,13 +13,13 @@ import stand_in
 from workloads import FANBEAM, Timed, Work, timed_command
 
 from fanbeam import model
-from fanbeam.arrays import Floats
 from fanbeam.boards import load_board
+from fanbeam.common.arrays import Floats
 from fanbeam.core import load_core
-from fanbeam.engines.spot_check import spots
 from fanbeam.host.session import tile_work
 from fanbeam.model.spots import pixels_at
 from fanbeam.planning.planner import plan_scan
+from fanbeam.reconstruction.engines.spot_check import spots
 
 _MOST_UPDATES_IN_THE_MODEL = 10**9
 

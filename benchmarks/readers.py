@@ -19,7 +19,7 @@ import tifffile
 from PIL import Image
 
 import fanbeam
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.files.angles import read_angles
 from fanbeam.files.images import Style, image_writer
 from fanbeam.measurement.opening import ReadOptions, open_measurement

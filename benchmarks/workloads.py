@@ -13,7 +13,7 @@ import numpy as np
 from outside_scans import data_file, scan_file
 
 import fanbeam
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.phantom import HEAD, reference_scan
 

@@ -8,9 +8,9 @@ from ipaddress import IPv4Address
 
 from amaranth.build import Platform, ResourceError
 
-from fanbeam import checks
 from fanbeam.boards.clocks import Pll
 from fanbeam.boards.families import CHIPS, ECP5, Chip
+from fanbeam.common import checks
 from fanbeam.core import Core, load_core, udp_protocol
 from fanbeam.core.serial_protocol import BAUD_RATES, RING_SIZES
 from fanbeam.errors import FanbeamError

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from fanbeam.errors import FanbeamError, FanbeamWarning
 
 if TYPE_CHECKING:
-    from fanbeam.api import Reconstruction, ScanData, read, reconstruct
     from fanbeam.core import Core
+    from fanbeam.reconstruction.api import Reconstruction, ScanData, read, reconstruct
     from fanbeam.scan import Scan
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "reconstruct",
 ]  # fmt: skip
 
+_API = "reconstruction.api"
 _HOMES = {"Core": "core", "Scan": "scan"}
 
 if not TYPE_CHECKING:
@@ -26,7 +27,7 @@ if not TYPE_CHECKING:
             return importlib.import_module(f"{__name__}.dask")
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, _API)}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

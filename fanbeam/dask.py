@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.measurement.opening import ReadOptions, ScanLike, open_measurement
 from fanbeam.prepare.slices import PrepareOptions
-from fanbeam.reconstructor import ImageOptions, Reconstructor
-from fanbeam.sharing.options import require_dask
+from fanbeam.reconstruction.reconstructor import ImageOptions, Reconstructor
+from fanbeam.reconstruction.workers.options import require_dask
 
 if TYPE_CHECKING:
     import dask.array
@@ -26,7 +26,7 @@ def reconstruct(stack: Any, scan: ScanLike, **options: Any) -> "dask.array.Array
     whichever of Dask's schedulers is then in use.
     """
     require_dask()
-    from fanbeam.sharing.lazy import lazy_images
+    from fanbeam.reconstruction.workers.dask_array import lazy_images
 
     if isinstance(stack, str | PathLike):
         raise FanbeamError("give an array, or for a file use fanbeam.reconstruct with jobs")
@@ -36,7 +36,7 @@ def reconstruct(stack: Any, scan: ScanLike, **options: Any) -> "dask.array.Array
     with open_measurement(stack, scan, reading) as measurement:
         reconstructor = Reconstructor(measurement, preparing, imaging)
         reconstructor.warn_of_geometry()
-        images = lazy_images(reconstructor.recipe, measurement, reconstructor.sharing.ports)
+        images = lazy_images(reconstructor.settings, measurement, reconstructor.sharing.ports)
     return images if len(reconstructor.shape) == 3 else images[0]
 
 

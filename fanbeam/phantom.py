@@ -10,12 +10,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from fanbeam import checks, limits
-from fanbeam.arrays import Floats, Mask, Progress, no_progress
+from fanbeam.common import checks, limits
+from fanbeam.common.arrays import Floats, Mask, Progress, no_progress
 from fanbeam.errors import FanbeamError
 from fanbeam.files.images import WATER
 from fanbeam.files.tables.table import read_table
-from fanbeam.geometry import DETECTORS, Geometry, Grid
+from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.rays import DETECTORS
 from fanbeam.scan import Scan
 
 __all__ = [

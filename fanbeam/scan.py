@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from fanbeam import checks, limits
-from fanbeam.arrays import Floats
-from fanbeam.coverage import TURN, coverage_of
+from fanbeam.common import checks, limits
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.settings import check_keys, read_toml, require_keys
-from fanbeam.geometry import DETECTORS, Geometry
+from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import TURN, coverage_of
+from fanbeam.geometry.rays import DETECTORS
 
 __all__ = ["Scan"]
 

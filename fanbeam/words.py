@@ -7,8 +7,8 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fanbeam import checks
-from fanbeam.arrays import Floats
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.core import Core, load_core
 from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.registers import Errors

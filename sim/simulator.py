@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from fanbeam import gateware
-from fanbeam.arrays import Progress
+from fanbeam.common.arrays import Progress
 from fanbeam.core import Core
 from fanbeam.core.file import core_text
 from fanbeam.core.job import Words

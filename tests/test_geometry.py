@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from fanbeam import FanbeamError, Scan, reconstruct
-from fanbeam.geometry import Grid, evenly_spaced
+from fanbeam.geometry import Grid
+from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.phantom import HEAD, brain, hounsfield_rms, reference_scan
 from fanbeam.reference import METHODS, filter_views

@@ -3,7 +3,8 @@ import pytest
 from scipy import ndimage
 
 from fanbeam.errors import FanbeamError
-from fanbeam.geometry import DETECTORS, Grid
+from fanbeam.geometry import Grid
+from fanbeam.geometry.rays import DETECTORS
 from fanbeam.phantom import (
     HEAD,
     REFERENCE_GRID,

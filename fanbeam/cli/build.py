@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
-from fanbeam.checks import warn
+from fanbeam.common.checks import warn
 from fanbeam.core import Core, load_core
 from fanbeam.core.registers import MIN_ELEMENTS
 from fanbeam.core.udp_protocol import DEFAULT_IP

@@ -6,13 +6,13 @@ import click
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from fanbeam.api import reconstruct
-from fanbeam.arrays import Floats
 from fanbeam.cli.progress import progress_bar
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.files.images import greys
 from fanbeam.phantom import HEAD, REFERENCE_GRID, WATER, brain, hounsfield_rms, reference_scan
+from fanbeam.reconstruction.api import reconstruct
 
 _PANEL, _MARGIN, _CAPTION = 512, 12, 34
 

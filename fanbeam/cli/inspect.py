@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from fanbeam import checks
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.files.atomic import replacing
 from fanbeam.files.formats import ChoiceError

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from fanbeam import checks
 from fanbeam.cli.progress import progress_bar
+from fanbeam.common import checks
 from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError
@@ -19,7 +19,7 @@ from fanbeam.files.images import check_outputs
 from fanbeam.kernels import FILTERS, BinaryKernel, KernelSpec, comparison, plots
 from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, KernelAccuracy, measure
 from fanbeam.kernels.binary import signed_digits
-from fanbeam.kernels.design import APPROXIMATIONS, LONGEST
+from fanbeam.kernels.settings import APPROXIMATIONS, LONGEST
 from fanbeam.kernels.taps import read_taps
 
 _FILE = click.Path(path_type=Path)

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from fanbeam import checks
 from fanbeam.cli.progress import progress_bar
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.files.images import Style, check_image_name, check_outputs, image_writer
-from fanbeam.geometry import DETECTORS
+from fanbeam.geometry.rays import DETECTORS
 from fanbeam.phantom import HEAD, REFERENCE_GRID, Phantom, reference_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan

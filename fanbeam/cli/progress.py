@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from fanbeam.arrays import Progress, no_progress
+from fanbeam.common.arrays import Progress, no_progress
 
 
 @contextmanager

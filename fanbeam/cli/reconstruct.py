@@ -9,7 +9,6 @@ import click
 
 from fanbeam.cli.progress import progress_bar
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
-from fanbeam.engines import ENGINES
 from fanbeam.files.atomic import naming, replacing
 from fanbeam.files.images import (
     WATER,
@@ -23,7 +22,8 @@ from fanbeam.files.images import (
 from fanbeam.files.stored import shape_text
 from fanbeam.measurement.opening import open_measurement
 from fanbeam.prepare.slices import PrepareOptions
-from fanbeam.reconstructor import ImageOptions, Reconstructor
+from fanbeam.reconstruction.engines.choice import ENGINES
+from fanbeam.reconstruction.reconstructor import ImageOptions, Reconstructor
 from fanbeam.reference import METHODS
 
 _FILE = click.Path(path_type=Path)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.measurement.opening import ReadOptions
 

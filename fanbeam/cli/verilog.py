@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from fanbeam import checks
 from fanbeam.cli.bus_options import bus_options
+from fanbeam.common import checks
 from fanbeam.core import load_core
 from fanbeam.core.presets import core_for
 from fanbeam.errors import FanbeamError

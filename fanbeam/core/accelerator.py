@@ -6,7 +6,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.core import registers
 from fanbeam.core.file import core_text
 from fanbeam.core.formats import SAMPLE_BITS, SHIFT_BITS, SPAN

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPACING_FRACTION, SPAN
 

@@ -9,6 +9,7 @@ from functools import cached_property, wraps
 from typing import Any, TypeVar
 
 from fanbeam.core.formats import GROUP_LANES, KNOT_FRACTION, SPAN, Formats, bits_for
+from fanbeam.core.preset_keys import PRESET_KEYS
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.kernels import BinaryKernel, KernelSpec
 
@@ -52,15 +53,14 @@ def _parameters(keys: dict[str, object]) -> dict[str, object]:
         values["kernel"] = KernelSpec.from_table(kernel)
     if (name := values.pop("base", None)) is None:
         return values
-    from fanbeam.core.presets import PRESETS
-
-    if not isinstance(name, str) or name not in PRESETS:
-        raise FanbeamError(f"unknown base {name!r}; {suggestion(str(name), PRESETS)}")
-    base = PRESETS[name]
-    if type(lanes := values.get("lanes")) is int:
+    if not isinstance(name, str) or name not in PRESET_KEYS:
+        raise FanbeamError(f"unknown base {name!r}; {suggestion(str(name), PRESET_KEYS)}")
+    keys = PRESET_KEYS[name] | values
+    lanes, logic_lanes = keys["lanes"], keys.get("logic_lanes")
+    if "logic_lanes" not in values and type(lanes) is int and type(logic_lanes) is int:
         # Lanes taken from a base give their multipliers back first.
-        values.setdefault("logic_lanes", max(min(base.logic_lanes, lanes), 0))
-    return {each.name: getattr(base, each.name) for each in dataclasses.fields(base)} | values
+        keys["logic_lanes"] = max(min(logic_lanes, lanes), 0)
+    return keys
 
 
 @_as_in_a_file

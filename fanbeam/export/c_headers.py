@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.core import registers
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import view_headers

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fanbeam import model
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.job import Job

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fanbeam import checks, limits
-from fanbeam.arrays import Floats
+from fanbeam.common import checks, limits
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files import units
 from fanbeam.files.formats import FileName, choose_array, has_header, open_contents, split_name

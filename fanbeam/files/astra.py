@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam import checks
-from fanbeam.arrays import Floats
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 
 _KINDS = ("fanflat", "fanflat_vec", "parallel", "parallel_vec")

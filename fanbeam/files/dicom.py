@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 
 _LARGEST = 2**15 - 1

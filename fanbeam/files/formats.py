@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from os import PathLike, fspath
 from pathlib import Path
 
-from fanbeam.checks import guess
+from fanbeam.common.checks import guess
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.raw_layout import RawLayout
 from fanbeam.files.readers import marks

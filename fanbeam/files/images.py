@@ -11,8 +11,8 @@ import numpy as np
 import numpy.lib.format as npy
 from numpy.typing import NDArray
 
-from fanbeam import checks
-from fanbeam.arrays import Floats
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files import dicom
 from fanbeam.files.atomic import naming, replacing

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from fanbeam import checks
-from fanbeam.arrays import Floats
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files import nexus, units
 from fanbeam.files.angles import in_degrees, stored_angles

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam import checks
-from fanbeam.arrays import Floats, Mask
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import in_degrees, stored_unit
 from fanbeam.files.stored import Contents, Picked, StoredArray, shape_text

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.settings import check_keys, require_keys
 

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from fanbeam.common.limits import LARGEST_SETTINGS_BYTES
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.text import read_text
-from fanbeam.limits import LARGEST_SETTINGS_BYTES
 
 _COMMON_MISTAKES = (
     (r"=\s*[-+]?\d+,\d", "write decimals with a point, as in 0.5"),

@@ -13,8 +13,8 @@ from typing import IO, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError, FanbeamWarning
-from fanbeam.limits import MOST_SAMPLES
 
 Array = NDArray[Any]
 

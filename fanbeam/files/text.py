@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
+from fanbeam.common.limits import in_bytes
 from fanbeam.errors import FanbeamError
-from fanbeam.limits import in_bytes
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (

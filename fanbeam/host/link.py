@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Progress
+from fanbeam.common.arrays import Progress
 from fanbeam.core import registers
 from fanbeam.core import serial_protocol as protocol
 from fanbeam.core.job import Job, Words

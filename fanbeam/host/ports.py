@@ -14,9 +14,9 @@ def open_board(url: str, *, apart: bool = False) -> AbstractContextManager[CoreP
 
     if looks_like_network(url):
         from fanbeam.host.udp import open_udp
-        from fanbeam.host.udp.apart import open_apart
+        from fanbeam.host.udp.process_port import open_in_process
 
-        return open_apart(url) if apart else open_udp(url)
+        return open_in_process(url) if apart else open_udp(url)
     from fanbeam.host.serial_port import open_port
 
     return open_port(url)

@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Ints, Progress, no_progress
+from fanbeam.common.arrays import Ints, Progress, no_progress
 from fanbeam.core import Core, registers
 from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.presets import PRESETS

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.kernels.binary import BinaryKernel
 from fanbeam.kernels.offset import image_offset
-from fanbeam.kernels.spec import KernelSpec
+from fanbeam.kernels.settings import KernelSettings
 from fanbeam.phantom import HEAD, REFERENCE_GRID, WATER, brain, reference_scan
 from fanbeam.reference.backprojection import backproject
 from fanbeam.reference.filtering import apply_taps
@@ -31,7 +31,7 @@ class KernelAccuracy:
 
 
 def measure(
-    kernel: BinaryKernel, spec: KernelSpec, elements: int, grid: Grid = REFERENCE_GRID
+    kernel: BinaryKernel, spec: KernelSettings, elements: int, grid: Grid = REFERENCE_GRID
 ) -> KernelAccuracy:
     """With the phantom scanned by a flat detector of this many elements."""
     sinogram, geometry = _scan(elements)
@@ -46,7 +46,7 @@ def measure(
 
 
 def error_image(
-    kernel: BinaryKernel, spec: KernelSpec, sinogram: Floats, geometry: Geometry, grid: Grid
+    kernel: BinaryKernel, spec: KernelSettings, sinogram: Floats, geometry: Geometry, grid: Grid
 ) -> Floats:
     """The binary kernel's image of any scan less the exact kernel's, as attenuation."""
     wrong = kernel.scaled_taps(geometry.elements) - spec.exact(geometry.elements)

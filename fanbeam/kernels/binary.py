@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints
+from fanbeam.common.arrays import Floats, Ints
 
 WIDEST_SHIFT = 42
 """With it, a filtered sample still fits in 64 bits before it is shifted."""

@@ -3,19 +3,26 @@
 from bisect import bisect_left
 from dataclasses import replace
 
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Grid
 from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, measure
 from fanbeam.kernels.binary import BinaryKernel
-from fanbeam.kernels.design import APPROXIMATIONS, MOST_GROUPS, MOST_POWERS, MOST_STAGES
-from fanbeam.kernels.spec import KernelSpec
+from fanbeam.kernels.design import design
+from fanbeam.kernels.settings import (
+    APPROXIMATIONS,
+    MOST_GROUPS,
+    MOST_POWERS,
+    MOST_STAGES,
+    KernelSettings,
+)
 
 _COARSE_GRID = Grid(size=48, pixel_size=200 / 48)
 _COARSE_MARGIN = 1.25
 """A kernel this far over the budget on the coarse grid is not worth measuring on the fine one."""
 
 
-def cheapest(spec: KernelSpec, elements: int) -> BinaryKernel:
+def _cheapest(spec: KernelSettings, elements: int) -> BinaryKernel:
     """The kernel with the fewest adders that was found to meet `spec.max_error`.
 
     The error falls with the number of groups nearly always, and the search takes it to.
@@ -39,19 +46,22 @@ def cheapest(spec: KernelSpec, elements: int) -> BinaryKernel:
     return search.best
 
 
+cheapest = checks.remembering(_cheapest, most=64)
+
+
 class _Search:
     def __init__(self, budget: float, elements: int) -> None:
         self._budget, self._elements = budget, elements
         self.best: BinaryKernel | None = None
         self.least_error = float("inf")
 
-    def among_stages(self, family: KernelSpec) -> None:
+    def among_stages(self, family: KernelSettings) -> None:
         for stages in range(1, MOST_STAGES + 1):
             spec = replace(family, stages=stages)
-            if not self._is_cheaper(spec.design(self._elements)) or self._meets(spec):
+            if not self._is_cheaper(design(spec, self._elements)) or self._meets(spec):
                 return
 
-    def among_groups(self, family: KernelSpec) -> None:
+    def among_groups(self, family: KernelSettings) -> None:
         assert family.powers is not None
         most = min(MOST_GROUPS, self._elements - 1)
         if self.best is not None:
@@ -75,8 +85,8 @@ class _Search:
     def _is_cheaper(self, kernel: BinaryKernel) -> bool:
         return self.best is None or kernel.adders < self.best.adders
 
-    def _meets(self, spec: KernelSpec) -> bool:
-        kernel = spec.design(self._elements)
+    def _meets(self, spec: KernelSettings) -> bool:
+        kernel = design(spec, self._elements)
         scanned = min(self._elements, REFERENCE_ELEMENTS)
         error = measure(kernel, spec, scanned, _COARSE_GRID).rms
         if error <= _COARSE_MARGIN * self._budget:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from fanbeam.arrays import Progress, no_progress
+from fanbeam.common.arrays import Progress, no_progress
 from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, KernelAccuracy, measure
 from fanbeam.kernels.binary import BinaryKernel
 from fanbeam.kernels.spec import KernelSpec

@@ -1,52 +1,35 @@
-"""From a `KernelSpec` to its `BinaryKernel`."""
-
-from __future__ import annotations
+"""Designs the `BinaryKernel` of a given size."""
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fanbeam import checks
-from fanbeam.arrays import Floats
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.kernels.binary import BinaryKernel, windows_of
 from fanbeam.kernels.fitting import Fitter
 from fanbeam.kernels.gilbert import gilbert_kernel
 from fanbeam.kernels.offset import with_offset
+from fanbeam.kernels.settings import WIDEST_STRIDE, KernelSettings
 from fanbeam.kernels.stock import STOCK
 from fanbeam.kernels.weighting import ripple
-
-if TYPE_CHECKING:
-    from fanbeam.kernels.spec import KernelSpec
-
-APPROXIMATIONS = ("fitted", "fitted-linear", "gilbert")
-LONGEST = 4096
-MOST_GROUPS = 64
-MOST_POWERS = 4
-MOST_STAGES = 8
-WIDEST_STRIDE = 32
 
 _NOTICEABLE_RIPPLE = 0.05
 
 
-def design(spec: KernelSpec, elements: int) -> BinaryKernel:
+def design(spec: KernelSettings, elements: int) -> BinaryKernel:
     """The kernel that `spec` asks for, for views of up to `elements`."""
     return _remembered(spec, elements)
 
 
-def _designed(spec: KernelSpec, elements: int) -> BinaryKernel:
+def _designed(spec: KernelSettings, elements: int) -> BinaryKernel:
     if spec == type(spec)() and elements in STOCK:
         return STOCK[elements]
     exact = spec.exact(elements)
     if spec.windows is not None:
         kernel = _pinned(spec, elements)
-    elif spec.max_error is not None:
-        # Measuring the error takes the float reference, which imports this package.
-        from fanbeam.kernels.budget import cheapest
-
-        return cheapest(spec, elements)
     elif spec.approximation == "gilbert":
         kernel = _gilbert(spec, exact)
     else:
@@ -57,7 +40,7 @@ def _designed(spec: KernelSpec, elements: int) -> BinaryKernel:
 _remembered = checks.remembering(_designed, most=64)
 
 
-def _gilbert(spec: KernelSpec, exact: Floats) -> BinaryKernel:
+def _gilbert(spec: KernelSettings, exact: Floats) -> BinaryKernel:
     stride = spec.stride or natural_stride(exact)
     if (2 * np.flatnonzero(exact) % stride).any():
         raise FanbeamError(
@@ -67,7 +50,7 @@ def _gilbert(spec: KernelSpec, exact: Floats) -> BinaryKernel:
     return gilbert_kernel(exact, stages=spec.stages or 1, stride=stride, corrected=spec.corrected)
 
 
-def _fitted(spec: KernelSpec, elements: int) -> BinaryKernel:
+def _fitted(spec: KernelSettings, elements: int) -> BinaryKernel:
     exact = spec.exact(elements)
     order = 2 if spec.approximation == "fitted-linear" else 1
     stride = 1 if order == 2 else spec.stride or _fitting_stride(spec, exact)
@@ -94,11 +77,11 @@ def _fitted(spec: KernelSpec, elements: int) -> BinaryKernel:
 
 
 @lru_cache(maxsize=4)
-def _fitter(spec: KernelSpec, elements: int, order: int, stride: int) -> Fitter:
+def _fitter(spec: KernelSettings, elements: int, order: int, stride: int) -> Fitter:
     return Fitter(spec.exact(elements), order=order, stride=stride)
 
 
-def _fitting_stride(spec: KernelSpec, exact: Floats) -> int:
+def _fitting_stride(spec: KernelSettings, exact: Floats) -> int:
     """Ram-Lak fits well without its stride of 2, which would cost idle clocks."""
     stride = natural_stride(exact)
     return stride if stride > 2 or spec.filter.endswith("-band") else 1
@@ -111,7 +94,7 @@ def natural_stride(exact: Floats) -> int:
     return stride if 1 < stride <= WIDEST_STRIDE else 1
 
 
-def _pinned(spec: KernelSpec, elements: int) -> BinaryKernel:
+def _pinned(spec: KernelSettings, elements: int) -> BinaryKernel:
     assert spec.windows is not None and spec.gain is not None
     if spec.elements is not None and spec.elements < elements:
         raise FanbeamError(

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.kernels.binary import BinaryKernel, window
 from fanbeam.kernels.rounding import Rounder
 from fanbeam.kernels.weighting import ripple, triangular_factor

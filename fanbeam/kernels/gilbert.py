@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fanbeam.arrays import Floats
-from fanbeam.filters import response
+from fanbeam.common.arrays import Floats
+from fanbeam.common.filters import response
 from fanbeam.kernels.binary import BinaryKernel, windows_of
 
 _FRACTION_BITS = 27

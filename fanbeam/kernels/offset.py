@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fanbeam.arrays import Floats
-from fanbeam.geometry import Geometry, evenly_spaced
+from fanbeam.common.arrays import Floats
+from fanbeam.geometry import Geometry
+from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels.binary import BinaryKernel
 
 

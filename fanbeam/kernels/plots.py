@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
+from fanbeam.common.filters import response
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
-from fanbeam.filters import response
 from fanbeam.kernels.accuracy import REFERENCE_ELEMENTS, KernelAccuracy
 from fanbeam.kernels.binary import BinaryKernel
 from fanbeam.kernels.comparison import FITTED, PUBLISHED, Row

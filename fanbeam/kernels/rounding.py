@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.kernels.binary import WIDEST_SHIFT, BinaryKernel, window
 from fanbeam.kernels.weighting import misfit, triangular_factor, weighted_response
 

@@ -4,14 +4,14 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from fanbeam import checks, limits
-from fanbeam.arrays import Floats
+from fanbeam.common import checks, limits
+from fanbeam.common.arrays import Floats
+from fanbeam.common.filters import response
 from fanbeam.errors import FanbeamError
 from fanbeam.files.formats import FileName, choose_array, has_header, open_contents, split_name
 from fanbeam.files.stored import shape_text
 from fanbeam.files.tables.table import read_table
 from fanbeam.files.text import read_start
-from fanbeam.filters import response
 
 _MOST_TAPS = 2 * limits.MOST_ELEMENTS
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 
 _DISCS = 25
 _BIAS_WEIGHT = 3

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, StoredArray, shape_text
 from fanbeam.measurement.stack import Stack

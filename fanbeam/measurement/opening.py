@@ -14,7 +14,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra

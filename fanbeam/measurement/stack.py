@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 
-from fanbeam import checks, limits
+from fanbeam.common import checks, limits
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, StoredArray, shape_text
 from fanbeam.scan import Scan

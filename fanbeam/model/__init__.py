@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fanbeam.arrays import Progress, no_progress
+from fanbeam.common.arrays import Progress, no_progress
 from fanbeam.core.job import Job, Outcome
 from fanbeam.core.registers import Errors
 from fanbeam.model.backproject import tile_pixels

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core, registers
 from fanbeam.core.accelerator import WINDOW_WORDS, Accelerator, Errors, Program
 from fanbeam.core.job import Pixels, Samples, Schedule, Tile, Windows, Words

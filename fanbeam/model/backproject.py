@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import INDEX_FRACTION, SPAN, TERM_FRACTION
 from fanbeam.core.job import Setup, Tile

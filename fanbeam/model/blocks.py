@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import INDEX_FRACTION
 from fanbeam.core.job import Job, Setup, Tile

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import ARC_BLOCKS, BOOST_STEP, GAIN_BITS, GUARD_BITS, SAMPLE_BITS, Formats
 from fanbeam.core.job import Samples, Setup

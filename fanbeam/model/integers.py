@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 
 _Int = TypeVar("_Int", np.int32, np.int64)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import (
     COORDINATE_BITS,

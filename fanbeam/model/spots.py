@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Job, Tile
 from fanbeam.model.backproject import accumulate, interpolate, weighted

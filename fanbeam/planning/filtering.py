@@ -6,14 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from fanbeam import checks, reference
-from fanbeam.arrays import Floats, Ints, nearest_integers
+from fanbeam import reference
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats, Ints, nearest_integers
 from fanbeam.core import Core
 from fanbeam.core.formats import ARC_BLOCKS, BOOST_STEP
 from fanbeam.core.job import ArcTables
 from fanbeam.core.registers import MOST_BOOST
 from fanbeam.errors import FanbeamError
-from fanbeam.geometry import Geometry, evenly_spaced
+from fanbeam.geometry import Geometry
+from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.model.filter import arc_block_length
 from fanbeam.planning.smooth import SmoothFit

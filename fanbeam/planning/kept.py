@@ -2,7 +2,7 @@
 
 import pickle
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.core import Core
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.kernels import KernelSpec

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import Core
-from fanbeam.coverage import TURN
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import TURN
 
 _MOST_SPREAD = 2e-4
 """Of angle² × radius / (distance − radius). The error is a half of the difference of two views'

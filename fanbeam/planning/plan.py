@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fanbeam import checks
-from fanbeam.arrays import Floats, Ints, Mask, nearest_integers
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats, Ints, Mask, nearest_integers
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Outcome, Samples, Setup, Tile

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fanbeam.arrays import nearest_integers
+from fanbeam.common.arrays import nearest_integers
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Setup, Tile
 from fanbeam.errors import FanbeamError
-from fanbeam.geometry import Geometry, Grid, evenly_spaced
+from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.planning.accuracy import HOPELESS, TRIAL_ANGLES, LookupAccuracy, measure
 from fanbeam.planning.filtering import CoreFilter, HostFilter, choose_filter

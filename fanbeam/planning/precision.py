@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fanbeam.arrays import Floats
-from fanbeam.geometry import evenly_spaced
+from fanbeam.common.arrays import Floats
+from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import image_offset
 from fanbeam.planning.filtering import CoreFilter
 from fanbeam.planning.plan import Plan

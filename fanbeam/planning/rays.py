@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, nearest_integers
+from fanbeam.common.arrays import Floats, Ints, nearest_integers
 from fanbeam.core import Core
 from fanbeam.core.formats import (
     COORDINATE_BITS,

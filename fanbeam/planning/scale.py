@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, SHIFT_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Samples
 from fanbeam.model.filter import filter_views

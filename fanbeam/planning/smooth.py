@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.reference.filtering import apply_taps
 

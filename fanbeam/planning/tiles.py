@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.core import Core
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Pixels, Tile

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, nearest_integers
+from fanbeam.common.arrays import Floats, Ints, nearest_integers
 from fanbeam.core.formats import COORDINATE_BITS, SPAN
 from fanbeam.core.job import Tile, Windows
-from fanbeam.geometry import evenly_spaced
+from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.model.integers import unsigned
 from fanbeam.planning.rays import Rays
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Mask
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.prepare.medians import median
 
 _NOTICEABLE = 0.012

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.center import CLEAR_MISMATCH, centered, rough_fit

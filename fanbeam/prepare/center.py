@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.prepare.opposites import Opposites
 from fanbeam.scan import Scan

@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.prepare import overflow, redundancy
 from fanbeam.prepare.overflow import Widening

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.arrays import Floats
-from fanbeam.coverage import coverage_of
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import coverage_of
 from fanbeam.prepare.center import CLEAR_MISMATCH, Fit, refine, rough_fit
 from fanbeam.prepare.opposites import Opposites
 from fanbeam.scan import Scan

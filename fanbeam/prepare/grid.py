@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fanbeam import checks
+from fanbeam.common import checks
+from fanbeam.common.limits import LARGEST_IMAGE
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry, Grid
-from fanbeam.limits import LARGEST_IMAGE
 
 
 def choose_grid(

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy import ndimage
 
-from fanbeam.arrays import Floats, Mask
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
 from fanbeam.prepare.defects.constant import blank_views, stuck_columns

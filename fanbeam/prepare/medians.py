@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 
 
 def median(values: Floats) -> float:

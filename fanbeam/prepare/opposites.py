@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fanbeam.arrays import Floats, Ints, Mask
-from fanbeam.coverage import TURN, coverage_of
+from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import TURN, coverage_of
 
 _BLUR = 1.5
 _MARGIN = 3

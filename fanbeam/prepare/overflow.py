@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fanbeam import limits
-from fanbeam.arrays import Floats
-from fanbeam.coverage import coverage_of
+from fanbeam.common import limits
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import coverage_of
 from fanbeam.prepare.medians import median
 from fanbeam.prepare.tally import Levels
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.files.formats import describe
 from fanbeam.files.stored import Contents, Indexable
 from fanbeam.geometry import Geometry

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 from fanbeam.prepare import overflow
 from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.rings import without_stripes

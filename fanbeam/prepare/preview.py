@@ -7,10 +7,10 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from fanbeam import reference
-from fanbeam.arrays import Floats
-from fanbeam.coverage import coverage_of
+from fanbeam.common.arrays import Floats
 from fanbeam.files.images import automatic_window, greys
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import coverage_of
 from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from fanbeam.arrays import Floats
-from fanbeam.coverage import TURN, coverage_of
+from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import TURN, coverage_of
 
 _LONGEST_SHORT_SCAN = math.radians(320)
 _TAPER = math.radians(30)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from fanbeam.arrays import Floats
+from fanbeam.common.arrays import Floats
 
 _WINDOW = 11
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from fanbeam import checks
+from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.prepare import redundancy, tilt

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam import checks
-from fanbeam.arrays import Floats
-from fanbeam.coverage import TURN, coverage_of
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
+from fanbeam.geometry.coverage import TURN, coverage_of
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.air import AirRange, air_levels, air_range

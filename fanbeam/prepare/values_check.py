@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from fanbeam.arrays import Floats
-from fanbeam.checks import warn
+from fanbeam.common.arrays import Floats
+from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
 from fanbeam.prepare.integrals import HUGE, OPAQUE

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Progress, no_progress
-from fanbeam.geometry import Geometry, Grid, evenly_spaced
+from fanbeam.common.arrays import Floats, Progress, no_progress
+from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.rays import evenly_spaced
 
 _BLOCK = 12_000
 """Pixels taken at once: few enough to stay in the cache."""

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from fanbeam.arrays import Floats
-from fanbeam.blas import one_thread
-from fanbeam.filters import ExactFilter
-from fanbeam.geometry import Geometry, evenly_spaced
+from fanbeam.common.arrays import Floats
+from fanbeam.common.blas import one_thread
+from fanbeam.common.filters import ExactFilter
+from fanbeam.geometry import Geometry
+from fanbeam.geometry.rays import evenly_spaced
 
 _Weights = Callable[[Floats, Floats, Floats], Floats]
 """The filter's matrix, from each edge's and each ray's place as seen from the filtered ray, and

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from fanbeam.arrays import Floats, Progress
-from fanbeam.blas import one_thread
+from fanbeam.common.arrays import Floats, Progress
+from fanbeam.common.blas import one_thread
+from fanbeam.common.filters import ExactFilter
 from fanbeam.errors import FanbeamError
-from fanbeam.filters import ExactFilter
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.reference.backprojection import backproject
 from fanbeam.reference.filtering import filter_views

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fanbeam import checks
-from fanbeam.arrays import Floats, Progress, no_progress
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats, Progress, no_progress
+from fanbeam.common.filters import ExactFilter, SheppLogan
 from fanbeam.errors import FanbeamError
-from fanbeam.filters import ExactFilter, SheppLogan
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.reference.backprojection import backproject
 from fanbeam.reference.filtering import differentiate_views, filter_views

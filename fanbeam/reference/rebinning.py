@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fanbeam import limits
-from fanbeam.arrays import Floats
-from fanbeam.coverage import TURN, coverage_of
-from fanbeam.geometry import Geometry, evenly_spaced
+from fanbeam.common import limits
+from fanbeam.common.arrays import Floats
+from fanbeam.geometry import Geometry
+from fanbeam.geometry.coverage import TURN, coverage_of
+from fanbeam.geometry.rays import evenly_spaced
 
 _OVERLAP = 8
 """Views repeated at each end of a full turn, after which a spline has forgotten the end."""

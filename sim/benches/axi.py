@@ -14,7 +14,7 @@ from cocotbext.axi import (
 )
 
 from fanbeam import model
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core import registers
 from fanbeam.core.job import Job, Setup, Words
 from fanbeam.core.registers import Control, Errors

@@ -4,7 +4,7 @@ from typing import Any
 
 import cocotb
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.model import stimulus
 from fanbeam.model.filter import convolve
 from fanbeam.sim.benches.bench import Bench, crossing_stalls

@@ -6,7 +6,7 @@ from typing import Any
 import cocotb
 import numpy as np
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
 from fanbeam.core.job import Setup
 from fanbeam.model import stimulus

@@ -6,7 +6,7 @@ import cocotb
 import numpy as np
 from cocotb.task import Task
 
-from fanbeam.arrays import Ints
+from fanbeam.common.arrays import Ints
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
 from fanbeam.model.integers import signed, unsigned
 from fanbeam.sim.benches.bench import Bench, assert_equal, now

@@ -14,7 +14,7 @@ from echo_core import LAST_ADDRESS, PAUSE, EchoCore, echoed
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fanbeam.arrays import no_progress
+from fanbeam.common.arrays import no_progress
 from fanbeam.core import registers
 from fanbeam.core.serial_protocol import BAUD_RATES, ESCAPE, FLAG, FRESH, Command, Request
 from fanbeam.errors import FanbeamError

@@ -7,7 +7,8 @@ from threadpoolctl import threadpool_limits
 
 import fanbeam
 from fanbeam.errors import FanbeamError
-from fanbeam.geometry import DETECTORS, Geometry, Grid
+from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.rays import DETECTORS
 from fanbeam.kernels import KernelSpec
 from fanbeam.kernels.accuracy import error_image
 from fanbeam.phantom import HEAD, WATER, brain, hounsfield_rms, reference_scan

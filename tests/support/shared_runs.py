@@ -48,7 +48,9 @@ def local_workers():
     """Those that this process has started."""
     children = psutil.Process().children()
     return [
-        c for c in children if c.status() != "zombie" and "fanbeam.sharing.worker" in c.cmdline()
+        c
+        for c in children
+        if c.status() != "zombie" and "fanbeam.reconstruction.workers.local_worker" in c.cmdline()
     ]
 
 

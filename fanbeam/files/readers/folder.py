@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fanbeam.checks import guess, warn
+from fanbeam.common.checks import guess, warn
+from fanbeam.common.limits import MOST_VIEWS
 from fanbeam.errors import FanbeamError
 from fanbeam.files.readers.png import read_png
 from fanbeam.files.readers.tiff import read_tiff
 from fanbeam.files.stored import Array, Contents, Paged, shape_text
-from fanbeam.limits import MOST_VIEWS
 
 _KINDS = {".tif": "TIFF", ".tiff": "TIFF", ".png": "PNG"}
 _NUMBER = r"\d+(?:\.\d+)?"

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fanbeam.checks import warn
+from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, ColumnMajor, Contents, Indexable, Paged
 

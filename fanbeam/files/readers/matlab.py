@@ -12,10 +12,10 @@ from scipy.io import loadmat
 from scipy.io.matlab import mat_struct
 from scipy.sparse import issparse
 
+from fanbeam.common.limits import LARGEST_LOADED_BYTES, in_bytes
 from fanbeam.errors import FanbeamError
 from fanbeam.files.readers.marks import matlab_4_length
 from fanbeam.files.stored import Contents, Indexable
-from fanbeam.limits import LARGEST_LOADED_BYTES, in_bytes
 
 _HEADER_BYTES = 128
 _V4_START = 512

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from PIL import PngImagePlugin
 
+from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, Contents, Indexable, reading
 from fanbeam.files.text import read_start
-from fanbeam.limits import MOST_SAMPLES
 
 _GREY, _PALETTE = 0, 3
 """The format's codes for its kinds of colour."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fanbeam.checks import warn
+from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.raw_layout import RawLayout
 from fanbeam.files.stored import Array, Contents, Contiguous, shape_text

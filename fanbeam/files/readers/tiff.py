@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import (
     Array,
@@ -22,7 +23,6 @@ from fanbeam.files.stored import (
     reading,
     shape_text,
 )
-from fanbeam.limits import MOST_SAMPLES
 
 
 def open_tiff(path: Path, resources: ExitStack) -> Contents:

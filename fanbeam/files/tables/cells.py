@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Mask
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 
 MISSING = {"", "na", "n/a", "null", "none", "#n/a", "#num!", "#div/0!", "#value!", "-nan(ind)"}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fanbeam.arrays import Floats
-from fanbeam.checks import guess, warn
+from fanbeam.common.arrays import Floats
+from fanbeam.common.checks import guess, warn
 from fanbeam.files.tables.table import Table
 from fanbeam.files.units import angle_likeness
 

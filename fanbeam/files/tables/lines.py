@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from fanbeam import limits
-from fanbeam.checks import guess, warn
+from fanbeam.common import limits
+from fanbeam.common.checks import guess, warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.tables.cells import MISSING, NUMERIC_CELL, trimmed
 from fanbeam.files.units import degrees_in, names_angles

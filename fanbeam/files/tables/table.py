@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fanbeam import limits
-from fanbeam.arrays import Floats, Mask
-from fanbeam.checks import warn
+from fanbeam.common import limits
+from fanbeam.common.arrays import Floats, Mask
+from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.tables.cells import delimiter_of, number_style, parse_rows, split_line
 from fanbeam.files.tables.lines import content_lines, first_row, has_empty_row, header_of, unwrapped

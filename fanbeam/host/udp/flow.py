@@ -1,4 +1,18 @@
-"""One session's datagrams: what to send, and what each reply means. It has no socket or clock."""
+"""One session's datagrams: what to send, and what each reply means. It has no socket or clock.
+
+The board keeps commands in a ring of a few datagrams. It takes only the datagram that is next in
+sequence, and only if that fits, and it says nothing unless it is polled. Each reply tells how many
+datagrams it has taken and how much room is left. That room is the host's credit.
+
+The wire fills the ring in less than a round trip, so credit alone would leave the wire idle. While
+the core takes words faster than the wire brings them the ring cannot fill, and the host then runs
+ahead of its credit. Every poll carries a new ticket. If a reply echoes a ticket but lacks a
+datagram that was sent before it, that datagram is lost, and the host sends again from there. No
+timer ever sends data again, so a slow board is never flooded.
+
+Pixels come back in the replies, up to a position that the host grants from the room in its socket.
+The board keeps no copy of them. So if a reply is lost, the host has the whole tile computed again.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +29,13 @@ from fanbeam.core.udp_protocol import (
     Request,
 )
 from fanbeam.host.udp import datagrams
+from fanbeam.host.udp.bursts import Bursts
 from fanbeam.host.udp.datagrams import LEAST_REPLY, Status
 from fanbeam.host.udp.orders import Attempt, Kind, Order, wrong_amount
-from fanbeam.host.udp.trains import Trains
 
 MOST_AHEAD, LEAST_AHEAD = 128, 8
 """Datagrams on their way to a core that outruns the wire. The most cover a round trip of 1 ms."""
-_POLLS_IN_WINDOW = 4
+_POLLS_IN_LEAD = 4
 _GROWTH = 1 / 8
 _MOST_ATTEMPTS = 32
 """Under way at once, which also bounds the short replies that may wait in the socket."""
@@ -60,7 +74,7 @@ class Flow:
         """Polls since each of those."""
         self.refusal: int | None = None
         """The flags of a refusal, unless a reply to the owner has come after it."""
-        self._trains = Trains(opening.session)
+        self._bursts = Bursts(opening.session)
         self._send, self._keep_alive = send, keep_alive
         self._session, self._bits = opening.session, opening.pixel_bits
         self._capacity = min(max(capacity, 4 * protocol.SLOT_BYTES), 1 << 22)
@@ -72,7 +86,7 @@ class Flow:
         # Counts of datagrams to the board.
         self._accepted = self._next = self._furthest = self._planned = self._polled = 0
         self._credit = self._ring = opening.room // DATA_WORDS
-        self._window = float(MOST_AHEAD)
+        self._lead = float(MOST_AHEAD)
         # Positions in what the board sends.
         self._position = self._expected = self._granted = 0
 
@@ -83,7 +97,7 @@ class Flow:
         self._poll_due, self._retry = 0.0, _LEAST_RETRY
 
     def add(self, order: Order) -> None:
-        order.trains = self._trains.of(order.commands)
+        order.bursts = self._bursts.of(order.commands)
         self._waiting.append(order)
 
     @property
@@ -131,7 +145,7 @@ class Flow:
     def _note_accepted(self, accepted: int) -> None:
         if accepted > self._furthest:
             raise wrong_amount()
-        self._window = min(self._window + _GROWTH * (accepted - self._accepted), MOST_AHEAD)
+        self._lead = min(self._lead + _GROWTH * (accepted - self._accepted), MOST_AHEAD)
         self._accepted, self._next = accepted, max(self._next, accepted)
         while self._unaccepted:
             attempt = self._unaccepted[0]
@@ -153,7 +167,7 @@ class Flow:
         if self._accepted < sent_before:
             # The board has seen a later poll, so the datagram that it waits for is lost.
             self._next = self._polled = self._accepted
-            self._window = max(self._window / 2, LEAST_AHEAD)
+            self._lead = max(self._lead / 2, LEAST_AHEAD)
             polls.clear()
 
     def _store(self, position: int, pixels: bytes) -> int:
@@ -202,9 +216,9 @@ class Flow:
         while attempt := self._current():
             # While a tile is read out the lanes may stand still, and then only credit is safe.
             ahead = attempt.order.outruns_wire and self._position >= attempt.start
-            window = int(self._window)
-            limit = max(self._credit, self._accepted + window) if ahead else self._credit
-            between_polls = max(window // _POLLS_IN_WINDOW if ahead else self._ring // 2, 1)
+            lead = int(self._lead)
+            limit = max(self._credit, self._accepted + lead) if ahead else self._credit
+            between_polls = max(lead // _POLLS_IN_LEAD if ahead else self._ring // 2, 1)
             first, last = self._next, min(limit, attempt.last, self._next + between_polls)
             if last <= first:
                 return not ahead
@@ -234,7 +248,7 @@ class Flow:
                 if order.pixels:
                     self._awaited.append(attempt)
                 return attempt
-            order.trains = []
+            order.bursts = []
         return None
 
     def _poll(self, now: float, watch: bool) -> None:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError
+from fanbeam.host.udp.bursts import Burst
 from fanbeam.host.udp.datagrams import packed_bytes, unpack_pixels
-from fanbeam.host.udp.trains import Train
 
 
 class Kind(enum.Enum):
@@ -30,7 +30,7 @@ class Order:
         self.kind, self.pixels, self.outruns_wire = kind, pixels, outruns_wire
         self.commands = commands
         self.size = 2 * sum(map(len, commands))
-        self.trains: list[Train] = []
+        self.bursts: list[Burst] = []
         self.future: Future[NDArray[np.int32]] = Future()
         self.pieces: dict[int, bytes] = {}
         """The answer so far, by offset. Every attempt cuts it at the same places."""
@@ -43,7 +43,7 @@ class Order:
         if [0, *ends] != [*offsets, packed_bytes(self.pixels, bits)]:
             raise wrong_amount()
         # Whoever holds the future may change the commands from now on.
-        self.pieces, self.trains = {}, []
+        self.pieces, self.bursts = {}, []
         self.future.set_result(unpack_pixels(b"".join(pieces), bits)[: self.pixels])
 
 
@@ -52,17 +52,17 @@ class Attempt:
 
     def __init__(self, order: Order, first: int, start: int, bits: int) -> None:
         self.order = order
-        self.first, self.last = first, first + sum(train.count for train in order.trains)
+        self.first, self.last = first, first + sum(burst.count for burst in order.bursts)
         self.start, self.end = start, start + packed_bytes(order.pixels, bits)
 
     def datagrams(self, start: int, stop: int) -> tuple[memoryview, int]:
         """Those from number `start` on that lie end to end, and the number after the last."""
         first = self.first
-        for train in self.order.trains:
-            if start < first + train.count:
-                stop = min(stop, first + train.count)
-                return train.datagrams(first, start - first, stop - first), stop
-            first += train.count
+        for burst in self.order.bursts:
+            if start < first + burst.count:
+                stop = min(stop, first + burst.count)
+                return burst.datagrams(first, start - first, stop - first), stop
+            first += burst.count
         raise wrong_amount()  # The board answered before it had been sent everything.
 
 

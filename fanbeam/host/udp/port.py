@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager, suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Progress
+from fanbeam.common.arrays import Progress
 from fanbeam.core import registers
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words

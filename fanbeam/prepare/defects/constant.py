@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import ndimage
 
-from fanbeam.arrays import Floats, Mask
+from fanbeam.common.arrays import Floats, Mask
 
 _FEWEST_VIEWS = 16
 _CLIPPED_ZERO = 3.0

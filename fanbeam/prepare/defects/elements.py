@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.prepare.defects.survey import Motion, Survey, smoothed
 
 _WIDEST = 16

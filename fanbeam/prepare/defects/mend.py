@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.common.arrays import Floats, Ints, Mask
 
 
 def mend(values: Floats, bad: Mask) -> None:

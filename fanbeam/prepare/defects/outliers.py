@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Mask
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.prepare.defects.elements import bad_elements
 from fanbeam.prepare.defects.mend import mend
 from fanbeam.prepare.defects.survey import Motion, Survey, spikes

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.arrays import Floats, Ints
+from fanbeam.common.arrays import Floats, Ints
 
 _SAMPLED_VIEWS = 47
 _STRETCHES = 12

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fanbeam.arrays import Floats, Ints, Mask
+from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.prepare.defects.survey import Motion, Survey, reflected
 
 _SIGMAS = 6.5

@@ -10,8 +10,8 @@ from fanbeam.core.udp_protocol import DATAGRAM_BYTES
 from fanbeam.errors import FanbeamError
 from fanbeam.host.ports import open_board
 from fanbeam.host.udp.address import resolve
+from fanbeam.host.udp.bursts import Bursts
 from fanbeam.host.udp.datagrams import pack_pixels, unpack_pixels
-from fanbeam.host.udp.trains import Trains
 
 
 def test_a_unit_is_whole_bytes_and_then_bit_planes():
@@ -33,17 +33,17 @@ def test_pixels_of_any_width_come_back(bits):
 )
 def test_trains_carry_the_words_under_any_numbers(sizes, firsts):
     arrays = [np.random.default_rng(n).integers(0, 1 << 16, n, dtype=np.uint16) for n in sizes]
-    trains = Trains(0xABCD1234).of(arrays)
+    bursts = Bursts(0xABCD1234).of(arrays)
     for first in firsts:
         carried = b""
-        for train in trains:
-            for index in range(train.count):
-                datagram = bytes(train.datagrams(first, index, index + 1))
+        for burst in bursts:
+            for index in range(burst.count):
+                datagram = bytes(burst.datagrams(first, index, index + 1))
                 assert datagram[:12] == b"FB\1\0" + struct.pack(
                     "<II", 0xABCD1234, (first + index) % 2**32
                 )
                 assert datagram[-4:] == struct.pack("<I", zlib.crc32(datagram[:-4]))
-                assert len(datagram) == DATAGRAM_BYTES or index == train.count - 1
+                assert len(datagram) == DATAGRAM_BYTES or index == burst.count - 1
                 carried += datagram[12:-4]
         assert carried == np.concatenate(arrays).astype("<u2").tobytes()
 

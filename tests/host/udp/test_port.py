@@ -16,10 +16,10 @@ from fanbeam.core import registers
 from fanbeam.errors import FanbeamError
 from fanbeam.host.udp import open_udp
 from fanbeam.host.udp.address import resolve
-from fanbeam.host.udp.apart import open_apart
 from fanbeam.host.udp.channel import Channel
 from fanbeam.host.udp.ownership import Patience, claim
 from fanbeam.host.udp.port import outruns_wire
+from fanbeam.host.udp.process_port import open_in_process
 from fanbeam.sim.ethernet.emulator import EthernetEmulator
 from fanbeam.sim.ethernet.network import Faults
 
@@ -84,7 +84,7 @@ def test_registers_and_tiles_run_in_order(emulator, batch, monkeypatch):
         port.read([SCRATCH])
 
 
-@pytest.mark.parametrize("opened", [open_udp, open_apart])
+@pytest.mark.parametrize("opened", [open_udp, open_in_process])
 def test_commands_may_be_changed_once_their_tile_is_done(emulator, opened):
     works = [summed_tile(seed, 14_000, 32) for seed in range(2)]
     buffer = np.concatenate(works[0][0].commands)
@@ -96,14 +96,14 @@ def test_commands_may_be_changed_once_their_tile_is_done(emulator, opened):
 
 
 def test_a_port_in_a_process_of_its_own_runs_in_order_and_frees_the_board(emulator):
-    with open_apart(emulator.port) as port:
+    with open_in_process(emulator.port) as port:
         work, expected = summed_tile(9, 20_000, 64)
         futures = [port.submit(work) for _ in range(3)]
         port.write([(SCRATCH, 0xFEDC8765)])
         assert port.read([SCRATCH]) == [0xFEDC8765]
         for future in futures:
             np.testing.assert_array_equal(future.result(), expected)
-        with open_apart(emulator.port) as other, pytest.raises(FanbeamError, match="is busy"):
+        with open_in_process(emulator.port) as other, pytest.raises(FanbeamError, match="is busy"):
             other.read([SCRATCH])
     with pytest.raises(FanbeamError, match="has ended"):
         port.read([SCRATCH])
@@ -161,7 +161,7 @@ def test_a_host_that_was_taken_for_dead_is_told_so(emulator):
             check_tiles(port)
 
 
-@pytest.mark.parametrize("opened", [open_udp, open_apart])
+@pytest.mark.parametrize("opened", [open_udp, open_in_process])
 def test_a_board_that_was_loaded_again_says_so(emulator, opened):
     with opened(emulator.port) as port:
         port.read([SCRATCH])

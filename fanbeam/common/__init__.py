@@ -1,0 +1,1 @@
+"""What every layer shares: array types, checks of values, limits, exact filters, processes."""

@@ -1,0 +1,1 @@
+"""One run, shared between the workers of a Dask cluster. See docs/dask.md."""

@@ -1,0 +1,145 @@
+"""A run as a Dask array, whose blocks are batches of slices."""
+
+import os
+import secrets
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.array
+import distributed
+import h5py
+import numpy as np
+
+from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
+from fanbeam.errors import FanbeamWarning
+from fanbeam.files.stored import Array, Indexable
+from fanbeam.measurement.opening import Measurement
+from fanbeam.measurement.stack import SINOGRAMS, Stack
+from fanbeam.prepare.slices import StoredSlice, frame_means
+from fanbeam.reconstruction.settings import RunSettings
+from fanbeam.reconstruction.workers.batches import Finished, batch_length, make_batch
+from fanbeam.reconstruction.workers.board_pool import Assignment, Board, BoardPool, Lock
+from fanbeam.reconstruction.workers.boards import core_at, one_core
+
+_LOOK_SECONDS = 0.05
+_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+_board_pools: dict[str, BoardPool] = {}
+"""This process's, by run, so that no later block waits again for a board that was lost."""
+
+
+class _Dataset:
+    """An HDF5 dataset that another process opens again, since an open one cannot be sent."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self.shape, self.dtype, self.ndim = dataset.shape, dataset.dtype, dataset.ndim
+        self._dataset: h5py.Dataset | None = dataset
+        self._path, self._name = Path(dataset.file.filename).absolute(), dataset.name
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_dataset": None}
+
+    def __getitem__(self, part: Any) -> Array:
+        if self._dataset:
+            return np.asarray(self._dataset[part])
+        with h5py.File(self._path, "r", locking=False) as file:
+            return np.asarray(file[self._name][part])
+
+
+def _is_on_a_worker() -> bool:
+    with suppress(ValueError):
+        return bool(distributed.get_worker())
+    return False
+
+
+@dataclass(frozen=True, eq=False)
+class _Blocks:
+    settings: RunSettings
+    ports: Sequence[str]
+    name: str
+
+    def images(self, block: Array, *frames: Floats, block_info: Any) -> Floats:
+        places = range(*block_info[None]["array-location"][0])
+        flats, darks, *_ = *(means[:, 0] for means in frames), repeat(None), repeat(None)
+        indices = self.settings.indices[places.start : places.stop]
+        sinograms = Indexable("the sinogram", block).planes(0, range(len(block)))
+        stored = list(map(StoredSlice, indices, sinograms, flats, darks))
+        if self.ports:
+            finished = self._on_a_free_board(places, stored)
+        else:
+            finished = make_batch(self.settings, places, stored, Assignment())
+        messages = finished.warnings + self.settings.preparation.warnings(finished.totals.tally)
+        if _is_on_a_worker():
+            for message in finished.remarks + messages:
+                distributed.warn(message, FanbeamWarning)
+        else:
+            for message in messages:
+                checks.warn(message)
+        return np.stack(finished.images)
+
+    def _on_a_free_board(self, places: range, stored: list[StoredSlice]) -> Finished:
+        pool = _board_pools.setdefault(self.name, BoardPool(list(map(Board, self.ports)), _lock_of))
+        warnings: list[str] = []
+        while True:
+            while not (assignment := pool.lend()):
+                time.sleep(_LOOK_SECONDS)
+            assert assignment.board
+            try:
+                finished = make_batch(self.settings, places, stored, assignment)
+            except BaseException as error:
+                pool.take_back(assignment.board, error, warnings.append)
+            else:
+                pool.take_back(assignment.board, None, warnings.append)
+                finished.warnings += warnings
+                return finished
+
+
+def _lock_of(board: Board) -> Lock:
+    """Dask runs the blocks in threads or on workers, and no one process hands them out."""
+    return distributed.Lock(f"fanbeam {board.port}") if _is_on_a_worker() else _locks[board.port]
+
+
+def _sinograms(stack: Stack, length: int) -> dask.array.Array:
+    """As (slices, views, elements). What is not chunked yet is read `length` slices at a time."""
+    assert isinstance(stack.array, Indexable)
+    data, places = stack.array.data, stack.places
+    if not isinstance(data, dask.array.Array):
+        chunks = [length if axis == places.get("slices") else -1 for axis in range(data.ndim)]
+        source = _Dataset(data) if isinstance(data, h5py.Dataset) else data
+        data = dask.array.from_array(source, chunks, name=False, asarray=False, meta=np.ndarray)
+    kept = sorted(places.values())
+    data = data[tuple(slice(None) if axis in kept else 0 for axis in range(data.ndim))]
+    data = data.transpose([kept.index(places[name]) for name in SINOGRAMS if name in places])
+    return data if "slices" in places else data[None]
+
+
+def lazy_images(
+    settings: RunSettings, measurement: Measurement, ports: Sequence[str]
+) -> dask.array.Array:
+    """As (slices, size, size)."""
+    if ports:
+        cores = dask.compute(*(dask.delayed(partial(core_at, port, settings))() for port in ports))
+        settings = settings.on(core=one_core(ports, cores))
+    indices, size = settings.indices, settings.grid.size
+    length = batch_length(settings, len(ports) or os.cpu_count() or 1)
+    chosen = slice(indices.start, indices.stop if indices.stop >= 0 else None, indices.step)
+    sinograms = _sinograms(measurement.stack, length)[chosen].rechunk((length, -1, -1))
+    frames = [
+        dask.array.from_array(np.stack(means)[:, None], (sinograms.chunks[0], 1, -1), name=False)
+        for means in zip(*frame_means(measurement, indices), strict=True)
+        if means[0] is not None
+    ]
+    name = f"fanbeam-{secrets.token_hex(16)}"
+    return dask.array.map_blocks(
+        _Blocks(settings, ports, name).images, sinograms, *frames, name=name,
+        chunks=(sinograms.chunks[0], size, size), meta=np.empty((0, 0, 0)),
+    )  # fmt: skip
