@@ -20,6 +20,7 @@ from fanbeam.files.atomic import replacing
 from fanbeam.gateware.blocks import WHOLE, check_block
 from fanbeam.gateware.verilog.convert import ports, to_verilog
 from fanbeam.gateware.verilog.names import KEYWORDS
+from fanbeam.gateware.verilog.unread import without_unread
 from fanbeam.planning.plan import Plan
 from fanbeam.scan import Scan
 
@@ -72,7 +73,7 @@ def export(
 def _files(design: Design, plan: Plan | None, scan: Scan | None) -> dict[str, str]:
     """By the ends of their names."""
     name, is_whole = design.name, design.block == WHOLE
-    verilog = dressed(design, to_verilog(design.component, name))
+    verilog = dressed(design, without_unread(to_verilog(design.component, name)))
     if name in ("clk", "rst", design.reset, *ports(design.component)):
         raise FanbeamError(f"{name!r} is the name of one of the ports; choose another name")
     has_testbench = is_whole and not design.accelerator

@@ -25,6 +25,8 @@ _WAIVERS = """\
 `timescale 1ns / 1ps
 
 /* verilator lint_save */
+// All modules share one file, so that a project has only one to add.
+/* verilator lint_off DECLFILENAME */
 // An operand is often narrower than its result, and Verilog extends it as is meant.
 /* verilator lint_off WIDTHEXPAND */
 // A shift picks a few bits of a longer vector, and `!` tests a whole vector for zero.

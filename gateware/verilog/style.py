@@ -46,7 +46,7 @@ def restyled(text: str, top: str, ports: Sequence[str]) -> str:
             body = rewrite(body)
         body, names = _renamed(body, own_ports, ports_of)
         order = ["clk", "rst", *(ports if path == top else ())]
-        module = _with_port_list(_with_start(body), order)
+        module = _with_port_list(_with_start(_with_initial_statements(body)), order)
         if module not in module_names:
             parts = [plain(part).rstrip("_") for part in path[len(top) :].split(".")[1:]]
             # No top module has a double underscore, so two designs' names never meet.
@@ -202,12 +202,26 @@ def _renamed(
     return body, names
 
 
+def _with_initial_statements(body: str) -> str:
+    """Linters object to a first value in the declaration of a register that a process assigns."""
+    body = body.replace("  reg started = 0;\n", "", 1)
+    statements = []
+
+    def split(match: re.Match[str]) -> str:
+        kind, shape, name, rest = match.groups()
+        if kind != "reg" or not rest.startswith(" = "):
+            return match[0]
+        statements.append(f"  initial {name}{rest};\n")
+        return f"  reg {shape}{name};\n"
+
+    return _DECLARATION.sub(split, body) + "".join(statements)
+
+
 def _with_start(body: str) -> str:
     """Each `always @*` must run once at time 0.
 
     Yosys's trigger for that is an initial value, which SystemVerilog simulators set too early.
     """
-    body = body.replace("  reg started = 0;\n", "", 1)
     body = re.sub(r"@\*\n(.*\n)", r"@* begin\n    if (started) begin end\n\1  end\n", body)
     if "if (started) begin end" not in body:
         return body

@@ -12,12 +12,13 @@ from fanbeam import model
 from fanbeam.cli import main
 from fanbeam.core import load_core, registers
 from fanbeam.core.file import core_text
+from fanbeam.core.presets import PRESETS
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.export import export
 from fanbeam.export.c_headers import scan_header
 from fanbeam.export.design import Design
 from fanbeam.export.register_table import register_tables
-from fanbeam.gateware.blocks import blocks_of
+from fanbeam.gateware.blocks import BLOCKS, blocks_of
 from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
@@ -58,7 +59,7 @@ def exported(inputs):
 
 
 def lint(folder, *files):
-    report = run(["verilator", "--lint-only", "--timing", *files], folder)
+    report = run(["verilator", "--lint-only", "-Wall", "--timing", *files], folder)
     assert "%" not in report
 
 
@@ -84,13 +85,32 @@ def test_names_are_plain_and_prefixed_and_no_path_is_named(exported):
     assert modules[0] == "ct" and all(module.startswith("ct__") for module in modules[1:])
     assert sum(module.endswith("interpolator") for module in modules) == 1 < CORE.lanes
     assert not re.search(r"\\|(?<!ct)__|\$(?!signed|unsigned)", verilog)
-    assert "initial begin" not in verilog
-    assert re.findall(r"lint_off (\w+)", verilog) == ["WIDTHEXPAND", "WIDTHTRUNC"]
+    assert "initial begin\n" not in verilog
+    assert re.findall(r"lint_off (\w+)", verilog) == ["DECLFILENAME", "WIDTHEXPAND", "WIDTHTRUNC"]
 
 
 def test_lint_is_silent(exported):
     lint(exported, "--default-language", "1364-2005", "ct.v")
     lint(exported, "ct_tb.v", "ct.v")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bus", ["stream", "memory"])
+@pytest.mark.parametrize("name", PRESETS)
+def test_lint_is_silent_on_a_named_core(tmp_path, name, bus):
+    export(PRESETS[name], tmp_path, name="ct", bus=bus)
+    lint(tmp_path, "ct.v")
+
+
+def test_the_waivers_end_with_the_file(exported, tmp_path):
+    (tmp_path / "both.v").write_text(
+        f'`include "{exported / "ct.v"}"\n'
+        "module own (input wire [3:0] i, output wire [2:0] narrow, output wire [4:0] wide);\n"
+        "  assign narrow = i;\n  assign wide = i;\nendmodule\n"
+    )
+    result = attempt(["verilator", "--lint-only", "-Wall", "both.v"], tmp_path, text=True)
+    warnings = re.findall(r"%Warning-(\w+): both.v", result.stderr)
+    assert {"DECLFILENAME", "WIDTHEXPAND", "WIDTHTRUNC"} <= set(warnings)
 
 
 @pytest.mark.parametrize(
@@ -120,11 +140,12 @@ def test_a_pinned_kernel_does_not_depend_on_the_threads_of_blas(tmp_path):
     "block",
     [
         block if block in ("convolver", "lookup") else pytest.param(block, marks=pytest.mark.slow)
-        for block in blocks_of(CORE)
+        for block in BLOCKS
     ],
 )
 def test_a_block_stands_alone(tmp_path, block):
-    verilog, *_ = export(CORE, tmp_path, block=block)
+    core = CORE if block in blocks_of(CORE) else SMALL_CORES["nearest"]
+    verilog, *_ = export(core, tmp_path, block=block)
     assert verilog.name == f"fanbeam_{block.replace('-', '_')}.v"
     assert "// Latency" in verilog.read_text()
     lint(tmp_path, verilog.name)

@@ -64,7 +64,7 @@ def test_the_accelerators_page_lists_its_registers():
 @pytest.mark.parametrize("bus", ["stream", "memory"])
 def test_the_vendors_files_name_every_port(tmp_path, bus):
     export(SMALL_CORES["triangles"], tmp_path, name="ct", bus=bus, reset_low=True)
-    assert "%" not in run(["verilator", "--lint-only", "ct.v"], tmp_path)
+    assert "%" not in run(["verilator", "--lint-only", "-Wall", "ct.v"], tmp_path)
     head = (tmp_path / "ct.v").read_text().partition("\n);\n")[0]
     ports = set(re.findall(r"^  (?:in|out)put \w+ (?:\[\S+\] )?(\w+)", head, re.M))
     listed = re.findall(r"add_interface_port \w+ (\w+)", (tmp_path / "ct_hw.tcl").read_text())

@@ -10,6 +10,7 @@ from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.bus.splitter import PacketSplitter
 from fanbeam.gateware.verilog.convert import ports, to_verilog
 from fanbeam.gateware.verilog.names import plain_names
+from fanbeam.gateware.verilog.unread import without_unread
 
 
 def test_names_are_plain_and_distinct():
@@ -17,6 +18,30 @@ def test_names_are_plain_and_distinct():
     assert [plain_names(names, ["i__valid"])[name] for name in names] == [
         "t_3", "t", "i_valid_2", "i_valid", "table_", "o_last", "t_4", "t_2",
     ]  # fmt: skip
+
+
+def test_unread_wires_go_and_only_unread_bits_are_listed():
+    kept = """\
+module top (
+  input wire [7:0] i,
+  input wire spare,
+  output wire [1:0] o
+);
+  wire [3:0] t;
+  wire [2:0] found;
+  assign t = i[6:4] + i[0];
+  assign o = t[2:1] ^ found[1:0];
+  top__part part (
+    .given(i[2]),
+    .found(found)
+  );
+"""
+    unread = "  wire a;\n  wire b;\n  assign a = i[7] & spare;\n  assign b = a ^ t[3];\n"
+    part = "module top__part (\n  input wire given,\n  output wire [2:0] found\n);\n"
+    rest = f"endmodule\n{part}  assign found = {{ 2'h0, given }};\nendmodule\n"
+    bits = "i[7], i[3], i[1], spare, t[3], t[0], found[2]"
+    listed = f"  wire unused_bits = &{{\n    1'h0,\n    {bits}\n  }};\n"
+    assert without_unread(kept + unread + rest) == kept + listed + rest
 
 
 def register_file(core):
@@ -28,7 +53,7 @@ def test_yosys_finds_no_difference_in_twelve_clocks(tmp_path, block):
     # These limits are the most that their registers hold, so some comparisons are decided.
     core = SMALL_CORES["brimful"].replace(max_views=7, max_elements=31)
     component = block(core)
-    (tmp_path / "new.v").write_text(to_verilog(component, "new_top"))
+    (tmp_path / "new.v").write_text(without_unread(to_verilog(component, "new_top")))
     raw = verilog._convert_rtlil_text(rtlil.convert(block(core), name="old_top", emit_src=False))
     for path, _, _ in component.signature.flatten(component):
         raw = raw.replace("__".join(path), "_".join(path))
