@@ -50,6 +50,7 @@ WORST = bench("core", "brimful", "fit_or_are_flagged")
 PAIRS = bench("array", "shifted", "idle=briefly/pressure=never")
 STACKS = on_memory("asking=briefly/answering=briefly")
 MARKED = bench("core", "shifted", "overflow_is_marked")
+SPANS = proof("spans-overlapping")
 
 FAULTS = [
     Fault("rounding of the preweight", bench("preweighter"), "preweight.py",
@@ -166,6 +167,28 @@ FAULTS = [
           "self._depth - 2)", "self._depth)"),
     Fault("queue warns too late", proof("queue"), "queue.py",
           "self._depth - 2 - self._slack", "self._depth - 1 - self._slack"),
+    Fault("scheduled: word taken without a handshake", proof("scheduled"), "axi_core.py",
+          "self.s_axis_tvalid & ~resetting", "self.s_axis_tvalid"),
+    Fault("scheduled: stalled pixel replaced", proof("scheduled"), "axi_core.py",
+          "array.pixels.ready.eq(self.m_axis_tready)", "array.pixels.ready.eq(1)"),
+    Fault("scheduled: flush too short", proof("scheduled"), "axi_core.py",
+          "remaining[2:].any()", "remaining[3:].any()"),
+    Fault("spans: new span in a full memory", SPANS, "scheduler.py",
+          "stored != capacity", "stored <= capacity"),
+    Fault("spans: tile adds to another's span", SPANS, "scheduler.py",
+          "core.overlap_tiles), alone)", "core.overlap_tiles), 1)"),
+    Fault("spans: tile ends a span late", SPANS, "scheduler.py",
+          "remaining == 1", "remaining == 0"),
+    Fault("spans: output queue overruns", SPANS, "scheduler.py",
+          "emitting & (credit != 0)", "emitting"),
+    Fault("spans: new span takes the oldest", SPANS, "span_queue.py",
+          "order.emit | order.add & ~order.fresh", "order.emit | order.add"),
+    Fault("spans: ring one span short", SPANS, "span_queue.py",
+          "following == capacity - 1", "following == capacity - 2"),
+    Fault("spans: pixel stored beside its place", SPANS, "span_queue.py",
+          "phase.count - (write_time - 1)", "phase.count - write_time"),
+    Fault("spans: two tiles at one adder", proof("spans-in-turn"), "scheduler.py",
+          "room & (alone | core.overlap_tiles)", "room"),
 ]  # fmt: skip
 
 

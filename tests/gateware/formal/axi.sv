@@ -70,3 +70,12 @@ always @(posedge clk) if (has_past && $past(resetting && !rst && !takes_reset))
 // No table is written while a tile is inside.
 always @(posedge clk) if (has_past && $past(busy))
   tables_rest_while_busy: assert (table_enables == 0);
+
+// The array is reset for as long as it asks, from the first clock on.
+reg [7:0] array_reset_for = 0;
+always @(posedge clk) begin
+  array_reset_for <= resets_array ? array_reset_for + !(&array_reset_for) : 0;
+  if (!has_past || $past(resets_array))
+    array_is_flushed: assert (resets_array || array_reset_for >= `ARRAY_RESET_CLOCKS);
+  if (resetting) flush_is_counted: assert (array_reset_for + remaining > `ARRAY_RESET_CLOCKS);
+end
