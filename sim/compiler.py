@@ -12,9 +12,9 @@ import tempfile
 from importlib import metadata
 from pathlib import Path
 
-import platformdirs
 from filelock import FileLock
 
+from fanbeam.common.cache import cache_folder
 from fanbeam.errors import FanbeamError
 
 MAKE_OPTIONS = ["CFG_CXXFLAGS_PCH_I=-include", f"PYTHON3={sys.executable}"]
@@ -28,11 +28,6 @@ _OPTIONS = [
 _OPTIMIZATION = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
 _OLDEST_MAJOR_VERSION = 5
 _HEADER = Path(__file__).with_name("driver.h")
-
-
-def cache_folder() -> Path:
-    """Where builds are kept. `FANBEAM_CACHE` moves it."""
-    return Path(os.environ.get("FANBEAM_CACHE") or platformdirs.user_cache_dir("fanbeam"))
 
 
 def _wheel_folder() -> Path | None:

@@ -6,8 +6,9 @@ from importlib import metadata
 from pathlib import Path
 
 from fanbeam import core, gateware
+from fanbeam.common.cache import cache_folder
 from fanbeam.files.atomic import replacing
-from fanbeam.sim.compiler import cache_folder, verilator_environment
+from fanbeam.sim.compiler import verilator_environment
 
 
 def cached_verilog(parameters: str, generate: Callable[[], str], *further: Path) -> str:

@@ -13,11 +13,11 @@ from amaranth import Shape
 from amaranth.lib import wiring
 from cocotb_tools import config
 
+from fanbeam.common.cache import cache_folder
 from fanbeam.gateware.verilog.convert import each_to_verilog, ports
 from fanbeam.sim.collisions import with_collisions
 from fanbeam.sim.compiler import (
     MAKE_OPTIONS,
-    cache_folder,
     run_quietly,
     verilator_environment,
     verilator_version,

@@ -1,18 +1,16 @@
 """The generated Verilog, compiled and run clock by clock."""
 
 import ctypes
-import sys
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from fanbeam import gateware
 from fanbeam.common.arrays import Progress
+from fanbeam.common.cache import with_notice
 from fanbeam.core import Core
 from fanbeam.core.file import core_text
 from fanbeam.core.job import Words
@@ -43,12 +41,10 @@ def _verilog(core: Core) -> str:
 
 
 def _build(core: Core, verilog: str | None) -> Path:
-    layout = "compiling the simulator, once for this core: {elapsed}"
-    with ThreadPoolExecutor(1) as pool, tqdm(bar_format=layout, delay=2, leave=False) as clock:
-        building = pool.submit(lambda: compile_library(verilog or _verilog(core), _TOP, _DRIVER))
-        while wait([building], timeout=2 if sys.stderr.isatty() else 15).not_done:
-            clock.update()
-        return building.result()
+    def compile_core() -> Path:
+        return compile_library(verilog or _verilog(core), _TOP, _DRIVER)
+
+    return with_notice("compiling the simulator, once for this core", compile_core, delay=2)
 
 
 class Simulator:

@@ -19,6 +19,8 @@ GAIN_BITS = 15
 """Unsigned, so that with a sign it still fits a 16-bit multiplier."""
 COORDINATE_BITS = 32
 """Two words. A step's rounding, added up over 4096 rows, then stays below the bits in use."""
+COORDINATE_GUARD = 7
+"""Kept below the word that is looked up. Over 128 rows, what the steps lack adds up to one bit."""
 GUARD_BITS = 8
 """Fraction bits that the convolver and the smooth term keep until their sum is rounded."""
 ARC_BLOCKS = 16
@@ -87,11 +89,8 @@ class Formats:
 
     @property
     def coordinate(self) -> int:
-        """The top bits of a coordinate that are kept inside a tile.
-
-        Over 128 rows, what their steps lack adds up to one bit of the word that is looked up.
-        """
-        return self.word + 7
+        """The top bits of a coordinate that are kept inside a tile."""
+        return self.word + COORDINATE_GUARD
 
     @property
     def table(self) -> int:

@@ -29,7 +29,7 @@ def convolve(kernel: BinaryKernel, views: Ints, places: Ints | None = None) -> I
     With `places`, only at those elements of each view.
     """
     count, elements = views.shape
-    stride, (lags, weights) = kernel.stride, _reads(kernel)
+    stride, (lags, weights) = kernel.stride, kernel_reads(kernel)
     if kernel.order == stride == 1:
         # Past the view's ends the running sum stays as it is.
         margin, lags = elements, lags.clip(-elements, elements)
@@ -53,7 +53,7 @@ def convolve(kernel: BinaryKernel, views: Ints, places: Ints | None = None) -> I
 
 
 @lru_cache(maxsize=8)
-def _reads(kernel: BinaryKernel) -> Ints:
+def kernel_reads(kernel: BinaryKernel) -> Ints:
     """The lags at which the windows read the running sum, and the weight of each."""
     reads = []
     for reach, weight in kernel.windows:
@@ -77,13 +77,18 @@ def arc_terms(formats: Formats, views: Ints, coefficients: Ints, boost: int = 0)
     """The smooth amount by which each block of a fan's filtered view falls short of the flat's."""
     starts = np.arange(0, views.shape[1], arc_block_length(views.shape[1]))
     sums = np.add.reduceat(views, starts, axis=1) >> formats.block_shift
-    blocks = np.arange(len(starts))
-    if coefficients.ndim == 1:
-        matrix = coefficients[np.abs(blocks[:, None] - blocks)]
-    else:
-        matrix = coefficients[: len(blocks), : len(blocks)]
-    shift = formats.arc_fraction - formats.block_shift - GUARD_BITS - BOOST_STEP * boost
-    return np.asarray(sums @ matrix.T >> shift)
+    return np.asarray(sums @ arc_matrix(coefficients, len(starts)).T >> arc_shift(formats, boost))
+
+
+def arc_matrix(coefficients: Ints, blocks: int) -> Ints:
+    """By block out and block in."""
+    if coefficients.ndim == 2:
+        return coefficients[:blocks, :blocks]
+    return coefficients[np.abs(np.arange(blocks)[:, None] - np.arange(blocks))]
+
+
+def arc_shift(formats: Formats, boost: int) -> int:
+    return formats.arc_fraction - formats.block_shift - GUARD_BITS - BOOST_STEP * boost
 
 
 def filter_views(

@@ -18,6 +18,7 @@ from fanbeam.reconstruction.engines.devices import (
     BoardDevice,
     Device,
     FlowingDevice,
+    ModelDevice,
     SimulatedDevice,
 )
 from fanbeam.reconstruction.engines.engine import Engine, EngineOptions, Run
@@ -50,7 +51,7 @@ def open_engine(
         return
     with ExitStack() as resources:
         is_long = run.slices * run.grid.size**2 >= _PIXELS_WORTH_A_PROCESS
-        devices = Devices(name, options.port, resources, apart=is_long)
+        devices = Devices(name, options.port, resources, slices=run.slices, apart=is_long)
 
         def core_of(geometry: Geometry) -> Core:
             if core := options.core or devices.named_core():
@@ -66,9 +67,15 @@ class Devices:
     """Opens what computes for the engine `name`. It stays open as long as `resources`."""
 
     def __init__(
-        self, name: str, url: str | None, resources: ExitStack, *, apart: bool = False
+        self,
+        name: str,
+        url: str | None,
+        resources: ExitStack,
+        *,
+        slices: int = 1,
+        apart: bool = False,
     ) -> None:
-        self._name, self._url, self._resources = name, url, resources
+        self._name, self._url, self._resources, self._slices = name, url, resources, slices
         self._port = None if url is None else resources.enter_context(open_board(url, apart=apart))
 
     def named_core(self) -> Core | None:
@@ -82,7 +89,7 @@ class Devices:
                 return FlowingDevice(port, self._url)
             return BoardDevice(port, self._url)
         if self._name == "model":
-            return Device()
+            return ModelDevice(self._slices)
         from fanbeam.sim import Simulator
 
         return SimulatedDevice(self._resources.enter_context(Simulator(core)))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fanbeam import model
 from fanbeam.common.arrays import Floats, Progress
+from fanbeam.compiled.choice import model_loops
 from fanbeam.core import registers
 from fanbeam.core.job import Job, Outcome, Pixels, Setup
 from fanbeam.core.registers import Errors
@@ -30,7 +30,7 @@ class Slice(NamedTuple):
 
 
 class Device:
-    """The golden model. The others give the same pixels."""
+    """Every kind gives the golden model's pixels."""
 
     is_trusted = True
 
@@ -38,7 +38,7 @@ class Device:
         """Before the first job with this set-up."""
 
     def compute(self, job: Job, progress: Progress) -> Outcome:
-        return model.run(job, progress)
+        raise NotImplementedError
 
     def outcomes(
         self, slices: Iterable[Slice], progress: Progress, resources: ExitStack
@@ -52,6 +52,16 @@ class Device:
 
     def timings(self) -> Timings:
         return {}
+
+
+class ModelDevice(Device):
+    """`slices` is the run's, since a long one is worth the compiled loops."""
+
+    def __init__(self, slices: int) -> None:
+        self._slices = slices
+
+    def compute(self, job: Job, progress: Progress) -> Outcome:
+        return model_loops(self._slices * job.pixels * job.setup.views).run(job, progress)
 
 
 class SimulatedDevice(Device):

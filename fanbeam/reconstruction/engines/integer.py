@@ -71,7 +71,7 @@ class IntegerEngine(Engine):
             job, outcome = self._without_overflow(device, job, outcome)
         if not device.is_trusted:
             number = self._done - self._run.first * (not self._run.is_board_proven)
-            self._checked += spot_check(job, outcome.pixels, number)
+            self._checked += spot_check(job, outcome.pixels, number, self._run.slices)
         image = plan.image(job, replace(outcome, errors=Errors(0)), each.unit, each.sinogram)
         if self._done == self._run.slices // 2:
             error = rounding_error(plan, each.sinogram, image)

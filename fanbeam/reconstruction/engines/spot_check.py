@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fanbeam.common.arrays import Ints
+from fanbeam.compiled.choice import model_loops
 from fanbeam.core.job import Job, Pixels
 from fanbeam.errors import FanbeamError
-from fanbeam.model.spots import pixels_at
 
 _FIRST_TILES, _FIRST_PIXELS = 4, 384
 """Of a run's first slice. A fault that spoils one pixel in a hundred gets past them once in 47."""
@@ -15,6 +15,8 @@ _TILES_FOR_EACH_CHECK, _LATER_PIXELS = 8, 4
 """Of later slices. Every pixel has passed through every lane, so even a few test them all."""
 _EARLY_SLICES, _GATHERED = 16, 4
 """After the early ones, one slice takes the checks of several, as filtering it is the cost."""
+_CHEAPER_THAN_THE_SLICE = 400
+"""The compiled loops save a slice's check about this many times less than the whole slice."""
 
 
 def spots(job: Job, number: int) -> Iterator[tuple[int, Ints]]:
@@ -31,12 +33,13 @@ def spots(job: Job, number: int) -> Iterator[tuple[int, Ints]]:
         yield chosen, rng.choice(pixels, min(each, pixels), replace=False)
 
 
-def spot_check(job: Job, pixels: Pixels, number: int) -> int:
+def spot_check(job: Job, pixels: Pixels, number: int, slices: int = 1) -> int:
     """Refuse slice `number` of a run if a pixel differs. Returns how many were compared."""
     starts = np.cumsum([0, *(tile.pixels for tile in job.tiles)])
+    loops = model_loops(slices * job.pixels * job.setup.views // _CHEAPER_THAN_THE_SLICE)
     compared = 0
     for chosen, places in spots(job, number):
-        expected = pixels_at(job, job.tiles[chosen], places)
+        expected = loops.pixels_at(job, job.tiles[chosen], places)
         compared += len(places)
         if wrong := int(np.sum(pixels[starts[chosen] + places] != expected)):
             raise FanbeamError(

@@ -1,0 +1,30 @@
+"""The golden model's loops, compiled. A seeded property test holds them to NumPy's."""
+
+import numpy as np
+
+from fanbeam.common.arrays import Ints
+from fanbeam.compiled.backproject import span_pixels
+from fanbeam.compiled.filter import filter_into_lanes
+from fanbeam.core import Core
+from fanbeam.core.formats import SPAN
+from fanbeam.core.job import Job, Setup, Tile
+from fanbeam.model.lookup import Narrow
+from fanbeam.model.loops import Loops
+
+
+def _tile_pixels(
+    core: Core, setup: Setup, coordinates: Ints, lanes: Narrow, tile: Tile
+) -> tuple[Narrow, bool]:
+    every_span = np.arange(tile.pixels // SPAN)
+    pixels, overflowed = span_pixels(core, setup, coordinates, lanes, tile, every_span)
+    return pixels.ravel(), overflowed
+
+
+def _pixels_at(job: Job, tile: Tile, places: Ints) -> Narrow:
+    lanes, _ = filter_into_lanes(job.core, job.setup, job.samples_for(tile), job.gains)
+    spans, columns = np.divmod(places, SPAN)
+    pixels, _ = span_pixels(job.core, job.setup, job.coordinates_for(tile), lanes, tile, spans)
+    return pixels[np.arange(len(places)), columns]
+
+
+LOOPS = Loops(filter_views=filter_into_lanes, tile_pixels=_tile_pixels, pixels_at=_pixels_at)
