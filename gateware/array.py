@@ -20,7 +20,7 @@ from fanbeam.gateware.backprojection.upsampler import Upsampler
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import decoupled, link, moves, values
+from fanbeam.gateware.parts.streams import decoupled, moves, values
 from fanbeam.gateware.scheduling.filler import Filler
 from fanbeam.gateware.scheduling.placer import Placer
 from fanbeam.gateware.scheduling.scheduler import Scheduler
@@ -116,12 +116,12 @@ class AccumulatorArray(wiring.Component):
         loader, sequencer = control.loader, control.sequencer
         wiring.connect(m, wiring.flipped(self.reciprocal), loader.reciprocal)
         wiring.connect(m, wiring.flipped(self.detector_map), loader.detector_map)
-        views = self.views
+        views = wiring.flipped(self.views)
         if core.upsampling:
             m.submodules.upsampler = upsampler = Upsampler(core)
-            link(m, views, upsampler.i)
+            wiring.connect(m, views, upsampler.i)
             views = upsampler.o
-        link(m, views, loader.views)
+        wiring.connect(m, views, loader.views)
 
         # The accumulator lies past the last group, so its signals go there and back in steps.
         phase = Phase(m, pipe.delay(sequencer.tick, way, "far_tick"))
@@ -143,7 +143,7 @@ class AccumulatorArray(wiring.Component):
             output.i.payload.last.eq(pipe.delay(accumulator.pixel_last, way, "pixel_last")),
             output.i.valid.eq(pipe.delay(accumulator.pixel_valid, way, "pixel_valid")),
         ]
-        link(m, output.o, self.pixels)
+        wiring.connect(m, output.o, wiring.flipped(self.pixels))
         moved = Signal()
         sent = Signal(range(SPAN))
         m.d.sync += [moved.eq(moves(self.pixels)), sequencer.span_left.eq(moved & sent.all())]
@@ -156,9 +156,10 @@ class AccumulatorArray(wiring.Component):
         m.submodules.raster = raster = Raster(core)
         m.submodules.sequencer = sequencer = Sequencer(core)
         m.submodules.loader = loader = Loader(core)
-        link(m, decoupled(m, self.tile, "tile_words", core.wire_stages), raster.tile)
-        link(m, self.headers, loader.headers)
-        link(m, raster.spans, sequencer.spans)
+        tile = decoupled(m, wiring.flipped(self.tile), "tile_words", core.wire_stages)
+        wiring.connect(m, tile, raster.tile)
+        wiring.connect(m, wiring.flipped(self.headers), loader.headers)
+        wiring.connect(m, raster.spans, sequencer.spans)
         m.d.comb += [
             sequencer.views.eq(self.view_count),
             sequencer.loaded.eq(loader.loaded),
@@ -178,10 +179,10 @@ class AccumulatorArray(wiring.Component):
         m.submodules.filler = filler = Filler(core)
         m.submodules.scheduler = scheduler = Scheduler(core)
         m.submodules.units = units = Units(core)
-        link(m, self.tile, tiles.packet)
-        link(m, tiles.corner, placer.corner)
-        link(m, self.headers, placer.headers)
-        link(m, placer.o, filler.numbers)
+        wiring.connect(m, wiring.flipped(self.tile), tiles.packet)
+        wiring.connect(m, tiles.corner, placer.corner)
+        wiring.connect(m, wiring.flipped(self.headers), placer.headers)
+        wiring.connect(m, placer.o, filler.numbers)
         for source, sink in zip(tiles.walks, scheduler.walks, strict=True):
             wiring.connect(m, source, sink)
         wiring.connect(m, scheduler.join, units.join)

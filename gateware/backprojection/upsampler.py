@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.gateware.parts.streams import SkidBuffer, link, moves, values
+from fanbeam.gateware.parts.streams import SkidBuffer, moves, values
 
 
 class Upsampler(wiring.Component):
@@ -34,7 +34,7 @@ class Upsampler(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.skid = skid = SkidBuffer(self.o.payload.shape())
-        link(m, skid.o, self.o)
+        wiring.connect(m, skid.o, wiring.flipped(self.o))
         bits, width, dense = self._bits, len(self.i.payload.value), skid.i
         held = Signal(self.i.payload.shape())
         holding = Signal()

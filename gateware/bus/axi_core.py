@@ -20,7 +20,7 @@ from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
 from fanbeam.gateware.parts.memory import drive
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import SkidBuffer, link, moves
+from fanbeam.gateware.parts.streams import SkidBuffer, moves
 
 
 def bit_of(flag: int) -> int:
@@ -153,11 +153,11 @@ class AxiCore(wiring.Component):
             self.m_axis_tvalid.eq(array.pixels.valid & ~resetting),
             array.pixels.ready.eq(self.m_axis_tready),
         ]
-        link(m, entry.o, splitter.i)
-        link(m, splitter.samples, filter_.i)
-        link(m, splitter.tile, array.tile)
-        link(m, headers.o, array.headers)
-        link(m, filter_.o, array.views)
+        wiring.connect(m, entry.o, splitter.i)
+        wiring.connect(m, splitter.samples, filter_.i)
+        wiring.connect(m, splitter.tile, array.tile)
+        wiring.connect(m, headers.o, array.headers)
+        wiring.connect(m, filter_.o, array.views)
 
         faults = {
             Errors.SHORT_PACKET: splitter.short,

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.serial_protocol import Command
 from fanbeam.gateware.parts.pipeline import Pipeline
-from fanbeam.gateware.parts.streams import decoupled, link, values
+from fanbeam.gateware.parts.streams import decoupled, values
 from fanbeam.gateware.serial.bridge import CORE_PORTS as SERIAL_PORTS
 
 CORE_PORTS = {**SERIAL_PORTS, "m_axis_tlast": Out(1)}
@@ -96,7 +96,7 @@ class Bridge(wiring.Component):
             self.m_axis_tready.eq(near.ready),
         ]
         pixels = decoupled(m, near, "from_core", _STAGES_TO_CORE)
-        link(m, decoupled(m, merged, "skid"), self.o)
+        wiring.connect(m, decoupled(m, merged, "skid"), wiring.flipped(self.o))
 
         # AXI holds an answer until it is taken, so its halves are picked off where it stands.
         offering, high, came = Signal(), Signal(), Signal()

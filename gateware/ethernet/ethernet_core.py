@@ -15,7 +15,6 @@ from fanbeam.gateware.ethernet.ring import RingReader
 from fanbeam.gateware.ethernet.station import Station
 from fanbeam.gateware.parts.memory import ram
 from fanbeam.gateware.parts.pipeline import Pipeline
-from fanbeam.gateware.parts.streams import link
 from fanbeam.gateware.serial.serial_core import BUSY_LED, ERROR_LED, LINKED_LED
 
 
@@ -60,8 +59,8 @@ class EthernetCore(wiring.Component):
 
         reader = RingReader(len(station.ring.address))
         bridge, packer = Bridge(self._pixel_bits), Packer(self._pixel_bits)
-        link(m, reader.o, bridge.i)
-        link(m, bridge.o, packer.i)
+        wiring.connect(m, reader.o, bridge.i)
+        wiring.connect(m, bridge.o, packer.i)
         bridge.attach(m, self._core)
 
         # After a reset of its own the core's side has lost its place, and waits for a new owner.

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import decoupled, link
+from fanbeam.gateware.parts.streams import decoupled
 
 READ_CLOCKS = 2
 """From a block RAM's address to its output register."""
@@ -95,5 +95,5 @@ class RingReader(wiring.Component):
             queue.i.payload.eq(pipe.register(self.word, "arrived")),
             queue.i.valid.eq(fetched[-1]),
         ]
-        link(m, decoupled(m, queue.o, "skid"), self.o)
+        wiring.connect(m, decoupled(m, queue.o, "skid"), wiring.flipped(self.o))
         return m

@@ -13,7 +13,7 @@ from fanbeam.gateware.filter.preweight import SAMPLES, Preweighter, element_fact
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline, saturate
 from fanbeam.gateware.parts.products import pipeline_from
-from fanbeam.gateware.parts.streams import decoupled, link, moves, values
+from fanbeam.gateware.parts.streams import decoupled, moves, split_flag, values
 
 _HALF = 1 << (GUARD_BITS - 1)
 
@@ -82,7 +82,8 @@ class Filter(wiring.Component):
         if self._core.smooth_term == "matrix":
             m.d.comb += arc_term.boost.eq(self.boost)
         stages = self._core.wire_stages
-        link(m, decoupled(m, self.i, "samples", 2 * stages), preweighter.i)
+        samples = decoupled(m, wiring.flipped(self.i), "samples", 2 * stages)
+        wiring.connect(m, samples, preweighter.i)
         terms = decoupled(m, arc_term.o, "terms", stages)
         free = Pipeline(m)
         bypass = free.register(self.prefiltered, "bypass")
@@ -91,8 +92,8 @@ class Filter(wiring.Component):
         # The arc term sees no views in the other modes, so it is then always ready.
         weighted = decoupled(m, preweighter.o, "weighted", stages)
         to_convolver, to_term = (weighted.signature.create(path=(n,)) for n in ("wide", "smooth"))
-        link(m, decoupled(m, to_convolver, "convolving", stages), convolver.i)
-        link(m, decoupled(m, to_term, "summing", stages), arc_term.i)
+        wiring.connect(m, decoupled(m, to_convolver, "convolving", stages), convolver.i)
+        wiring.connect(m, decoupled(m, to_term, "summing", stages), arc_term.i)
         m.d.comb += [
             to_convolver.payload.eq(weighted.payload),
             to_convolver.valid.eq(weighted.valid & to_term.ready & ~bypass),
@@ -148,7 +149,9 @@ class Filter(wiring.Component):
         )
         marked = stream.Signature(len(result)).create(path=("marked",))
         pipe.finish(marked, steps, result)
-        link(m, decoupled(m, marked, "values", self._core.wire_stages), self.o)
+        unmarked, saturated = split_flag(m, marked, "unmarked")
+        filtered = decoupled(m, unmarked, "values", self._core.wire_stages)
+        wiring.connect(m, filtered, wiring.flipped(self.o))
         flag = Signal()
-        m.d.sync += flag.eq(Mux(marked.valid, marked.payload[-1], 0))
+        m.d.sync += flag.eq(saturated)
         m.d.comb += self.overflow.eq(flag)

@@ -16,7 +16,7 @@ from fanbeam.gateware.filter.running_sum import (
 from fanbeam.gateware.parts.memory import ram
 from fanbeam.gateware.parts.pipeline import Pipeline, Term, adder_levels
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import link, moves, values
+from fanbeam.gateware.parts.streams import moves, values
 from fanbeam.kernels.binary import signed_digits
 
 VIEWS_INSIDE = 4
@@ -92,7 +92,7 @@ class Convolver(wiring.Component):
         slack = self._arithmetic + _DECIDING + 2
         depth = 1 << bits_for(2 * slack + 8)
         m.submodules.results = results = Queue(self.o.payload.shape(), depth, slack=slack)
-        link(m, results.o, self.o)
+        wiring.connect(m, results.o, wiring.flipped(self.o))
 
         view_left = Signal()
         line, total, real, last = self._feed(m, results.room, view_left)

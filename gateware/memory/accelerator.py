@@ -17,7 +17,6 @@ from fanbeam.gateware.memory.image_pass import ImagePass
 from fanbeam.gateware.memory.master import Reader, Writer, read_channels, write_channels
 from fanbeam.gateware.memory.transfers import Fetcher, Storer
 from fanbeam.gateware.memory.window_pass import WindowPass
-from fanbeam.gateware.parts.streams import link
 
 _DATA_BEATS, _LIST_BEATS = 128, 32
 """Asked for ahead. Samples and windows flow at a word each clock, and the lists far more slowly."""
@@ -103,29 +102,29 @@ class MemoryCore(wiring.Component):
         parts |= {"filtering": filtering, "windowing": windowing, "imaging": imaging}
         for number, (name, (runs, words, depth)) in enumerate(reads.items()):
             parts[name] = fetcher = Fetcher(bits, depth)
-            link(m, runs, fetcher.runs)
-            link(m, fetcher.bursts, reader.bursts[number])
-            link(m, fetcher.o, words)
+            wiring.connect(m, runs, fetcher.runs)
+            wiring.connect(m, fetcher.bursts, reader.bursts[number])
+            wiring.connect(m, fetcher.o, words)
             m.d.comb += [
                 fetcher.beat.eq(reader.beat),
                 fetcher.beat_valid.eq(reader.beat_for[number]),
             ]
         for number, (name, (runs, words, word_bits)) in enumerate(writes.items()):
             parts[name] = storer = Storer(bits, word_bits)
-            link(m, runs, storer.runs)
-            link(m, words, storer.i)
-            link(m, storer.bursts, writer.bursts[number])
-            link(m, storer.beats, writer.beats[number])
+            wiring.connect(m, runs, storer.runs)
+            wiring.connect(m, words, storer.i)
+            wiring.connect(m, storer.bursts, writer.bursts[number])
+            wiring.connect(m, storer.beats, writer.beats[number])
         flushing = Signal(init=1)
         for name, part in parts.items():
             m.submodules[name] = ResetInserter(flushing)(part)
 
-        link(m, filtering.to_filter, filter_.i)
-        link(m, filter_.o, filtering.from_filter)
-        link(m, windowing.tile, array.tile)
-        link(m, windowing.headers, array.headers)
-        link(m, windowing.views, array.views)
-        link(m, array.pixels, imaging.pixels)
+        wiring.connect(m, filtering.to_filter, filter_.i)
+        wiring.connect(m, filter_.o, filtering.from_filter)
+        wiring.connect(m, windowing.tile, array.tile)
+        wiring.connect(m, windowing.headers, array.headers)
+        wiring.connect(m, windowing.views, array.views)
+        wiring.connect(m, array.pixels, imaging.pixels)
         load_tables(m, file, accelerator.tables, filter_, array)
         m.d.comb += [
             Cat(windowing.view_stored, imaging.run_stored).eq(writer.done),

@@ -1,7 +1,7 @@
 """From the sinogram in memory, through the filter, and back to memory."""
 
 from amaranth import Cat, Module, Mux, Signal, signed
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.accelerator import VIEW_WORDS, Accelerator
@@ -14,7 +14,7 @@ from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.transfers import RUNS, ask
 from fanbeam.gateware.parts.pipeline import rounded, saturate
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import StallingPipeline, link, moves, values
+from fanbeam.gateware.parts.streams import StallingPipeline, moves, split_flag, values
 
 _VIEWS_AHEAD = 8
 
@@ -101,5 +101,6 @@ class FilterPass(ListPass):
         word = pipe.register(held, "held", signed(SAMPLE_BITS))
         marked = stream.Signature(SAMPLE_BITS + 1).create(path=("marked",))
         pipe.finish(marked, 3, Cat(word, pipe.register(overflow, "saturated")))
-        link(m, marked, self.filtered)
-        m.d.sync += self.overflow.eq(Mux(marked.valid, marked.payload[-1], 0))
+        unmarked, saturated = split_flag(m, marked, "unmarked")
+        wiring.connect(m, unmarked, wiring.flipped(self.filtered))
+        m.d.sync += self.overflow.eq(saturated)

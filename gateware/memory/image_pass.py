@@ -1,7 +1,7 @@
 """From the tiles' spans to plain images in memory."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.accelerator import ROW_WORDS, Accelerator
@@ -30,7 +30,8 @@ class ImagePass(ListPass):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        file, pixels = self._file, decoupled(m, self.pixels, "arriving")
+        file = self._file
+        pixels = decoupled(m, wiring.flipped(self.pixels), "arriving")
         mark = -(1 << (len(pixels.payload.value) - 1))
         image = Signal(ADDRESS_BITS)
         slices = Signal(len(file.slices))

@@ -14,7 +14,7 @@ from fanbeam.gateware.memory.master import (
     burst_layout,
 )
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import decoupled, link, moves
+from fanbeam.gateware.parts.streams import decoupled, moves
 
 RUNS = stream.Signature(data.StructLayout({"address": ADDRESS_BITS, "count": ADDRESS_BITS - 2}))
 """A byte address, and how many words lie there: one or more."""
@@ -49,11 +49,8 @@ class Fetcher(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        low, runs, burst = (
-            beat_bits(self._bus_bits),
-            decoupled(m, self.runs, "asked"),
-            self.bursts.payload,
-        )
+        low, burst = beat_bits(self._bus_bits), self.bursts.payload
+        runs = decoupled(m, wiring.flipped(self.runs), "asked")
         cut = data.StructLayout({"place": low - 1, "count": len(runs.payload.count)})
         m.submodules.cuts = cuts = Queue(cut, _QUEUED_RUNS, buffered=False)
         m.submodules.beats = beats = Queue(self._bus_bits, self._depth, buffered=False)
@@ -86,7 +83,8 @@ class Fetcher(wiring.Component):
             m.d.sync += self.bursts.valid.eq(0)
         asked = Mux(moves(self.bursts), (burst.last - burst.first)[:BURST_BITS] + 1, 0)
         m.d.sync += room.eq(room - asked + moves(beats.o))
-        link(m, decoupled(m, self._unpack(m, cuts.o, beats.o), "given"), self.o)
+        words = decoupled(m, self._unpack(m, cuts.o, beats.o), "given")
+        wiring.connect(m, words, wiring.flipped(self.o))
         return m
 
     @staticmethod
@@ -127,15 +125,16 @@ class Storer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        runs, word_bytes = decoupled(m, self.runs, "asked"), len(self.i.payload) // 8
+        runs = decoupled(m, wiring.flipped(self.runs), "asked")
+        word_bytes = len(self.i.payload) // 8
         m.submodules.filled = beats = Queue(
             self.beats.payload.shape(), 4 * _BURST_BEATS, slack=1, buffered=False
         )
         m.submodules.closed = bursts = Queue(
             self.bursts.payload.shape(), _QUEUED_RUNS, slack=1, buffered=False
         )
-        link(m, beats.o, self.beats)
-        link(m, bursts.o, self.bursts)
+        wiring.connect(m, beats.o, wiring.flipped(self.beats))
+        wiring.connect(m, bursts.o, wiring.flipped(self.bursts))
 
         address = Signal(ADDRESS_BITS - bits_for(word_bytes))
         within = beat_bits(self._bus_bits) - bits_for(word_bytes)

@@ -1,7 +1,7 @@
 """From the filtered views in memory to the lanes."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import registers
@@ -14,7 +14,7 @@ from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.transfers import RUNS, ask
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import decoupled, link, moves, values
+from fanbeam.gateware.parts.streams import decoupled, moves, values
 
 _HEADER_WORDS = 64
 """Those of about five views, which is how far the windows are asked for ahead."""
@@ -39,7 +39,7 @@ class WindowPass(ListPass):
             packet_words + times(file.views, WINDOW_WORDS), "tile_words"
         )
         m.submodules.waiting = headers = Queue(SAMPLE_BITS, _HEADER_WORDS, buffered=False)
-        link(m, headers.o, self.headers)
+        wiring.connect(m, headers.o, wiring.flipped(self.headers))
         slices = Signal(len(file.slices))
         tiles = Signal(len(file.tiles))
         view = Signal(len(file.views))
@@ -127,4 +127,4 @@ class WindowPass(ListPass):
                 m.d.comb += [framed.valid.eq(1), framed.payload.last.eq(1)]
                 with m.If(framed.ready):
                     m.next = "before"
-        link(m, decoupled(m, framed, "between_zeros"), self.views)
+        wiring.connect(m, decoupled(m, framed, "between_zeros"), wiring.flipped(self.views))

@@ -1,12 +1,12 @@
 """Pipelines from one stream to another that multiply on the way."""
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 
 from fanbeam.core.formats import bits_for
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.streams import StallingPipeline, link, moves
+from fanbeam.gateware.parts.streams import StallingPipeline, moves
 
 _CLOCKS = 20
 """In a folded pipeline's step: one to clear a product, and one for each bit of its factor."""
@@ -37,7 +37,7 @@ class FlowingPipeline(Pipeline):
             results.i.payload.eq(payload),
             results.i.valid.eq(valid[-1]),
         ]
-        link(m, results.o, sink)
+        wiring.connect(m, results.o, wiring.flipped(sink))
 
 
 class FoldedPipeline(StallingPipeline):

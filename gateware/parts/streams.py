@@ -16,13 +16,15 @@ def moves(source: stream.Interface) -> Value:
     return source.valid & source.ready
 
 
-def link(m: Module, source: stream.Interface, sink: stream.Interface) -> None:
-    """Join two streams, whichever side of their components they are seen from."""
+def split_flag(m: Module, source: stream.Interface, name: str) -> tuple[stream.Interface, Value]:
+    """The stream without its payload's top bit, and that bit, which is low between words."""
+    rest = stream.Signature(len(source.payload) - 1).create(path=(name,))
     m.d.comb += [
-        Value.cast(sink.payload).eq(source.payload),
-        sink.valid.eq(source.valid),
-        source.ready.eq(sink.ready),
+        rest.payload.eq(source.payload[:-1]),
+        rest.valid.eq(source.valid),
+        source.ready.eq(rest.ready),
     ]
+    return rest, Mux(source.valid, source.payload[-1], 0)
 
 
 class SkidBuffer(wiring.Component):
@@ -55,11 +57,14 @@ class SkidBuffer(wiring.Component):
 
 
 def decoupled(m: Module, source: stream.Interface, name: str, stages: int = 1) -> stream.Interface:
-    """The same stream, with registers that cut every path from one side to the other."""
+    """The same stream, with registers that cut every path from one side to the other.
+
+    As for `wiring.connect`, a component's own input is passed as `wiring.flipped(self.i)`.
+    """
     for stage in range(stages):
         skid = SkidBuffer(source.payload.shape(), guarded=False)
         m.submodules[f"{name}{stage or ''}"] = skid
-        link(m, source, skid.i)
+        wiring.connect(m, source, skid.i)
         source = skid.o
     return source
 
@@ -87,4 +92,4 @@ class StallingPipeline(Pipeline):
             skid.i.valid.eq(self.valid_after(latency)[latency]),
             self.advance.eq(skid.i.ready),
         ]
-        link(m, skid.o, sink)
+        wiring.connect(m, skid.o, wiring.flipped(sink))

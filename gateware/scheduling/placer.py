@@ -10,7 +10,7 @@ from fanbeam.gateware.backprojection.knots import NUMBER_BITS, WINDOW_OFFSET, Nu
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import go, one_hot_states
-from fanbeam.gateware.parts.streams import decoupled, link, moves
+from fanbeam.gateware.parts.streams import decoupled, moves
 from fanbeam.gateware.scheduling.tiles import CORNER
 
 PLACED = data.StructLayout(
@@ -43,8 +43,8 @@ class Placer(wiring.Component):
         m = Module()
         core, pipe = self._core, Pipeline(m)
         m.submodules.queue = queue = Queue(PLACED, _QUEUED, slack=4, buffered=False)
-        link(m, decoupled(m, queue.o, "numbers"), self.o)
-        headers = decoupled(m, self.headers, "words")
+        wiring.connect(m, decoupled(m, queue.o, "numbers"), wiring.flipped(self.o))
+        headers = decoupled(m, wiring.flipped(self.headers), "words")
         waiting, low, high, sorting, multiplying, placing, offset, naming, ending = one_hot_states(
             "waiting", "low", "high", "sorting", "multiplying", "placing", "offset", "naming",
             "ending",

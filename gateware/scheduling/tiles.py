@@ -8,7 +8,7 @@ from fanbeam.core import Core
 from fanbeam.core.formats import SAMPLE_BITS, SHIFT_BITS
 from fanbeam.core.registers import SCHEDULE_WORDS
 from fanbeam.gateware.backprojection.raster import WORDS, Raster, span_layout
-from fanbeam.gateware.parts.streams import decoupled, link, moves
+from fanbeam.gateware.parts.streams import decoupled, moves
 
 CORNER = data.StructLayout({"row": SAMPLE_BITS, "strip": SAMPLE_BITS})
 
@@ -105,7 +105,7 @@ class Tiles(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        packet = decoupled(m, self.packet, "words")
+        packet = decoupled(m, wiring.flipped(self.packet), "words")
         tiles = [_Tile(self._core) for _ in self.walks]
         filling, placing = (Signal(range(len(tiles)), name=name) for name in ("filling", "placing"))
         for side, (tile, walk) in enumerate(zip(tiles, self.walks, strict=True)):
@@ -115,7 +115,7 @@ class Tiles(wiring.Component):
             with m.If(filling == side):
                 m.d.comb += [tile.packet.valid.eq(packet.valid), packet.ready.eq(tile.packet.ready)]
             with m.If(placing == side):
-                link(m, tile.corner, self.corner)
+                wiring.connect(m, tile.corner, wiring.flipped(self.corner))
         with m.If(moves(packet) & packet.payload.last):
             m.d.sync += filling.eq(filling + 1)
         with m.If(moves(self.corner)):
