@@ -10,10 +10,8 @@ from fanbeam.gateware.backprojection.group import Target, load_layout
 from fanbeam.gateware.backprojection.knots import NUMBER_BITS, Number
 from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS
 from fanbeam.gateware.parts.memory import write_port
-from fanbeam.gateware.parts.states import go, one_hot_states
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import moves, values
-
-_STATES = ("clearing", "waiting", "low", "high", "sorting", "multiplying", "placing", "moving_on")
 
 
 class Loader(wiring.Component):
@@ -59,16 +57,76 @@ class Loader(wiring.Component):
 
         m.d.sync += [free.eq(free + self.freed - claims), claims.eq(0), self.loaded.eq(0)]
         m.d.sync += [load.group.eq(group), load.lane.eq(lane), target.eq(Target.NOTHING)]
+        with m.If(moves(self.headers)):
+            m.d.sync += step.eq(Cat(step[SAMPLE_BITS:], self.headers.payload))
 
-        between, clearing, waiting, low, high, sorting, multiplying, placing, moving_on = (
-            one_hot_states("between", *_STATES)
-        )
-        storing = self.views.ready
+        with StateMachine(m, init="between") as fsm:
+            with fsm.state("between"):
+                with m.If(self.reciprocal.enable):
+                    m.d.sync += target.eq(Target.RECIPROCAL)
+                with m.If(self.detector_map.enable):
+                    m.d.sync += target.eq(Target.DETECTOR_MAP)
+                with m.If(self.running & (free == core.lanes)):
+                    fsm.next = "clearing"
+            with fsm.state("clearing"):
+                m.d.sync += [target.eq(Target.EVERY_VIEW), address.eq(address + 1)]
+                with m.If(address.all()):
+                    fsm.next = "waiting"
+            with fsm.state("waiting"):
+                with m.If(~self.running):
+                    fsm.next = "between"
+                with m.Elif(self.headers.valid & (free != 0)):
+                    m.d.sync += claims.eq(1)
+                    fsm.next = "low"
+            for half, following in (("low", "high"), ("high", "sorting")):
+                with fsm.state(half):
+                    m.d.comb += self.headers.ready.eq(1)
+                    with m.If(self.headers.valid):
+                        fsm.next = following
+            with fsm.state("sorting"):
+                is_row = number == Number.ROW_STEP
+                m.d.sync += count.eq(Mux(is_row, self.first_row, Cat(0, self.first_strip)))
+                m.d.sync += [target.eq(Target.NUMBER), number.eq(number + 1)]
+                with m.If(number == Number.ORIGIN):
+                    m.d.sync += origin.eq(step)
+                    fsm.next = "low"
+                with m.Else():
+                    fsm.next = "multiplying"
+            with fsm.state("multiplying"):
+                m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
+                with m.If(count[0]):
+                    m.d.sync += origin.eq(origin + step)
+                with m.If((count[1:] == 0) & (number == len(Number))):
+                    fsm.next = "placing"
+                with m.Elif(count[1:] == 0):
+                    fsm.next = "low"
+            with fsm.state("placing"):
+                m.d.sync += [target.eq(Target.NUMBER), number.eq(Number.ORIGIN)]
+                m.d.sync += lateral.eq(~lateral)
+                with m.If(lateral):
+                    fsm.next = "storing"
+                with m.Else():
+                    fsm.next = "low"
+            with fsm.state("storing"):
+                m.d.comb += self.views.ready.eq(1)
+                with m.If(self.views.valid):
+                    m.d.sync += [target.eq(Target.VIEW), address.eq(address + 1)]
+                    with m.If(self.views.payload.last):
+                        fsm.next = "moving_on"
+            with fsm.state("moving_on"):
+                m.d.sync += [address.eq(0), self.loaded.eq(1), lane.eq(lane + 1)]
+                with m.If((group == len(core.groups) - 1) & (lane == len(core.groups[-1]) - 1)):
+                    m.d.sync += [group.eq(0), lane.eq(0)]
+                with m.Elif(lane == GROUP_LANES - 1):
+                    m.d.sync += [group.eq(group + 1), lane.eq(0)]
+                fsm.next = "waiting"
 
-        table_address = Mux(
-            self.detector_map.enable, self.detector_map.address, self.reciprocal.address
+        between, sorting, placing, storing = map(
+            fsm.ongoing, ("between", "sorting", "placing", "storing")
         )
-        table_word = Mux(self.detector_map.enable, self.detector_map.data, self.reciprocal.data)
+        mapping = self.detector_map.enable
+        table_address = Mux(mapping, self.detector_map.address, self.reciprocal.address)
+        table_word = Mux(mapping, self.detector_map.data, self.reciprocal.data)
         m.d.sync += [
             load.address.eq(
                 Mux(between, table_address, address)
@@ -81,63 +139,4 @@ class Loader(wiring.Component):
                 | Mux(storing, self.views.payload.value.as_unsigned(), 0)
             ),
         ]
-        m.d.comb += self.headers.ready.eq(low | high)
-        with m.If(moves(self.headers)):
-            m.d.sync += step.eq(Cat(step[SAMPLE_BITS:], self.headers.payload))
-
-        with m.If(between):
-            with m.If(self.reciprocal.enable):
-                m.d.sync += target.eq(Target.RECIPROCAL)
-            with m.If(self.detector_map.enable):
-                m.d.sync += target.eq(Target.DETECTOR_MAP)
-            with m.If(self.running & (free == core.lanes)):
-                go(m, between, clearing)
-        with m.If(clearing):
-            m.d.sync += [target.eq(Target.EVERY_VIEW), address.eq(address + 1)]
-            with m.If(address.all()):
-                go(m, clearing, waiting)
-        with m.If(waiting):
-            with m.If(~self.running):
-                go(m, waiting, between)
-            with m.Elif(self.headers.valid & (free != 0)):
-                m.d.sync += claims.eq(1)
-                go(m, waiting, low)
-        with m.If(low & self.headers.valid):
-            go(m, low, high)
-        with m.If(high & self.headers.valid):
-            go(m, high, sorting)
-        with m.If(sorting):
-            is_row = number == Number.ROW_STEP
-            m.d.sync += count.eq(Mux(is_row, self.first_row, Cat(0, self.first_strip)))
-            m.d.sync += [target.eq(Target.NUMBER), number.eq(number + 1)]
-            with m.If(number == Number.ORIGIN):
-                m.d.sync += origin.eq(step)
-                go(m, sorting, low)
-            with m.Else():
-                go(m, sorting, multiplying)
-        with m.If(multiplying):
-            m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
-            with m.If(count[0]):
-                m.d.sync += origin.eq(origin + step)
-            with m.If((count[1:] == 0) & (number == len(Number))):
-                go(m, multiplying, placing)
-            with m.Elif(count[1:] == 0):
-                go(m, multiplying, low)
-        with m.If(placing):
-            m.d.sync += [target.eq(Target.NUMBER), number.eq(Number.ORIGIN), lateral.eq(~lateral)]
-            with m.If(lateral):
-                go(m, placing, storing)
-            with m.Else():
-                go(m, placing, low)
-        with m.If(moves(self.views)):
-            m.d.sync += [target.eq(Target.VIEW), address.eq(address + 1)]
-            with m.If(self.views.payload.last):
-                go(m, storing, moving_on)
-        with m.If(moving_on):
-            m.d.sync += [address.eq(0), self.loaded.eq(1), lane.eq(lane + 1)]
-            with m.If((group == len(core.groups) - 1) & (lane == len(core.groups[-1]) - 1)):
-                m.d.sync += [group.eq(0), lane.eq(0)]
-            with m.Elif(lane == GROUP_LANES - 1):
-                m.d.sync += [group.eq(group + 1), lane.eq(0)]
-            go(m, moving_on, waiting)
         return m

@@ -17,6 +17,7 @@ from fanbeam.gateware.memory.image_pass import ImagePass
 from fanbeam.gateware.memory.master import Reader, Writer, read_channels, write_channels
 from fanbeam.gateware.memory.transfers import Fetcher, Storer
 from fanbeam.gateware.memory.window_pass import WindowPass
+from fanbeam.gateware.parts.states import StateMachine
 
 _DATA_BEATS, _LIST_BEATS = 128, 32
 """Asked for ahead. Samples and windows flow at a word each clock, and the lists far more slowly."""
@@ -173,13 +174,13 @@ class MemoryCore(wiring.Component):
         with m.If(file.busy & ~flushing & ~causes[bit_of(Errors.BUS_ERROR)]):
             m.d.sync += causes.eq(causes | Cat(faults.get(flag, Const(0)) for flag in Errors))
 
-        with m.FSM():
-            with m.State("waking"):
+        with StateMachine(m, init="waking") as fsm:
+            with fsm.state("waking"):
                 m.d.comb += file.resetting.eq(1)
                 with m.If(wait == 0):
                     m.d.sync += flushing.eq(0)
-                    m.next = "idle"
-            with m.State("idle"), m.If(file.control[bit_of(Control.START)]):
+                    fsm.next = "idle"
+            with fsm.state("idle"), m.If(file.control[bit_of(Control.START)]):
                 m.d.sync += [
                     start.eq(1),
                     stop.eq(0),
@@ -187,16 +188,16 @@ class MemoryCore(wiring.Component):
                     causes.eq(0),
                     file.cycles.eq(0),
                 ]
-                m.next = "running"
-            with m.State("running"):
+                fsm.next = "running"
+            with fsm.state("running"):
                 with m.If(causes.any() | ~start & (file.slices_done == file.slices)):
                     m.d.sync += [stop.eq(1), wait.eq(_SETTLING)]
-                    m.next = "stopping"
-            with m.State("stopping"), m.If(quiet & (wait == 0)):
+                    fsm.next = "stopping"
+            with fsm.state("stopping"), m.If(quiet & (wait == 0)):
                 m.d.sync += [flushing.eq(1), wait.eq(self.reset_clocks)]
-                m.next = "flushing"
+                fsm.next = "ending"
             # A command in this very clock would clear the flags, so the end waits for it.
-            with m.State("flushing"), m.If((wait == 0) & ~file.control.any()):
+            with fsm.state("ending"), m.If((wait == 0) & ~file.control.any()):
                 m.d.sync += [flushing.eq(0), file.busy.eq(0), self.irq.eq(1)]
-                m.next = "idle"
+                fsm.next = "idle"
         return start, stop

@@ -14,6 +14,7 @@ from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.transfers import RUNS, ask
 from fanbeam.gateware.parts.pipeline import rounded, saturate
 from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import StallingPipeline, moves, split_flag, values
 
 _VIEWS_AHEAD = 8
@@ -44,35 +45,35 @@ class FilterPass(ListPass):
         claims = Signal()
         m.d.sync += held.eq(held + claims - self.slice_done)
 
-        with m.FSM():
-            with m.State("idle"), m.If(self.start):
+        with StateMachine(m, init="idle") as fsm:
+            with fsm.state("idle"), m.If(self.start):
                 m.d.sync += sinogram.eq(file.sinogram)
-                m.next = "slice"
-            with m.State("slice"), m.If(~held[1]):
+                fsm.next = "slice"
+            with fsm.state("slice"), m.If(~held[1]):
                 with m.If(ask(m, self.list_runs, file.view_list, times(file.views, VIEW_WORDS))):
                     m.d.comb += claims.eq(1)
                     m.d.sync += target.eq(Mux(slices[0], file.filtered_odd, file.filtered))
                     m.d.sync += [views.eq(file.views), slices.eq(slices + 1)]
-                    m.next = "entry"
-            entry = self._entry(m, VIEW_WORDS)
+                    fsm.next = "entry"
+            entry = self._entry(m, fsm, VIEW_WORDS)
             first, gain = entry[:32], entry[32:]
-            self._checked(m, first + file.elements <= file.sinogram_samples, "fetch")
-            with m.State("fetch"), m.If(gains.i.ready & targets.i.ready):
+            self._checked(m, fsm, first + file.elements <= file.sinogram_samples, "fetch")
+            with fsm.state("fetch"), m.If(gains.i.ready & targets.i.ready):
                 with m.If(ask(m, self.sample_runs, sinogram + first.shift_left(1), file.elements)):
                     m.d.comb += [gains.i.valid.eq(1), targets.i.valid.eq(1)]
                     m.d.sync += [
                         target.eq(target + file.elements.shift_left(1)),
                         views.eq(views - 1),
                     ]
-                    m.next = "fetched"
-            with m.State("fetched"):
+                    fsm.next = "fetched"
+            with fsm.state("fetched"):
                 with m.If(views != 0):
-                    m.next = "entry"
+                    fsm.next = "entry"
                 with m.Elif(slices != file.slices):
                     m.d.sync += sinogram.eq(sinogram + file.sinogram_samples.shift_left(1))
-                    m.next = "slice"
+                    fsm.next = "slice"
                 with m.Else():
-                    m.next = "idle"
+                    fsm.next = "idle"
 
         m.d.comb += [
             gains.i.payload.eq(gain),

@@ -11,6 +11,7 @@ from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.transfers import RUNS, ask
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves, values
 
 
@@ -45,34 +46,34 @@ class ImagePass(ListPass):
         m.d.sync += unstored.eq(unstored + moves(self.image_runs) - self.run_stored)
         m.d.sync += [self.slice_done.eq(0), self.overflow.eq(0)]
 
-        with m.FSM():
-            with m.State("idle"), m.If(self.start):
+        with StateMachine(m, init="idle") as fsm:
+            with fsm.state("idle"), m.If(self.start):
                 m.d.sync += image.eq(file.image)
-                m.next = "slice"
-            with m.State("slice"), m.If(ask(m, self.image_runs, image, file.image_pixels)):
+                fsm.next = "slice"
+            with fsm.state("slice"), m.If(ask(m, self.image_runs, image, file.image_pixels)):
                 m.d.sync += [zeros.eq(file.image_pixels), rows.eq(file.rows), slices.eq(slices + 1)]
-                m.next = "clear"
-            with m.State("clear"):
+                fsm.next = "clear"
+            with fsm.state("clear"):
                 m.d.comb += self.words.valid.eq(1)
                 with m.If(self.words.ready):
                     m.d.sync += zeros.eq(zeros - 1)
                     with m.If(zeros == 1):
-                        m.next = "list"
+                        fsm.next = "open_list"
             with (
-                m.State("list"),
+                fsm.state("open_list"),
                 m.If(ask(m, self.list_runs, file.row_list, times(file.rows, ROW_WORDS))),
             ):
-                m.next = "entry"
-            entry = self._entry(m, ROW_WORDS)
+                fsm.next = "entry"
+            entry = self._entry(m, fsm, ROW_WORDS)
             first, before, count, total = entry[:32], entry[32:48], entry[48:64], entry[64:]
-            self._checked(m, (first + count <= file.image_pixels) & (total != 0), "store")
-            with m.State("store"):
+            self._checked(m, fsm, (first + count <= file.image_pixels) & (total != 0), "store")
+            with fsm.state("store"):
                 m.d.sync += [passed.eq(before), wanted.eq(count), columns.eq(total)]
                 with m.If(count == 0):
-                    m.next = "columns"
+                    fsm.next = "copy"
                 with m.Else(), m.If(ask(m, self.image_runs, image + first.shift_left(2), count)):
-                    m.next = "columns"
-            with m.State("columns"):
+                    fsm.next = "copy"
+            with fsm.state("copy"):
                 keeps = (passed == 0) & (wanted != 0)
                 m.d.comb += [
                     self.words.payload.eq(pixels.payload.value),
@@ -89,20 +90,20 @@ class ImagePass(ListPass):
                     ]
                     with m.If(columns == 1):
                         m.d.sync += rows.eq(rows - 1)
-                        m.next = "stored"
-            with m.State("stored"):
+                        fsm.next = "stored"
+            with fsm.state("stored"):
                 with m.If((wanted != 0) | (rows == 0) & ~ended_tile):
                     m.d.comb += self.bad_list.eq(1)
-                    m.next = "idle"
+                    fsm.next = "idle"
                 with m.Elif(rows != 0):
-                    m.next = "entry"
+                    fsm.next = "entry"
                 with m.Elif(unstored == 0):
                     m.d.sync += [
                         self.slice_done.eq(1),
                         image.eq(image + file.image_pixels.shift_left(2)),
                     ]
                     with m.If(slices == file.slices):
-                        m.next = "idle"
+                        fsm.next = "idle"
                     with m.Else():
-                        m.next = "slice"
+                        fsm.next = "slice"
         return m

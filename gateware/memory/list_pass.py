@@ -10,6 +10,7 @@ from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.transfers import RUNS
 from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.states import StateMachine
 
 
 def times(count: Value, words: int) -> Value:
@@ -31,27 +32,27 @@ class ListPass(wiring.Component):
             {"start": In(1), "list_runs": Out(RUNS), "list": In(WORDS), "bad_list": Out(1), **ports}
         )
 
-    def _entry(self, m: Module, words: int) -> Signal:
+    def _entry(self, m: Module, fsm: StateMachine, words: int) -> Signal:
         """The state `entry`, which takes one from the list into this signal, first word lowest."""
         entry = Signal(SAMPLE_BITS * words, reset_less=True)
         taken = Signal(words, init=1)
-        with m.State("entry"):
+        with fsm.state("entry"):
             m.d.comb += self.list.ready.eq(1)
             with m.If(self.list.valid):
                 m.d.sync += entry.eq(Cat(entry[SAMPLE_BITS:], self.list.payload.word))
                 m.d.sync += taken.eq(taken.rotate_left(1))
                 with m.If(taken[-1]):
-                    m.next = "check"
+                    fsm.next = "check"
         return entry
 
-    def _checked(self, m: Module, fits: Value, following: str) -> None:
+    def _checked(self, m: Module, fsm: StateMachine, fits: Value, following: str) -> None:
         """The states from an entry to `following`, if it `fits`."""
-        with m.State("check"):
+        with fsm.state("check"):
             verdict = Pipeline(m).register(fits, "fits")
-            m.next = "judge"
-        with m.State("judge"):
+            fsm.next = "judge"
+        with fsm.state("judge"):
             with m.If(verdict):
-                m.next = following
+                fsm.next = following
             with m.Else():
                 m.d.comb += self.bad_list.eq(1)
-                m.next = "idle"
+                fsm.next = "idle"

@@ -14,6 +14,7 @@ from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.transfers import RUNS, ask
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves, values
 
 _HEADER_WORDS = 64
@@ -64,45 +65,45 @@ class WindowPass(ListPass):
                 m.d.sync += place.eq(place + 1)
                 with m.If(place == words - 1):
                     m.d.sync += place.eq(0)
-                    m.next = following
+                    fsm.next = following
 
-        with m.FSM():
-            with m.State("idle"), m.If(self.start):
-                m.next = "slice"
-            with m.State("slice"):
+        with StateMachine(m, init="idle") as fsm:
+            with fsm.state("idle"), m.If(self.start):
+                fsm.next = "slice"
+            with fsm.state("slice"):
                 m.d.sync += [listed.eq(file.tile_list), tiles.eq(file.tiles)]
                 with m.If(slices == file.slices):
-                    m.next = "idle"
+                    fsm.next = "idle"
                 with m.Else():
-                    m.next = "tile"
-            with m.State("tile"), m.If(ask(m, self.list_runs, listed, tile_words)):
+                    fsm.next = "tile"
+            with fsm.state("tile"), m.If(ask(m, self.list_runs, listed, tile_words)):
                 m.d.sync += [
                     listed.eq(listed + tile_words.shift_left(1)),
                     tiles.eq(tiles - 1),
                     view.eq(0),
                 ]
                 m.d.sync += source.eq(Mux(slices[0], file.filtered_odd, file.filtered))
-                m.next = "packet"
-            with m.State("packet"):
+                fsm.next = "packet"
+            with fsm.state("packet"):
                 passing(self.tile, packet_words, "entry")
-            entry = self._entry(m, 2)
+            entry = self._entry(m, fsm, 2)
             first, length = entry[:SAMPLE_BITS], entry[SAMPLE_BITS:]
             fits = (length != 0) & (length <= (1 << core.formats.element) - 2)
-            self._checked(m, fits & (first + length <= file.elements), "fetch")
-            with m.State("fetch"), m.If(stored > view):
+            self._checked(m, fsm, fits & (first + length <= file.elements), "fetch")
+            with fsm.state("fetch"), m.If(stored > view):
                 with m.If(ask(m, self.window_runs, source + first.shift_left(1), length)):
                     m.d.sync += [source.eq(source + file.elements.shift_left(1)), view.eq(view + 1)]
-                    m.next = "header"
-            with m.State("header"):
+                    fsm.next = "header"
+            with fsm.state("header"):
                 passing(headers.i, WINDOW_WORDS - 2, "placed")
-            with m.State("placed"):
+            with fsm.state("placed"):
                 with m.If(view != file.views):
-                    m.next = "entry"
+                    fsm.next = "entry"
                 with m.Elif(tiles != 0):
-                    m.next = "tile"
+                    fsm.next = "tile"
                 with m.Else():
                     m.d.sync += [used.eq(file.views), slices.eq(slices + 1)]
-                    m.next = "slice"
+                    fsm.next = "slice"
         self._frame(m)
         return m
 
@@ -110,21 +111,21 @@ class WindowPass(ListPass):
         """A zero on each side of a window is what a ray just past the detector's end reads."""
         framed = values(len(self.views.payload.value)).create(path=("framed",))
         low_bits = len(framed.payload.value) - self._accelerator.stored_bits
-        with m.FSM(name="framing"):
-            with m.State("before"):
+        with StateMachine(m, init="leading_zero") as fsm:
+            with fsm.state("leading_zero"):
                 m.d.comb += framed.valid.eq(self.windows.valid)
                 with m.If(moves(framed)):
-                    m.next = "within"
-            with m.State("within"):
+                    fsm.next = "window"
+            with fsm.state("window"):
                 m.d.comb += [
                     framed.payload.value.eq(self.windows.payload.word.shift_left(low_bits)),
                     framed.valid.eq(self.windows.valid),
                     self.windows.ready.eq(framed.ready),
                 ]
                 with m.If(moves(framed) & self.windows.payload.last):
-                    m.next = "after"
-            with m.State("after"):
+                    fsm.next = "trailing_zero"
+            with fsm.state("trailing_zero"):
                 m.d.comb += [framed.valid.eq(1), framed.payload.last.eq(1)]
                 with m.If(framed.ready):
-                    m.next = "before"
+                    fsm.next = "leading_zero"
         wiring.connect(m, decoupled(m, framed, "between_zeros"), wiring.flipped(self.views))

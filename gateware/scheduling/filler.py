@@ -10,8 +10,8 @@ from fanbeam.gateware.backprojection.group import Target, load_layout
 from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
-from fanbeam.gateware.parts.states import go, one_hot_states
-from fanbeam.gateware.parts.streams import moves, values
+from fanbeam.gateware.parts.states import StateMachine
+from fanbeam.gateware.parts.streams import values
 from fanbeam.gateware.scheduling.placer import PLACED
 
 
@@ -51,14 +51,56 @@ class Filler(wiring.Component):
         m.d.comb += [self.load.eq(load), self.load.target.eq(target)]
         group, lane = Signal.like(load.group, name="group"), Signal.like(load.lane, name="lane")
         address = Signal(bits_for(core.lane_words))
-        between, clearing, waiting, moving_on = one_hot_states(
-            "between", "clearing", "waiting", "moving_on"
-        )
-        naming, storing = numbers.ready, self.views.ready
         paired = core.views_per_weight > 1
         opens_unit, closes_unit = (~lane[0], lane[0]) if paired else (1, 1)
-
         mapping = self.detector_map.enable
+        cleared = pipe.register(address == core.lane_words - 2, "cleared")
+        last_group = pipe.register(group == len(core.groups) - 1, "last_group")
+        last_lane = Mux(last_group, len(core.groups[-1]), GROUP_LANES) - 1
+        # A group serves one tile at a time, so the next tile begins with the next group.
+        ends_group = pipe.register(
+            (lane == last_lane) | self.ends_tile & core.overlap_tiles, "ends_group"
+        )
+        m.d.sync += [target.eq(Target.NOTHING), self.claim.eq(0), self.loaded.eq(0)]
+
+        with StateMachine(m, init="between") as fsm:
+            with fsm.state("between"):
+                with m.If(self.reciprocal.enable):
+                    m.d.sync += target.eq(Target.RECIPROCAL)
+                with m.If(mapping):
+                    m.d.sync += target.eq(Target.DETECTOR_MAP)
+                with m.If(~self.idle & self.vacant):
+                    fsm.next = "clearing"
+            with fsm.state("clearing"):
+                m.d.sync += [target.eq(Target.EVERY_VIEW), address.eq(address + 1)]
+                with m.If(cleared):
+                    fsm.next = "waiting"
+            with fsm.state("waiting"):
+                with m.If(self.idle):
+                    fsm.next = "between"
+                with m.Elif(numbers.valid & (self.free | (opens_unit == 0))):
+                    fsm.next = "naming"
+            with fsm.state("naming"):
+                m.d.comb += numbers.ready.eq(1)
+                with m.If(numbers.valid):
+                    m.d.sync += target.eq(Target.NUMBER)
+                    m.d.sync += self.ends_tile.eq(numbers.payload.ends_tile)
+                    with m.If(numbers.payload.ends_view):
+                        m.d.sync += self.claim.eq(closes_unit)
+                        fsm.next = "storing"
+            with fsm.state("storing"):
+                m.d.comb += self.views.ready.eq(1)
+                with m.If(self.views.valid):
+                    m.d.sync += [target.eq(Target.VIEW), address.eq(address + 1)]
+                    with m.If(self.views.payload.last):
+                        fsm.next = "moving_on"
+            with fsm.state("moving_on"):
+                m.d.sync += [address.eq(0), self.loaded.eq(closes_unit), lane.eq(lane + 1)]
+                with m.If(ends_group):
+                    m.d.sync += [group.eq(Mux(last_group, 0, group + 1)), lane.eq(0)]
+                fsm.next = "waiting"
+
+        between, naming, storing = map(fsm.ongoing, ("between", "naming", "storing"))
         table_address = Mux(mapping, self.detector_map.address, self.reciprocal.address)
         table_word = Mux(mapping, self.detector_map.data, self.reciprocal.data)
         m.d.sync += [
@@ -72,46 +114,5 @@ class Filler(wiring.Component):
                 | Mux(naming, numbers.payload.word, 0)
                 | Mux(storing, self.views.payload.value.as_unsigned(), 0)
             ),
-            target.eq(Target.NOTHING),
-            self.claim.eq(0),
-            self.loaded.eq(0),
         ]
-        with m.If(between):
-            with m.If(self.reciprocal.enable):
-                m.d.sync += target.eq(Target.RECIPROCAL)
-            with m.If(mapping):
-                m.d.sync += target.eq(Target.DETECTOR_MAP)
-            with m.If(~self.idle & self.vacant):
-                go(m, between, clearing)
-        cleared = pipe.register(address == core.lane_words - 2, "cleared")
-        with m.If(clearing):
-            m.d.sync += [target.eq(Target.EVERY_VIEW), address.eq(address + 1)]
-            with m.If(cleared):
-                go(m, clearing, waiting)
-        with m.If(waiting):
-            with m.If(self.idle):
-                go(m, waiting, between)
-            with m.Elif(numbers.valid & (self.free | (opens_unit == 0))):
-                go(m, waiting, naming)
-        with m.If(moves(numbers)):
-            m.d.sync += [target.eq(Target.NUMBER), self.ends_tile.eq(numbers.payload.ends_tile)]
-            with m.If(numbers.payload.ends_view):
-                m.d.sync += self.claim.eq(closes_unit)
-                go(m, naming, storing)
-        with m.If(moves(self.views)):
-            m.d.sync += [target.eq(Target.VIEW), address.eq(address + 1)]
-            with m.If(self.views.payload.last):
-                go(m, storing, moving_on)
-
-        last_group = pipe.register(group == len(core.groups) - 1, "last_group")
-        last_lane = Mux(last_group, len(core.groups[-1]), GROUP_LANES) - 1
-        # A group serves one tile at a time, so the next tile begins with the next group.
-        ends_group = pipe.register(
-            (lane == last_lane) | self.ends_tile & core.overlap_tiles, "ends_group"
-        )
-        with m.If(moving_on):
-            m.d.sync += [address.eq(0), self.loaded.eq(closes_unit), lane.eq(lane + 1)]
-            with m.If(ends_group):
-                m.d.sync += [group.eq(Mux(last_group, 0, group + 1)), lane.eq(0)]
-            go(m, moving_on, waiting)
         return m

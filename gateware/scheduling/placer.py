@@ -9,7 +9,7 @@ from fanbeam.core.formats import COORDINATE_BITS, SAMPLE_BITS
 from fanbeam.gateware.backprojection.knots import NUMBER_BITS, WINDOW_OFFSET, Number
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
-from fanbeam.gateware.parts.states import go, one_hot_states
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves
 from fanbeam.gateware.scheduling.tiles import CORNER
 
@@ -45,10 +45,6 @@ class Placer(wiring.Component):
         m.submodules.queue = queue = Queue(PLACED, _QUEUED, slack=4, buffered=False)
         wiring.connect(m, decoupled(m, queue.o, "numbers"), wiring.flipped(self.o))
         headers = decoupled(m, wiring.flipped(self.headers), "words")
-        waiting, low, high, sorting, multiplying, placing, offset, naming, ending = one_hot_states(
-            "waiting", "low", "high", "sorting", "multiplying", "placing", "offset", "naming",
-            "ending",
-        )  # fmt: skip
         number = Signal(NUMBER_BITS)
         lateral = Signal()
         origin = Signal(COORDINATE_BITS, reset_less=True)
@@ -59,8 +55,58 @@ class Placer(wiring.Component):
         last_view = pipe.register(view == pipe.register(self.view_count, "views"), "last_view")
         corner = CORNER(pipe.register(self.corner.payload.as_value(), "corner"))
 
+        with m.If(moves(headers)):
+            m.d.sync += step.eq(Cat(step[SAMPLE_BITS:], headers.payload))
+        m.d.sync += self.corner.ready.eq(0)
+
+        with StateMachine(m, init="waiting") as fsm:
+            # Room is asked for before each axis, which makes at most four numbers.
+            with fsm.state("waiting"), m.If(self.corner.valid & ~self.corner.ready & queue.room):
+                fsm.next = "low"
+            with fsm.state("low"), m.If(headers.valid):
+                fsm.next = "high"
+            with fsm.state("high"), m.If(headers.valid):
+                fsm.next = "sorting"
+            with fsm.state("sorting"):
+                m.d.sync += [
+                    count.eq(Mux(number == Number.ROW_STEP, corner.row, Cat(0, corner.strip))),
+                    number.eq(Mux(number == Number.KNOT_STEP, 0, number + 1)),
+                    counted.eq(0),
+                ]
+                with m.If(number == Number.ORIGIN):
+                    m.d.sync += origin.eq(step)
+                    fsm.next = "low"
+                with m.Else():
+                    fsm.next = "multiplying"
+            with fsm.state("multiplying"):
+                m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
+                m.d.sync += counted.eq(count[2:] == 0)
+                with m.If(count[0]):
+                    m.d.sync += origin.eq(origin + step)
+                with m.If(counted & (number == Number.ORIGIN)):
+                    fsm.next = "placing"
+                with m.Elif(counted):
+                    fsm.next = "low"
+            with fsm.state("placing"):
+                m.d.sync += lateral.eq(~lateral)
+                with m.If(lateral):
+                    fsm.next = "offset" if core.windows else "ending"
+                with m.Else():
+                    fsm.next = "waiting"
+            with fsm.state("offset"), m.If(headers.valid):
+                fsm.next = "naming"
+            with fsm.state("naming"):
+                fsm.next = "ending"
+            with fsm.state("ending"):
+                m.d.sync += [view.eq(Mux(last_view, 1, view + 1)), self.corner.ready.eq(last_view)]
+                fsm.next = "waiting"
+
+        sorting, placing, naming = map(fsm.ongoing, ("sorting", "placing", "naming"))
         placed = Signal(PLACED, reset_less=True)
-        m.d.comb += queue.i.payload.eq(placed)
+        m.d.comb += [
+            headers.ready.eq(fsm.ongoing("low") | fsm.ongoing("high") | fsm.ongoing("offset")),
+            queue.i.payload.eq(placed),
+        ]
         m.d.sync += [
             queue.i.valid.eq(sorting & (number != Number.ORIGIN) | placing | naming),
             placed.word.eq(Mux(placing, origin, Mux(naming, step[SAMPLE_BITS:], step))),
@@ -68,46 +114,4 @@ class Placer(wiring.Component):
             placed.ends_view.eq(naming if core.windows else placing & lateral),
             placed.ends_tile.eq(last_view),
         ]
-        m.d.comb += headers.ready.eq(low | high | offset)
-        with m.If(moves(headers)):
-            m.d.sync += step.eq(Cat(step[SAMPLE_BITS:], headers.payload))
-        m.d.sync += self.corner.ready.eq(0)
-
-        # Room is asked for before each axis, which makes at most four numbers.
-        with m.If(waiting & self.corner.valid & ~self.corner.ready & queue.room):
-            go(m, waiting, low)
-        with m.If(low & headers.valid):
-            go(m, low, high)
-        with m.If(high & headers.valid):
-            go(m, high, sorting)
-        with m.If(sorting):
-            m.d.sync += count.eq(Mux(number == Number.ROW_STEP, corner.row, Cat(0, corner.strip)))
-            m.d.sync += [number.eq(Mux(number == Number.KNOT_STEP, 0, number + 1)), counted.eq(0)]
-            with m.If(number == Number.ORIGIN):
-                m.d.sync += origin.eq(step)
-                go(m, sorting, low)
-            with m.Else():
-                go(m, sorting, multiplying)
-        with m.If(multiplying):
-            m.d.sync += [count.eq(count[1:]), step.eq(step.shift_left(1))]
-            m.d.sync += counted.eq(count[2:] == 0)
-            with m.If(count[0]):
-                m.d.sync += origin.eq(origin + step)
-            with m.If(counted & (number == Number.ORIGIN)):
-                go(m, multiplying, placing)
-            with m.Elif(counted):
-                go(m, multiplying, low)
-        with m.If(placing):
-            m.d.sync += lateral.eq(~lateral)
-            with m.If(lateral):
-                go(m, placing, offset if core.windows else ending)
-            with m.Else():
-                go(m, placing, waiting)
-        with m.If(offset & headers.valid):
-            go(m, offset, naming)
-        with m.If(naming):
-            go(m, naming, ending)
-        with m.If(ending):
-            m.d.sync += [view.eq(Mux(last_view, 1, view + 1)), self.corner.ready.eq(last_view)]
-            go(m, ending, waiting)
         return m

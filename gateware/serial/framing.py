@@ -6,6 +6,7 @@ from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.serial_protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
 
 # A byte a clock would cost the decoder 58 more logic cells on an iCE40, and the line is far slower.
@@ -75,41 +76,51 @@ class FrameEncoder(wiring.Component):
         step = Signal(range(8 * CHECK_BYTES), reset_less=True)
         closing = Signal(reset_less=True)
         special = Signal(reset_less=True)
-        # One flip-flop for each state keeps every enable below a single gate deep.
-        idle = Signal(init=1)
-        opening, taking, shifting, sorting, escaping, sending, ending = (Signal() for _ in range(7))
-
-        sent = self.o.ready
-        byte_done = step[:3].all()
         frame_done = Signal(reset_less=True)
+        sent = self.o.ready
         is_special = (byte == FLAG) | (byte == ESCAPE)
-        m.d.sync += [
-            idle.eq(idle & ~self.i.valid | ending & sent),
-            opening.eq(idle & self.i.valid | opening & ~sent),
-            taking.eq((opening | sending & ~closing) & sent),
-            shifting.eq(taking | shifting & ~byte_done | sending & sent & closing & ~frame_done),
-            sorting.eq(shifting & byte_done),
-            escaping.eq(sorting & is_special | escaping & ~sent),
-            sending.eq(sorting & ~is_special | escaping & sent | sending & ~sent),
-            ending.eq(sending & sent & frame_done | ending & ~sent),
-            special.eq(is_special),
-            frame_done.eq(step == 0),
-        ]
+        m.d.sync += [special.eq(is_special), frame_done.eq(step == 0)]
 
-        # A data byte turns once round its register. For the check, the CRC's own bits are fed
-        # back to it, which shifts it out unchanged.
-        with m.If(taking):
-            m.d.sync += [byte.eq(self.i.payload), closing.eq(~self.i.valid), step.eq(0)]
-        with m.Elif(shifting):
-            m.d.sync += byte.eq(Cat(byte[1:], Mux(closing, check.crc[0], byte[0])))
-            m.d.sync += step.eq(step + 1)
-        m.d.comb += [check.start.eq(idle), check.valid.eq(shifting)]
-        m.d.comb += check.data.eq(Mux(closing, ~check.crc[0], byte[0]))
+        with StateMachine(m, init="idle") as fsm:
+            with fsm.state("idle"), m.If(self.i.valid):
+                fsm.next = "opening"
+            with fsm.state("opening"), m.If(sent):
+                fsm.next = "taking"
+            with fsm.state("taking"):
+                m.d.sync += [byte.eq(self.i.payload), closing.eq(~self.i.valid), step.eq(0)]
+                fsm.next = "shifting"
+            # A data byte turns once round its register. For the check, the CRC's own bits are fed
+            # back to it, which shifts it out unchanged.
+            with fsm.state("shifting"):
+                m.d.sync += byte.eq(Cat(byte[1:], Mux(closing, check.crc[0], byte[0])))
+                m.d.sync += step.eq(step + 1)
+                with m.If(step[:3].all()):
+                    fsm.next = "sorting"
+            with fsm.state("sorting"):
+                with m.If(is_special):
+                    fsm.next = "escaping"
+                with m.Else():
+                    fsm.next = "sending"
+            with fsm.state("escaping"), m.If(sent):
+                fsm.next = "sending"
+            with fsm.state("sending"), m.If(sent):
+                with m.If(~closing):
+                    fsm.next = "taking"
+                with m.Elif(frame_done):
+                    fsm.next = "ending"
+                with m.Else():
+                    fsm.next = "shifting"
+            with fsm.state("ending"), m.If(sent):
+                fsm.next = "idle"
 
+        escaping, sending = fsm.ongoing("escaping"), fsm.ongoing("sending")
         plain = byte ^ Mux(special, ESCAPE_FLIP, 0)
         m.d.comb += [
-            self.i.ready.eq(taking),
-            self.o.valid.eq(opening | escaping | sending | ending),
+            check.start.eq(fsm.ongoing("idle")),
+            check.valid.eq(fsm.ongoing("shifting")),
+            check.data.eq(Mux(closing, ~check.crc[0], byte[0])),
+            self.i.ready.eq(fsm.ongoing("taking")),
+            self.o.valid.eq(fsm.ongoing("opening") | escaping | sending | fsm.ongoing("ending")),
             self.o.payload.eq(Mux(sending, plain, Mux(escaping, ESCAPE, FLAG))),
         ]
         return m
