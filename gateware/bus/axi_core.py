@@ -22,6 +22,21 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.streams import SkidBuffer, moves
 
+PORTS = {
+    "s_axis_tdata": In(SAMPLE_BITS),
+    "s_axis_tvalid": In(1),
+    "s_axis_tready": Out(1),
+    "s_axis_tlast": In(1),
+    "m_axis_tdata": Out(PIXEL_BITS),
+    "m_axis_tvalid": Out(1),
+    "m_axis_tready": In(1),
+    "m_axis_tlast": Out(1),
+    **{f"s_axil_{name}": member for name, member in AXI_LITE.items()},
+    "busy": Out(1),
+    "error": Out(1),
+}
+"""The members of `AxiCore`, which are the same for every core."""
+
 
 def bit_of(flag: int) -> int:
     return flag.bit_length() - 1
@@ -92,21 +107,7 @@ class AxiCore(wiring.Component):
         self._array = AccumulatorArray(core)
         # The reset takes three clocks to reach the array, and must have ended there too.
         self.reset_clocks = self._array.reset_clocks + 4
-        super().__init__(
-            {
-                "s_axis_tdata": In(SAMPLE_BITS),
-                "s_axis_tvalid": In(1),
-                "s_axis_tready": Out(1),
-                "s_axis_tlast": In(1),
-                "m_axis_tdata": Out(PIXEL_BITS),
-                "m_axis_tvalid": Out(1),
-                "m_axis_tready": In(1),
-                "m_axis_tlast": Out(1),
-                **{f"s_axil_{name}": member for name, member in AXI_LITE.items()},
-                "busy": Out(1),
-                "error": Out(1),
-            }
-        )
+        super().__init__(PORTS)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

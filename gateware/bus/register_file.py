@@ -28,7 +28,7 @@ def expose(
     m: Module,
     outer: wiring.Component,
     prefix: str,
-    inner: wiring.Component,
+    inner: wiring.PureInterface,
     members: Mapping[str, wiring.Member],
 ) -> None:
     """Join these members of `inner` to those of `outer` that have the prefix before their names."""

@@ -7,7 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import udp_protocol as protocol
-from fanbeam.gateware.ethernet.bridge import Bridge
+from fanbeam.gateware.bus.commands import attach_core
+from fanbeam.gateware.ethernet.bridge import EthernetBridge
 from fanbeam.gateware.ethernet.crossing import mirror
 from fanbeam.gateware.ethernet.packer import Packer
 from fanbeam.gateware.ethernet.rgmii import PINS, Rgmii
@@ -58,10 +59,10 @@ class EthernetCore(wiring.Component):
         wiring.connect(m, station.tx, rgmii.tx)
 
         reader = RingReader(len(station.ring.address))
-        bridge, packer = Bridge(self._pixel_bits), Packer(self._pixel_bits)
+        bridge, packer = EthernetBridge(self._pixel_bits), Packer(self._pixel_bits)
         wiring.connect(m, reader.o, bridge.i)
         wiring.connect(m, bridge.o, packer.i)
-        bridge.attach(m, self._core)
+        attach_core(m, bridge.core, self._core)
 
         # After a reset of its own the core's side has lost its place, and waits for a new owner.
         halted = Signal(init=1)

@@ -6,7 +6,8 @@ from amaranth import ClockDomain, ClockSignal, DomainRenamer, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from fanbeam.gateware.serial.bridge import Bridge
+from fanbeam.gateware.bus.commands import attach_core
+from fanbeam.gateware.serial.bridge import SerialBridge
 from fanbeam.gateware.serial.pipe import Pipe
 from fanbeam.gateware.serial.uart import UartReceiver, UartTransmitter
 
@@ -38,12 +39,12 @@ class SerialCore(wiring.Component):
         reset = Signal(init=1, reset_less=True)
         m.d.sync += reset.eq(pipe.clear)
         m.d.comb += [job.clk.eq(ClockSignal()), job.rst.eq(reset)]
-        bridge = Bridge()
+        bridge = SerialBridge()
         m.submodules.bridge = DomainRenamer("job")(bridge)
         m.submodules.core = DomainRenamer("job")(self._core)
         wiring.connect(m, pipe.o, bridge.i)
         wiring.connect(m, bridge.o, pipe.i)
-        bridge.attach(m, self._core)
+        attach_core(m, bridge.core, self._core)
 
         m.d.sync += [
             self.leds[ERROR_LED].eq(self._core.error),

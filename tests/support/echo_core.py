@@ -3,10 +3,9 @@
 import numpy as np
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import Out
 
 from fanbeam.core import registers
-from fanbeam.gateware.serial.bridge import CORE_PORTS
+from fanbeam.gateware.bus.axi_core import PORTS
 
 PAUSE = 0x40
 """Writing n here makes the stand-in refuse input for n clocks after each packet."""
@@ -25,7 +24,7 @@ class EchoCore(wiring.Component):
     """Stalls every channel at random."""
 
     def __init__(self):
-        super().__init__({**CORE_PORTS, "busy": Out(1), "error": Out(1)})
+        super().__init__(PORTS)
 
     def elaborate(self, platform):
         m = Module()

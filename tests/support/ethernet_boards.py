@@ -7,11 +7,10 @@ from ipaddress import IPv4Address
 import numpy as np
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import Out
 
 from fanbeam.core import registers
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES, Request
-from fanbeam.gateware.ethernet.bridge import CORE_PORTS
+from fanbeam.gateware.bus.axi_core import PORTS
 from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
 from fanbeam.host.link import packet_commands
 from fanbeam.host.session import TileWork
@@ -34,7 +33,7 @@ class SummingCore(wiring.Component):
     """
 
     def __init__(self):
-        super().__init__({**CORE_PORTS, "busy": Out(1), "error": Out(1)})
+        super().__init__(PORTS)
 
     def elaborate(self, platform):
         m = Module()
