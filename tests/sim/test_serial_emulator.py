@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from ice40_netlist import netlist_pins
 
 from fanbeam import model
 from fanbeam.boards import load_board
@@ -20,7 +21,6 @@ from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.scan import Scan
 from fanbeam.sim.emulator import Emulator, Noise, SerialPins
-from fanbeam.sim.netlist import netlist_pins
 
 SMALL_CORE = Core(lanes=2, tile_width=32, tile_height=16, max_elements=64)
 VIEWS, ELEMENTS, SIZE = 12, 40, 24
