@@ -233,7 +233,9 @@ class AccumulatorArray(wiring.Component):
             if core.overlap_tiles:
                 finishing = pipe.delay(control.finishing[number], way - 1, f"finishing{number}")
                 place = pipe.register(Mux(finishing, places[1], places[0]), f"own_place{number}")
-                sums = self._sorted(m, group, tick, pipe.register(finishing, f"role{number}"))
+                sums = self._split_by_tile(
+                    m, group, tick, pipe.register(finishing, f"role{number}")
+                )
             places = [pipe.delay(p, hop // 2, f"place{number}_{n}") for n, p in enumerate(places)]
             m.d.comb += [
                 group.load.eq(load),
@@ -250,7 +252,7 @@ class AccumulatorArray(wiring.Component):
         return totals
 
     @staticmethod
-    def _sorted(m: Module, group: Group, tick: Value, finishing: Value) -> list[Value]:
+    def _split_by_tile(m: Module, group: Group, tick: Value, finishing: Value) -> list[Value]:
         """The group's sum for the building tile and for the finishing one, a clock later."""
         pipe = Pipeline(m)
         finishing = Phase(m, tick).delay(finishing, group.latency, "finishing")

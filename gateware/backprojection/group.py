@@ -13,7 +13,7 @@ from fanbeam.gateware.backprojection.knots import (
     KnotWalker,
     lane_in_turn,
 )
-from fanbeam.gateware.backprojection.lane import Lane, Reader, sum_shape
+from fanbeam.gateware.backprojection.lane import Lane, ViewReader, sum_shape
 from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS, Lookup
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.steps import StepFitter
@@ -131,7 +131,9 @@ class Group(wiring.Component):
             in_logic = (number + 1) * core.logic_lanes % core.lanes < core.logic_lanes
             weighs = (place + 1) % core.views_per_weight == 0
             lane = (
-                Lane(core, place, in_logic=in_logic) if weighs else Reader(core, in_logic=in_logic)
+                Lane(core, place, in_logic=in_logic)
+                if weighs
+                else ViewReader(core, in_logic=in_logic)
             )
             m.submodules[f"lane{place}"] = lane
             chosen = ours & (load.target == Target.VIEW) & (load.lane == place)

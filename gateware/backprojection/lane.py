@@ -24,7 +24,7 @@ def sum_shape(core: Core, lanes: int) -> signed:
     return signed(core.formats.term + bits_for(lanes))
 
 
-class Reader(wiring.Component):
+class ViewReader(wiring.Component):
     """Steps the index through a span, and gives its view's `value` there, one each clock.
 
     `load_index` starts a span. Its first value follows by one clock and the interpolator's latency.
@@ -68,7 +68,7 @@ class Reader(wiring.Component):
         return interpolator.value
 
 
-class Lane(Reader):
+class Lane(ViewReader):
     """A reader that also steps a weight, and adds its term to the sum of `before` lanes.
 
     `load_weight` follows `load_index` by `weight_lag` and also samples `active`;

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.gateware.bus.commands import attach_core
 from fanbeam.gateware.ethernet.bridge import EthernetBridge
-from fanbeam.gateware.ethernet.crossing import mirror
+from fanbeam.gateware.ethernet.crossing import synchronized
 from fanbeam.gateware.ethernet.packer import Packer
 from fanbeam.gateware.ethernet.rgmii import PINS, Rgmii
 from fanbeam.gateware.ethernet.ring import RingReader
@@ -67,14 +67,14 @@ class EthernetCore(wiring.Component):
         # After a reset of its own the core's side has lost its place, and waits for a new owner.
         halted = Signal(init=1)
         clear, cleared = Signal(), Signal(5)
-        forth = Cat(station.clear, station.head, station.freed)
-        back = Cat(halted, cleared[-1], reader.tail, packer.filled)
+        to_core = Cat(station.clear, station.head, station.freed)
+        to_network = Cat(halted, cleared[-1], reader.tail, packer.filled)
         m.d.comb += [
             Cat(clear, reader.head, packer.freed).eq(
-                mirror(m, "forth", forth, source="eth", target="sync")
+                synchronized(m, "to_core", to_core, source="eth", target="sync")
             ),
             Cat(station.halted, station.cleared, station.tail, station.filled).eq(
-                mirror(m, "back", back, source="sync", target="eth")
+                synchronized(m, "to_network", to_network, source="sync", target="eth")
             ),
             station.sizes.eq(packer.sizes),
         ]

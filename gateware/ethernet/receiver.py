@@ -7,12 +7,12 @@ from amaranth.lib.wiring import In, Out
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.udp_protocol import Request
 from fanbeam.gateware.ethernet import layout as at
+from fanbeam.gateware.ethernet.checksums import checksum_is_right, crc32, crc_is_right
 from fanbeam.gateware.ethernet.rgmii import RECEIVED
-from fanbeam.gateware.ethernet.sums import crc32, ends_in_its_crc, sums_to_zero
 from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 
-_WINDOW = 6
+_HISTORY_BYTES = 6
 _DONT_FRAGMENT = 0x40
 
 
@@ -30,20 +30,20 @@ class _Frame:
         valid = self._pipe.register(rx.valid, "valid")
         began, self.on = Signal(), Signal()
         self.place = Signal(at.SHORTEST_FRAME)
-        self.window = Signal(8 * _WINDOW)
-        self.byte = self.window[-8:]
+        self.history = Signal(8 * _HISTORY_BYTES)
+        self.byte = self.history[-8:]
         m.d.sync += [
             began.eq(valid & (began | (self._ahead == at.START_OF_FRAME))),
             self.on.eq(began & valid),
             self.place.eq(Mux(began, Cat(valid & ~self.on, self.place), 0)),
-            self.window.eq(Cat(self.window[8:], self._ahead)),
+            self.history.eq(Cat(self.history[8:], self._ahead)),
         ]
         # Later than the frame's own end, by as long as its CRC takes.
         ended = self._pipe.register(self.on, "was_on") & ~self.on
         self.ended = self._pipe.delay(ended, 2, "ended")
 
     def latest(self, count: int) -> Value:
-        return self.window[-8 * count :]
+        return self.history[-8 * count :]
 
     def equals(self, value: int, mask: int = 0xFF) -> Value:
         """Whether `byte` is this."""
@@ -61,19 +61,19 @@ class _Frame:
         self.m.d.sync += flag.eq(rise | (flag & ~fall))
         return flag
 
-    def never(self, name: str, *faults: Value) -> Signal:
+    def unless(self, name: str, *faults: Value) -> Signal:
         """High unless a fault has been, two clocks or more ago, since the frame began."""
         groups = [Cat(faults[start : start + 4]).any() for start in range(0, len(faults), 4)]
         found = self._pipe.register(Cat(groups), f"{name}_faults")
         return self.flag(name, self.place[0], found.any())
 
-    def holds(self, name: str, fields: dict[int, bytes], *faults: Value) -> Signal:
+    def matches(self, name: str, fields: dict[int, bytes], *faults: Value) -> Signal:
         differences = [
             self.place[start + offset] & ~self.equals(value)
             for start, field in fields.items()
             for offset, value in enumerate(field)
         ]
-        return self.never(name, *differences, *faults)
+        return self.unless(name, *differences, *faults)
 
     def sample(self, name: str, value: Value, when: Value) -> Signal:
         held = Signal(len(value), name=name)
@@ -85,8 +85,8 @@ class _Frame:
 class Receiver(wiring.Component):
     """Pulses `arp`, `ping` or a bit of `request` after a frame that is for us and is sound.
 
-    Words and ping data come out before that verdict, for a memory that can forget them. `asker`
-    and the ping's data are left alone for a frame that begins under `hold`; `noted` says that they
+    Words and ping data come out before that verdict, for a memory that can forget them. `requester`
+    and the ping's data are left alone for a frame that begins under `hold`; `captured` says they
     are this frame's. A gap between frames starts everything afresh, so no reset is needed.
     """
 
@@ -100,8 +100,8 @@ class Receiver(wiring.Component):
                 "arp": Out(1),
                 "ping": Out(1),
                 "request": Out(len(Request)),
-                "noted": Out(1),
-                "asker": Out(at.PEER),
+                "captured": Out(1),
+                "requester": Out(at.PEER),
                 "ping_size": Out(at.LENGTH_BITS),
                 "ping_data": Out(write_port((ping_bytes - 1).bit_length(), 8)),
                 "field": Out(32),
@@ -117,7 +117,7 @@ class Receiver(wiring.Component):
         pipe, frame = Pipeline(m), _Frame(m, self.rx, self.own_ip)
         place = frame.place
         inside, left = self._measure_packet(frame)
-        is_ip = frame.holds(
+        is_ip = frame.matches(
             "is_ip",
             {at.ETHER_TYPE: at.IPV4, at.IP_FRAGMENT + 1: b"\0"},
             *frame.not_own_ip(at.IP_DESTINATION),
@@ -127,29 +127,29 @@ class Receiver(wiring.Component):
             place[at.IP_SOURCE] & frame.equals(0xE0, 0xE0),
             place[at.PAYLOAD - 1] & ~inside,
         )
-        is_arp = frame.holds(
+        is_arp = frame.matches(
             "is_arp",
             {at.ETHER_TYPE: at.ARP + at.ARP_REQUEST},
             *frame.not_own_ip(at.ARP_TARGET_IP),
             place[at.ARP_SENDER_MAC] & frame.byte[0],
         )
-        is_icmp = frame.holds("is_icmp", {at.IP_PROTOCOL: bytes([at.ICMP])})
-        is_echo = frame.holds("is_echo", {at.TRANSPORT: bytes([at.ECHO_REQUEST, 0])})
-        to_us = frame.holds(
+        is_icmp = frame.matches("is_icmp", {at.IP_PROTOCOL: bytes([at.ICMP])})
+        is_echo = frame.matches("is_echo", {at.TRANSPORT: bytes([at.ECHO_REQUEST, 0])})
+        to_us = frame.matches(
             "to_us",
             {at.DESTINATION: protocol.MAC_PREFIX},
             *frame.not_own_ip(at.DESTINATION + len(protocol.MAC_PREFIX)),
         )
-        to_all = frame.holds("to_all", {at.DESTINATION: b"\xff" * 6})
-        from_us = frame.never("from_us", *frame.not_own_ip(at.IP_SOURCE))
-        from_nowhere = frame.holds("from_nowhere", {at.TRANSPORT: bytes(2)})
-        unchecked = frame.holds("unchecked", {at.UDP_CHECKSUM: bytes(2)})
+        to_all = frame.matches("to_all", {at.DESTINATION: b"\xff" * 6})
+        from_us = frame.unless("from_us", *frame.not_own_ip(at.IP_SOURCE))
+        from_nowhere = frame.matches("from_nowhere", {at.TRANSPORT: bytes(2)})
+        unchecked = frame.matches("unchecked", {at.UDP_CHECKSUM: bytes(2)})
         header_sums, payload_sums = self._sum(frame, inside, is_icmp)
         is_request, kind = self._read_request(frame, inside, left)
-        self._note_asker(frame, is_arp, is_icmp)
-        ping_fits = self._keep_ping(frame, inside)
+        self._capture_requester(frame, is_arp, is_icmp)
+        ping_fits = self._store_ping(frame, inside)
 
-        sound = pipe.register(self._judge_frame(frame) & frame.ended, "sound")
+        sound = pipe.register(self._check_frame(frame) & frame.ended, "sound")
         beyond = Signal(at.CHECK_BYTES)
         m.d.sync += beyond.eq(Cat(frame.on & ~inside, beyond))
         whole = pipe.delay(beyond[-1], 2, "whole")
@@ -164,7 +164,7 @@ class Receiver(wiring.Component):
         ]
         return m
 
-    def _judge_frame(self, frame: _Frame) -> Value:
+    def _check_frame(self, frame: _Frame) -> Value:
         """Whether the frame itself is sound, at the time of `frame.ended`."""
         m, pipe, place = frame.m, Pipeline(frame.m), frame.place
         count = Signal(at.LENGTH_BITS)
@@ -172,13 +172,13 @@ class Receiver(wiring.Component):
         too_long = pipe.register(count == at.LONGEST_FRAME - 1, "too_long") & frame.on
         erred = Signal()
         m.d.sync += erred.eq(self.rx.valid & (erred | self.rx.error))
-        clean = frame.never(
+        clean = frame.unless(
             "clean", too_long, pipe.register(erred, "had_error") & frame.on,
             place[at.SOURCE] & frame.byte[0],
         )  # fmt: skip
         long_enough = frame.flag("long_enough", place[-1] & frame.on, place[0])
         crc = crc32(m, "frame_crc", frame.byte, take=1, clear=~frame.on)
-        return ends_in_its_crc(m, "frame_intact", crc) & clean & long_enough
+        return crc_is_right(m, "frame_intact", crc) & clean & long_enough
 
     def _measure_packet(self, frame: _Frame) -> tuple[Value, Value]:
         """Whether `byte` is not yet past the IP packet, and a count that falls towards there.
@@ -198,7 +198,7 @@ class Receiver(wiring.Component):
         m, place = frame.m, frame.place
         before, last = place[at.IP_HEADER - 1], place[at.TRANSPORT - 1]
         in_header = frame.flag("in_header", before, last)
-        header = sums_to_zero(m, "header_sums", frame.byte, take=in_header, start=before)
+        header = checksum_is_right(m, "header_sums", frame.byte, take=in_header, start=before)
         # UDP's sum begins with its length and its protocol, which the IP length stands in for.
         summed = frame.flag(
             "summed",
@@ -206,7 +206,7 @@ class Receiver(wiring.Component):
             place[at.IP_LENGTH + 1] | ~frame.on,
         )
         first = Mux(place[at.TRANSPORT], 0, 0xFFFF + at.UDP - at.IP_HEADER_BYTES)
-        payload = sums_to_zero(
+        payload = checksum_is_right(
             m, "payload_sums", frame.byte, take=summed & inside, start=before | (last & is_icmp),
             first=first,
         )  # fmt: skip
@@ -217,7 +217,7 @@ class Receiver(wiring.Component):
         m, pipe, place = frame.m, Pipeline(frame.m), frame.place
         length = Cat(frame.byte, frame.latest(2)[:8])
         differs = pipe.register(Cat(length[:6] != left[:6], length[6:] != left[6:]), "differs")
-        formed = frame.holds(
+        formed = frame.matches(
             "formed",
             {
                 at.IP_PROTOCOL: bytes([at.UDP]),
@@ -233,14 +233,14 @@ class Receiver(wiring.Component):
 
         in_payload = frame.flag("in_payload", place[at.PAYLOAD - 1], ~frame.on)
         crc = crc32(m, "request_crc", frame.byte, take=inside, clear=~in_payload)
-        intact = ends_in_its_crc(m, "request_intact", crc)
+        intact = crc_is_right(m, "request_intact", crc)
 
-        # Words come from the far end of the window, so that the CRC is not taken for two more.
-        in_words = frame.flag("in_words", place[at.REQUEST_WORDS + _WINDOW - 2], ~frame.on)
+        # Words come from the far end of the history, so that the CRC is not taken for two more.
+        in_words = frame.flag("in_words", place[at.REQUEST_WORDS + _HISTORY_BYTES - 2], ~frame.on)
         odd = Signal()
         m.d.sync += [
             odd.eq(place[0] | ~odd),
-            self.word.eq(frame.window[:16]),
+            self.word.eq(frame.history[:16]),
             self.word_valid.eq(in_words & odd & inside & frame.on),
             self.field.eq(frame.latest(4)),
             self.field_is_session.eq(place[at.REQUEST_SESSION + 3]),
@@ -248,26 +248,26 @@ class Receiver(wiring.Component):
         ]
         return formed & intact, kind
 
-    def _note_asker(self, frame: _Frame, is_arp: Value, is_icmp: Value) -> None:
-        m, place, asker = frame.m, frame.place, self.asker
+    def _capture_requester(self, frame: _Frame, is_arp: Value, is_icmp: Value) -> None:
+        m, place, requester = frame.m, frame.place, self.requester
         with m.If(place[at.SOURCE + 3]):
-            m.d.sync += self.noted.eq(~self.hold)
+            m.d.sync += self.captured.eq(~self.hold)
 
-        def note(name: str, *starts: tuple[int, Value | int]) -> None:
-            count = len(asker[name]) // 8
+        def capture(name: str, *starts: tuple[int, Value | int]) -> None:
+            count = len(requester[name]) // 8
             due = Cat(place[start + count - 2] & applies for start, applies in starts).any()
-            with m.If(Pipeline(m).register(due & self.noted, f"notes_{name}")):
-                m.d.sync += asker[name].eq(frame.latest(count))
+            with m.If(Pipeline(m).register(due & self.captured, f"captures_{name}")):
+                m.d.sync += requester[name].eq(frame.latest(count))
 
-        note("mac", (at.SOURCE, 1), (at.ARP_SENDER_MAC, is_arp))
-        note("ip", (at.IP_SOURCE, 1), (at.ARP_SENDER_IP, is_arp))
-        note("port", (at.TRANSPORT, 1), (at.ICMP_CHECKSUM, is_icmp))
-        note("session", (at.ICMP_IDENTIFIER, 1), (at.REQUEST_SESSION, ~is_icmp))
+        capture("mac", (at.SOURCE, 1), (at.ARP_SENDER_MAC, is_arp))
+        capture("ip", (at.IP_SOURCE, 1), (at.ARP_SENDER_IP, is_arp))
+        capture("port", (at.TRANSPORT, 1), (at.ICMP_CHECKSUM, is_icmp))
+        capture("session", (at.ICMP_IDENTIFIER, 1), (at.REQUEST_SESSION, ~is_icmp))
 
-    def _keep_ping(self, frame: _Frame, inside: Value) -> Value:
+    def _store_ping(self, frame: _Frame, inside: Value) -> Value:
         """Write what may be a ping's data, and say whether it fits."""
         m, port = frame.m, self.ping_data
-        begins = frame.place[at.PAYLOAD - 1] & self.noted
+        begins = frame.place[at.PAYLOAD - 1] & self.captured
         keeping = frame.flag("keeping", begins, ~frame.on)
         m.d.sync += [port.enable.eq(keeping & inside & frame.on), port.data.eq(frame.byte)]
         m.d.comb += port.address.eq(self.ping_size)

@@ -8,15 +8,15 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.gateware.ethernet import layout as at
+from fanbeam.gateware.ethernet.checksums import crc32
 from fanbeam.gateware.ethernet.rgmii import SENT
-from fanbeam.gateware.ethernet.sums import crc32
 from fanbeam.gateware.parts.pipeline import Pipeline
 
-_IP_FLAGS_AND_LIFE = bytes.fromhex("0000 4000 40")
+_IP_FLAGS_AND_TTL = bytes.fromhex("0000 4000 40")
 """No identification, since it must not be fragmented, and 64 hops."""
 _LEAD = 6
 """Clocks from `start` until byte 0 is picked."""
-_PICKED, _SEALED = 3, 4
+_PICKED, _CRC_ADDED = 3, 4
 """Clocks from there until a byte stands in line, and until a datagram's CRC has joined them."""
 _START_CLOCKS = 4
 """From the fall of `busy` to the next preamble, if `start` takes two of them."""
@@ -83,7 +83,7 @@ class Sender(wiring.Component):
         m.d.sync += left.eq(Mux(in_body, left, self.size) - 1)
         m.d.sync += self.reading.eq(in_body & ~left[-1])
         # Bit n is high n + 1 clocks after the first byte past the body would have been picked.
-        after = Signal(_SEALED + protocol.CHECK_BYTES)
+        after = Signal(_CRC_ADDED + protocol.CHECK_BYTES)
         m.d.sync += after.eq(Cat(in_body & left[-1], after))
         m.d.comb += self.sent.eq(after[-1])
         body = Mux(pipe.register(self.reading, "body_came"), self.body, 0)
@@ -91,24 +91,24 @@ class Sender(wiring.Component):
 
         in_payload = flag("in_payload", place[at.PAYLOAD + _PICKED - 1], after[_PICKED - 2])
         crc = crc32(m, "reply_crc", picked, take=in_payload, clear=place[0])
-        seals = Signal(protocol.CHECK_BYTES)
-        m.d.sync += seals.eq(Cat(after[_PICKED - 2] & self.is_datagram, seals))
-        sealed = pipe.register(picked | self._byte_of(crc, seals), "sealed")
+        crc_bytes = Signal(protocol.CHECK_BYTES)
+        m.d.sync += crc_bytes.eq(Cat(after[_PICKED - 2] & self.is_datagram, crc_bytes))
+        with_crc = pipe.register(picked | self._byte_of(crc, crc_bytes), "with_crc")
 
-        first = place[_SEALED - 2]
-        ends = Mux(self.is_datagram, after[_SEALED - 3 + len(seals)], after[_SEALED - 3])
+        first = place[_CRC_ADDED - 2]
+        ends = Mux(self.is_datagram, after[_CRC_ADDED - 3 + len(crc_bytes)], after[_CRC_ADDED - 3])
         unfinished = flag("unfinished", first, ends)
-        short = flag("short", first, place[at.SHORTEST_FRAME - at.CHECK_BYTES + _SEALED - 2])
+        short = flag("short", first, place[at.SHORTEST_FRAME - at.CHECK_BYTES + _CRC_ADDED - 2])
         in_frame = pipe.register(unfinished | short, "in_frame")
-        check = crc32(m, "frame_crc", sealed, take=in_frame, clear=place[0])
+        check = crc32(m, "frame_crc", with_crc, take=in_frame, clear=place[0])
         closing = Signal(at.CHECK_BYTES + at.GAP_BYTES - _START_CLOCKS)
         m.d.sync += closing.eq(Cat(in_frame & ~unfinished & ~short, closing))
 
-        early = _LEAD - 1 + _SEALED - 1
+        early = _LEAD - 1 + _CRC_ADDED - 1
         in_preamble = flag("in_preamble", token[early - at.PREAMBLE_BYTES], token[early])
         preamble = Mux(token[early], at.START_OF_FRAME, Mux(in_preamble, at.PREAMBLE, 0))
         m.d.sync += [
-            self.tx.data.eq(sealed | preamble | self._byte_of(check, closing)),
+            self.tx.data.eq(with_crc | preamble | self._byte_of(check, closing)),
             self.tx.valid.eq(in_preamble | in_frame | closing[: at.CHECK_BYTES].any()),
         ]
 
@@ -160,7 +160,7 @@ class Sender(wiring.Component):
             ),
             section(
                 "ip", ~self.is_arp, at.ETHER_TYPE, at.IPV4, b"\0", _swapped(ip_length),
-                _IP_FLAGS_AND_LIFE, carried, _swapped(self._header_sum(m, place, ip_length)), ip,
+                _IP_FLAGS_AND_TTL, carried, _swapped(self._header_sum(m, place, ip_length)), ip,
                 peer.ip,
             ),
             section("echo", self.is_ping, at.TRANSPORT, bytes(2), _swapped(echo_sum), peer.session),
@@ -173,7 +173,7 @@ class Sender(wiring.Component):
 
     def _header_sum(self, m: Module, place: Value, length: Value) -> Value:
         """The IP header's checksum, which is added up while the bytes before it go out."""
-        fixed = at.IPV4[2:] + bytes(3) + _IP_FLAGS_AND_LIFE + b"\0"
+        fixed = at.IPV4[2:] + bytes(3) + _IP_FLAGS_AND_TTL + b"\0"
         icmp, udp = ((int.from_bytes(fixed) + carried) % 0xFFFF for carried in (at.ICMP, at.UDP))
         both = Cat(self.peer.ip, self.own_ip)
         halves = [_swapped(both.word_select(n, 16)) for n in range(len(both) // 16)]

@@ -20,7 +20,7 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 
 
 class Station(wiring.Component):
-    """Serves the owner, and between its frames one asker at a time: ARP, a ping or a refusal.
+    """Serves the owner, and between its frames one requester at a time: ARP, a ping or a refusal.
 
     It has no reset: every wait ends by itself, and a new owner clears the counts. `clear` stays
     high until `cleared` shows that the core's side has started afresh. While that side is
@@ -76,10 +76,10 @@ class Station(wiring.Component):
         self._serving, self._used = Signal(name="serving"), Signal(name="used")
         self._choosing, self._admitting = Signal(name="choosing"), Signal(name="admitting")
         m.d.comb += self._status.room.eq(ring.room)
-        self._send(m, *self._obey(m))
+        self._send(m, *self._handle_requests(m))
         return m
 
-    def _same(self, m: Module, name: str, value: Value, when: Value) -> Signal:
+    def _field_matches(self, m: Module, name: str, value: Value, when: Value) -> Signal:
         """Whether the receiver's field was `value`, or began with it, at the last `when`."""
         pipe, field = Pipeline(m), self._receiver.field
         parts = Cat(field[n : n + 8] == value[n : n + 8] for n in range(0, len(value), 8))
@@ -89,13 +89,17 @@ class Station(wiring.Component):
             m.d.sync += same.eq(equal)
         return same
 
-    def _obey(self, m: Module) -> tuple[Value, Value]:
+    def _handle_requests(self, m: Module) -> tuple[Value, Value]:
         """Act on requests. Returns pulses that call for a status, and for a refusal."""
         pipe, receiver, ring, status = Pipeline(m), self._receiver, self._ring, self._status
         request, settled = receiver.request, ~self.clear & ~self.cleared
-        is_owner = self._same(m, "is_owner", self._owner.session, receiver.field_is_session)
-        is_next = self._same(m, "is_next", status.accepted, receiver.field_is_number)
-        names_ticket = self._same(m, "names_ticket", status.ticket, receiver.field_is_number)
+        is_owner = self._field_matches(
+            m, "is_owner", self._owner.session, receiver.field_is_session
+        )
+        is_next = self._field_matches(m, "is_next", status.accepted, receiver.field_is_number)
+        names_ticket = self._field_matches(
+            m, "names_ticket", status.ticket, receiver.field_is_number
+        )
         number = Signal(32)
         with m.If(receiver.field_is_number):
             m.d.sync += number.eq(receiver.field)
@@ -108,7 +112,7 @@ class Station(wiring.Component):
         with m.If(pipe.register(ring.commit, "committed")):
             m.d.sync += status.accepted.eq(status.accepted + 1)
 
-        may_open = pipe.register(receiver.noted & ~is_owner & settled, "may_open")
+        may_open = pipe.register(receiver.captured & ~is_owner & settled, "may_open")
         wins = Mux(self.owned, request[Request.TAKE_OVER] & names_ticket, 0)
         asks_in = request[Request.OPEN] | request[Request.TAKE_OVER]
         opens = pipe.register(may_open & (wins | (asks_in & ~self.owned)), "opens")
@@ -133,63 +137,65 @@ class Station(wiring.Component):
             self._serving.eq(self.owned & settled),
         ]
         with m.If(admits):
-            m.d.sync += [self._owner.eq(receiver.asker), watching.eq(0)]
+            m.d.sync += [self._owner.eq(receiver.requester), watching.eq(0)]
         with m.If(self.clear):
             m.d.sync += status.accepted.eq(0)
 
         mark = self.tail[self._watched_bit]
         consumed = watching & (mark ^ pipe.register(mark, "mark"))
         report = pipe.delay(polled, 2, "was_polled") | admits | consumed
-        return report, pipe.register(control & ~polled & ~opens & receiver.noted, "refuses")
+        return report, pipe.register(control & ~polled & ~opens & receiver.captured, "refuses")
 
     def _send(self, m: Module, report: Value, refuse: Value) -> None:
         pipe, receiver, sender, status = Pipeline(m), self._receiver, self._sender, self._status
         arp_due, ping_due, refusal_due, status_due = (
             Signal(name=f"{name}_due") for name in ("arp", "ping", "refusal", "status")
         )
-        aside, with_pixels = Signal(), Signal()
-        served = pipe.register(sender.sent & aside, "served")
+        for_requester, with_pixels = Signal(), Signal()
+        served = pipe.register(sender.sent & for_requester, "served")
         m.d.sync += [
-            arp_due.eq((receiver.arp & receiver.noted) | (arp_due & ~served)),
-            ping_due.eq((receiver.ping & receiver.noted) | (ping_due & ~served)),
+            arp_due.eq((receiver.arp & receiver.captured) | (arp_due & ~served)),
+            ping_due.eq((receiver.ping & receiver.captured) | (ping_due & ~served)),
             refusal_due.eq(refuse | (refusal_due & ~served)),
-            status_due.eq(report | (status_due & ~(sender.start & ~aside))),
+            status_due.eq(report | (status_due & ~(sender.start & ~for_requester))),
         ]
-        side_due = pipe.register(arp_due | ping_due | refusal_due, "side_due")
-        m.d.sync += receiver.hold.eq(side_due | self._admitting)
+        requester_due = pipe.register(arp_due | ping_due | refusal_due, "requester_due")
+        m.d.sync += receiver.hold.eq(requester_due | self._admitting)
 
         granted = status.position[protocol.GRANT_SHIFT :][: len(self._grant)]
         lead = pipe.register(granted - self._grant, "lead", len(self._grant))
         pixels_due = pipe.register((self.filled != self.freed) & lead[-1], "pixels_due")
         owner_due = self._serving & (status_due | pixels_due)
         idle = ~sender.busy & ~sender.start & ~self._choosing
-        m.d.sync += [self._choosing.eq(idle & (side_due | owner_due)), sender.start.eq(0)]
+        m.d.sync += [self._choosing.eq(idle & (requester_due | owner_due)), sender.start.eq(0)]
         with m.If(self._choosing):
             # Each has its turn, so that no flood of pings can starve a run.
-            turn = side_due & ~(aside & owner_due)
-            m.d.sync += [aside.eq(turn), with_pixels.eq(~turn & pixels_due)]
-            m.d.sync += sender.start.eq(side_due | owner_due)
+            turn = requester_due & ~(for_requester & owner_due)
+            m.d.sync += [for_requester.eq(turn), with_pixels.eq(~turn & pixels_due)]
+            m.d.sync += sender.start.eq(requester_due | owner_due)
 
         slot_size = pipe.register(self.sizes[self.freed[0]], "slot_size")
         m.d.comb += [sender.status.eq(status), self.slot_address.eq(sender.address[:SLOT_BITS])]
         m.d.comb += self.slot_address[-1].eq(self.freed[0])
         with m.If(sender.start):
             m.d.sync += [
-                sender.is_arp.eq(aside & arp_due),
-                sender.is_ping.eq(aside & ping_due),
-                sender.is_datagram.eq(~aside | refusal_due),
-                sender.flags.eq(Cat(aside, self.owned | ~aside, self._used)),
+                sender.is_arp.eq(for_requester & arp_due),
+                sender.is_ping.eq(for_requester & ping_due),
+                sender.is_datagram.eq(~for_requester | refusal_due),
+                sender.flags.eq(Cat(for_requester, self.owned | ~for_requester, self._used)),
                 sender.size.eq(Mux(with_pixels, slot_size, 0)),
             ]
-            with m.If(aside & ping_due):
+            with m.If(for_requester & ping_due):
                 m.d.sync += sender.size.eq(receiver.ping_size)
         m.d.sync += sender.peer.eq(
-            Mux(pipe.register(aside, "to_asker"), receiver.asker, self._owner)
+            Mux(pipe.register(for_requester, "to_requester"), receiver.requester, self._owner)
         )
 
         echo = table(m, "ping", receiver.ping_data).read_port()
         m.d.comb += echo.addr.eq(sender.address)
-        m.d.comb += sender.body.eq(Mux(aside, pipe.register(echo.data, "echo"), self.slot_byte))
+        m.d.comb += sender.body.eq(
+            Mux(for_requester, pipe.register(echo.data, "echo"), self.slot_byte)
+        )
         with m.If(pipe.register(sender.reading & with_pixels, "byte_left")):
             m.d.sync += status.position.eq(status.position + 1)
         with m.If(sender.sent & with_pixels):

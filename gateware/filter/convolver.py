@@ -23,7 +23,7 @@ VIEWS_INSIDE = 4
 """Their totals are kept. Views down to a quarter of the longest then still leave no gap."""
 _NEIGHBOURS = 6
 """Windows that lie near enough on a chip to share one register's output."""
-_NOTICE = 3
+_LOOKAHEAD = 3
 """Steps by which the centre's counters run ahead of its samples."""
 _DECIDING = 2
 """Clocks from taking a value to the line's step, which reaches too many registers for one."""
@@ -80,7 +80,7 @@ class Convolver(wiring.Component):
         self._core = core
         self._kernel = kernel = core.binary_kernel
         self._overlaps = settles(kernel)
-        self._ahead = (core.max_elements if self._overlaps else kernel.reach) + _NOTICE + 1
+        self._ahead = (core.max_elements if self._overlaps else kernel.reach) + _LOOKAHEAD + 1
         terms = sum(len(signed_digits(coefficient)) for _, coefficient in kernel.windows)
         self._arithmetic = self._overlaps + kernel.order + adder_levels(terms)
         self.latency = _DECIDING + kernel.order + self._ahead + self._arithmetic + _QUEUEING
@@ -97,7 +97,7 @@ class Convolver(wiring.Component):
         view_left = Signal()
         line, total, real, last = self._feed(m, results.room, view_left)
         taps = self._taps(line, Cat(total, real))
-        centre = _Centre(line, self._core, self.elements, taps[_NOTICE][-1], self._ahead)
+        centre = _CentreTap(line, self._core, self.elements, taps[_LOOKAHEAD][-1], self._ahead)
         stepped = Signal()
         m.d.sync += stepped.eq(line.advance)
         m.d.sync += view_left.eq(stepped & centre.valid & centre.last)
@@ -178,7 +178,7 @@ class Convolver(wiring.Component):
 
     def _taps(self, line: Pipeline, marked: Value) -> dict[int, Value]:
         """The line at each lag that is read. The mark goes as far as the centre's counters."""
-        lags = {_NOTICE, -1} if self._kernel.order == 2 else {_NOTICE}
+        lags = {_LOOKAHEAD, -1} if self._kernel.order == 2 else {_LOOKAHEAD}
         for reach, _ in self._kernel.windows:
             if not self._spans_any_view(reach):
                 lags |= {reach, self._trailing_lag(reach)}
@@ -186,11 +186,16 @@ class Convolver(wiring.Component):
         word, place = marked, self._ahead
         for lag in sorted(lags, reverse=True):
             taps[lag] = word = line.long_delay(word, place - lag, _tap_name(lag))
-            word, place = word[:-1] if lag == _NOTICE else word, lag
+            word, place = word[:-1] if lag == _LOOKAHEAD else word, lag
         return taps
 
     def _clamped(
-        self, line: Pipeline, sums: dict[int, Value], centre: "_Centre", total: Value, last: Value
+        self,
+        line: Pipeline,
+        sums: dict[int, Value],
+        centre: "_CentreTap",
+        total: Value,
+        last: Value,
     ) -> dict[int, Value]:
         """The running sum as the view at the centre sees it: zero before it, its total after."""
         m = line.m
@@ -230,8 +235,8 @@ class Convolver(wiring.Component):
         return pipe.register(ends - middle, f"window{reach}", shape)
 
 
-class _Centre:
-    """Where the centre tap stands in its view, from the mark `_NOTICE` steps ahead of it.
+class _CentreTap:
+    """Where the centre tap stands in its view, from the mark `_LOOKAHEAD` steps ahead of it.
 
     `view` is two steps early, `passed` and `remaining` are one, `valid` and `last` are on time.
     """
@@ -241,9 +246,9 @@ class _Centre:
     ) -> None:
         m = line.m
         # Until the line has filled once, its marks are whatever the memories held.
-        unfilled = Signal(range(ahead), init=ahead - _NOTICE - 1)
+        unfilled = Signal(range(ahead), init=ahead - _LOOKAHEAD - 1)
         filled = Signal()
-        real = Signal(_NOTICE)
+        real = Signal(_LOOKAHEAD)
         position = Signal(core.formats.element)
         ending = Signal()
         self.view = Signal(range(VIEWS_INSIDE), name="centre_view")

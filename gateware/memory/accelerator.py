@@ -98,7 +98,7 @@ class MemoryCore(wiring.Component):
         expose(m, self, "m_axi", reader, read_channels(bits))
         expose(m, self, "m_axi", writer, write_channels(bits))
 
-        # All of these are reset after each run, once the bus is quiet. The master is not.
+        # All of these are reset after each run, once the bus is idle. The master is not.
         parts = {"filter": filter_, "array": array}
         parts |= {"filtering": filtering, "windowing": windowing, "imaging": imaging}
         for number, (name, (runs, words, depth)) in enumerate(reads.items()):
@@ -138,7 +138,7 @@ class MemoryCore(wiring.Component):
             Errors.FILTER_OVERFLOW: filter_.overflow | filtering.overflow,
             Errors.SUM_OVERFLOW: imaging.overflow,
         }
-        start, stop = self._control(m, file, faults, reader.quiet & writer.quiet, flushing)
+        start, stop = self._control(m, file, faults, reader.idle & writer.idle, flushing)
         m.d.comb += [reader.stop.eq(stop), writer.stop.eq(stop)]
         m.d.comb += [each.start.eq(start) for each in passes]
         with m.If(start):
@@ -152,7 +152,7 @@ class MemoryCore(wiring.Component):
         m: Module,
         file: RegisterFile,
         faults: dict[Errors, Value],
-        quiet: Value,
+        bus_idle: Value,
         flushing: Signal,
     ) -> tuple[Signal, Signal]:
         """The pulse that starts a run, and the level that keeps new bursts off the bus."""
@@ -193,7 +193,7 @@ class MemoryCore(wiring.Component):
                 with m.If(causes.any() | ~start & (file.slices_done == file.slices)):
                     m.d.sync += [stop.eq(1), wait.eq(_SETTLING)]
                     fsm.next = "stopping"
-            with fsm.state("stopping"), m.If(quiet & (wait == 0)):
+            with fsm.state("stopping"), m.If(bus_idle & (wait == 0)):
                 m.d.sync += [flushing.eq(1), wait.eq(self.reset_clocks)]
                 fsm.next = "ending"
             # A command in this very clock would clear the flags, so the end waits for it.

@@ -11,7 +11,7 @@ from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.filter.preweight import SAMPLES
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
-from fanbeam.gateware.memory.transfers import RUNS, ask
+from fanbeam.gateware.memory.transfers import RUNS, offer_run
 from fanbeam.gateware.parts.pipeline import rounded, saturate
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
@@ -50,16 +50,20 @@ class FilterPass(ListPass):
                 m.d.sync += sinogram.eq(file.sinogram)
                 fsm.next = "slice"
             with fsm.state("slice"), m.If(~held[1]):
-                with m.If(ask(m, self.list_runs, file.view_list, times(file.views, VIEW_WORDS))):
+                with m.If(
+                    offer_run(m, self.list_runs, file.view_list, times(file.views, VIEW_WORDS))
+                ):
                     m.d.comb += claims.eq(1)
                     m.d.sync += target.eq(Mux(slices[0], file.filtered_odd, file.filtered))
                     m.d.sync += [views.eq(file.views), slices.eq(slices + 1)]
                     fsm.next = "entry"
-            entry = self._entry(m, fsm, VIEW_WORDS)
+            entry = self._read_entry(m, fsm, VIEW_WORDS)
             first, gain = entry[:32], entry[32:]
-            self._checked(m, fsm, first + file.elements <= file.sinogram_samples, "fetch")
+            self._check_entry(m, fsm, first + file.elements <= file.sinogram_samples, "fetch")
             with fsm.state("fetch"), m.If(gains.i.ready & targets.i.ready):
-                with m.If(ask(m, self.sample_runs, sinogram + first.shift_left(1), file.elements)):
+                with m.If(
+                    offer_run(m, self.sample_runs, sinogram + first.shift_left(1), file.elements)
+                ):
                     m.d.comb += [gains.i.valid.eq(1), targets.i.valid.eq(1)]
                     m.d.sync += [
                         target.eq(target + file.elements.shift_left(1)),

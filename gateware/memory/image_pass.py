@@ -10,7 +10,7 @@ from fanbeam.core.spec import PIXEL_BITS
 from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
-from fanbeam.gateware.memory.transfers import RUNS, ask
+from fanbeam.gateware.memory.transfers import RUNS, offer_run
 from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves, values
 
@@ -50,7 +50,7 @@ class ImagePass(ListPass):
             with fsm.state("idle"), m.If(self.start):
                 m.d.sync += image.eq(file.image)
                 fsm.next = "slice"
-            with fsm.state("slice"), m.If(ask(m, self.image_runs, image, file.image_pixels)):
+            with fsm.state("slice"), m.If(offer_run(m, self.image_runs, image, file.image_pixels)):
                 m.d.sync += [zeros.eq(file.image_pixels), rows.eq(file.rows), slices.eq(slices + 1)]
                 fsm.next = "clear"
             with fsm.state("clear"):
@@ -61,17 +61,20 @@ class ImagePass(ListPass):
                         fsm.next = "open_list"
             with (
                 fsm.state("open_list"),
-                m.If(ask(m, self.list_runs, file.row_list, times(file.rows, ROW_WORDS))),
+                m.If(offer_run(m, self.list_runs, file.row_list, times(file.rows, ROW_WORDS))),
             ):
                 fsm.next = "entry"
-            entry = self._entry(m, fsm, ROW_WORDS)
+            entry = self._read_entry(m, fsm, ROW_WORDS)
             first, before, count, total = entry[:32], entry[32:48], entry[48:64], entry[64:]
-            self._checked(m, fsm, (first + count <= file.image_pixels) & (total != 0), "store")
+            self._check_entry(m, fsm, (first + count <= file.image_pixels) & (total != 0), "store")
             with fsm.state("store"):
                 m.d.sync += [passed.eq(before), wanted.eq(count), columns.eq(total)]
                 with m.If(count == 0):
                     fsm.next = "copy"
-                with m.Else(), m.If(ask(m, self.image_runs, image + first.shift_left(2), count)):
+                with (
+                    m.Else(),
+                    m.If(offer_run(m, self.image_runs, image + first.shift_left(2), count)),
+                ):
                     fsm.next = "copy"
             with fsm.state("copy"):
                 keeps = (passed == 0) & (wanted != 0)

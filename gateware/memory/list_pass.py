@@ -32,7 +32,7 @@ class ListPass(wiring.Component):
             {"start": In(1), "list_runs": Out(RUNS), "list": In(WORDS), "bad_list": Out(1), **ports}
         )
 
-    def _entry(self, m: Module, fsm: StateMachine, words: int) -> Signal:
+    def _read_entry(self, m: Module, fsm: StateMachine, words: int) -> Signal:
         """The state `entry`, which takes one from the list into this signal, first word lowest."""
         entry = Signal(SAMPLE_BITS * words, reset_less=True)
         taken = Signal(words, init=1)
@@ -45,7 +45,7 @@ class ListPass(wiring.Component):
                     fsm.next = "check"
         return entry
 
-    def _checked(self, m: Module, fsm: StateMachine, fits: Value, following: str) -> None:
+    def _check_entry(self, m: Module, fsm: StateMachine, fits: Value, following: str) -> None:
         """The states from an entry to `following`, if it `fits`."""
         with fsm.state("check"):
             verdict = Pipeline(m).register(fits, "fits")

@@ -55,17 +55,17 @@ def write_channels(bus_bits: int) -> dict[str, wiring.Member]:
     }  # fmt: skip
 
 
-class _Half(wiring.Component):
+class _Arbiter(wiring.Component):
     """Takes its clients' `bursts` in turn, but none while `stop` is high.
 
-    `quiet` says that every burst taken has been answered, and `error` pulses for a bad answer.
+    `idle` says that every burst taken has been answered, and `error` pulses for a bad answer.
     """
 
     def __init__(self, bus_bits: int, clients: int, ports: dict[str, wiring.Member]) -> None:
         self._bus_bits, self._clients = bus_bits, clients
         bursts = In(stream.Signature(burst_layout(bus_bits))).array(clients)
         super().__init__(
-            {**ports, "bursts": bursts, "stop": In(1), "quiet": Out(1), "error": Out(1)}
+            {**ports, "bursts": bursts, "stop": In(1), "idle": Out(1), "error": Out(1)}
         )
 
     def _request(
@@ -85,18 +85,18 @@ class _Half(wiring.Component):
         }  # fmt: skip
         m.d.comb += [getattr(self, prefix + name).eq(value) for name, value in constants.items()]
         turn = Signal(range(self._clients))
-        note = data.StructLayout({"client": len(turn), "ends": 1})
-        m.submodules.notes = notes = Queue(note, _OPEN_BURSTS, buffered=False)
+        tag = data.StructLayout({"client": len(turn), "ends": 1})
+        m.submodules.outstanding = outstanding = Queue(tag, _OPEN_BURSTS, buffered=False)
         offered = Cat(each.valid for each in self.bursts).bit_select(turn, 1)
         burst = Signal(burst_layout(self._bus_bits))
         takes = Signal()
         m.d.comb += [
             burst.eq(Array(Value.cast(each.payload) for each in self.bursts)[turn]),
-            takes.eq(offered & free & ~valid & ~self.stop & notes.i.ready),
+            takes.eq(offered & free & ~valid & ~self.stop & outstanding.i.ready),
             *(each.ready.eq(takes & (turn == n)) for n, each in enumerate(self.bursts)),
-            notes.i.payload.eq(Cat(turn, burst.ends)),
-            notes.i.valid.eq(takes),
-            notes.o.ready.eq(answered),
+            outstanding.i.payload.eq(Cat(turn, burst.ends)),
+            outstanding.i.valid.eq(takes),
+            outstanding.o.ready.eq(answered),
         ]
         with m.If(takes | ~offered):
             m.d.sync += turn.eq(Mux(turn == self._clients - 1, 0, turn + 1))
@@ -108,11 +108,11 @@ class _Half(wiring.Component):
             m.d.sync += address.eq(burst.first.shift_left(beat_bits(self._bus_bits)))
         unanswered = Signal(range(_OPEN_BURSTS + 2))
         m.d.sync += unanswered.eq(unanswered + takes - answered)
-        m.d.comb += self.quiet.eq(unanswered == 0)
-        return takes, further_beats, turn, notes.o.payload
+        m.d.comb += self.idle.eq(unanswered == 0)
+        return takes, further_beats, turn, outstanding.o.payload
 
 
-class Reader(_Half):
+class Reader(_Arbiter):
     """A client asks only for what it has room for, so the data is never held up."""
 
     def __init__(self, bus_bits: int, clients: int) -> None:
@@ -132,7 +132,7 @@ class Reader(_Half):
         return m
 
 
-class Writer(_Half):
+class Writer(_Arbiter):
     """A client offers a burst only once it holds all of its `beats`, so none is left unfinished.
 
     A client's bit of `done` pulses when a burst that `ends` has been answered.

@@ -23,7 +23,7 @@ _BURST_BEATS = 1 << BURST_BITS
 _QUEUED_RUNS = 8
 
 
-def ask(m: Module, runs: stream.Interface, address: Value, count: Value) -> Value:
+def offer_run(m: Module, runs: stream.Interface, address: Value, count: Value) -> Value:
     """Offer a run, under the conditions that stand around the call. Gives whether it is taken."""
     m.d.comb += [runs.valid.eq(1), runs.payload.address.eq(address), runs.payload.count.eq(count)]
     return runs.ready
@@ -51,8 +51,8 @@ class Fetcher(wiring.Component):
         m = Module()
         low, burst = beat_bits(self._bus_bits), self.bursts.payload
         runs = decoupled(m, wiring.flipped(self.runs), "asked")
-        cut = data.StructLayout({"place": low - 1, "count": len(runs.payload.count)})
-        m.submodules.cuts = cuts = Queue(cut, _QUEUED_RUNS, buffered=False)
+        extent = data.StructLayout({"place": low - 1, "count": len(runs.payload.count)})
+        m.submodules.extents = extents = Queue(extent, _QUEUED_RUNS, buffered=False)
         m.submodules.beats = beats = Queue(self._bus_bits, self._depth, buffered=False)
         m.d.comb += [beats.i.payload.eq(self.beat), beats.i.valid.eq(self.beat_valid)]
 
@@ -62,9 +62,9 @@ class Fetcher(wiring.Component):
         # The queue is ready up to two words short of its depth.
         room = Signal(range(self._depth), init=self._depth - 3)
         m.d.comb += [
-            runs.ready.eq(~asking & cuts.i.ready),
-            cuts.i.payload.eq(Cat(runs.payload.address[1:low], runs.payload.count)),
-            cuts.i.valid.eq(moves(runs)),
+            runs.ready.eq(~asking & extents.i.ready),
+            extents.i.payload.eq(Cat(runs.payload.address[1:low], runs.payload.count)),
+            extents.i.valid.eq(moves(runs)),
         ]
         with m.If(moves(runs)):
             last_word = runs.payload.address[1:] + runs.payload.count - 1
@@ -83,26 +83,30 @@ class Fetcher(wiring.Component):
             m.d.sync += self.bursts.valid.eq(0)
         asked = Mux(moves(self.bursts), (burst.last - burst.first)[:BURST_BITS] + 1, 0)
         m.d.sync += room.eq(room - asked + moves(beats.o))
-        words = decoupled(m, self._unpack(m, cuts.o, beats.o), "given")
+        words = decoupled(m, self._unpack(m, extents.o, beats.o), "given")
         wiring.connect(m, words, wiring.flipped(self.o))
         return m
 
     @staticmethod
-    def _unpack(m: Module, cuts: stream.Interface, beats: stream.Interface) -> stream.Interface:
+    def _unpack(m: Module, extents: stream.Interface, beats: stream.Interface) -> stream.Interface:
         words = WORDS.create(path=("words",))
-        place = Signal.like(cuts.payload.place, name="place")
-        left = Signal.like(cuts.payload.count, name="left")
+        place = Signal.like(extents.payload.place, name="place")
+        left = Signal.like(extents.payload.count, name="left")
         is_last = Signal()
         giving = Signal()
         m.d.comb += [
-            cuts.ready.eq(~giving),
+            extents.ready.eq(~giving),
             words.valid.eq(giving & beats.valid),
             words.payload.eq(Cat(beats.payload.word_select(place, SAMPLE_BITS), is_last)),
             beats.ready.eq(giving & words.ready & (place.all() | is_last)),
         ]
-        with m.If(moves(cuts)):
-            m.d.sync += [giving.eq(1), place.eq(cuts.payload.place), left.eq(cuts.payload.count)]
-            m.d.sync += is_last.eq(cuts.payload.count == 1)
+        with m.If(moves(extents)):
+            m.d.sync += [
+                giving.eq(1),
+                place.eq(extents.payload.place),
+                left.eq(extents.payload.count),
+            ]
+            m.d.sync += is_last.eq(extents.payload.count == 1)
         with m.If(moves(words)):
             m.d.sync += [giving.eq(~is_last), place.eq(place + 1), left.eq(left - 1)]
             m.d.sync += is_last.eq(left == 2)

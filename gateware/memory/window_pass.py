@@ -11,7 +11,7 @@ from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
-from fanbeam.gateware.memory.transfers import RUNS, ask
+from fanbeam.gateware.memory.transfers import RUNS, offer_run
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
@@ -76,7 +76,7 @@ class WindowPass(ListPass):
                     fsm.next = "idle"
                 with m.Else():
                     fsm.next = "tile"
-            with fsm.state("tile"), m.If(ask(m, self.list_runs, listed, tile_words)):
+            with fsm.state("tile"), m.If(offer_run(m, self.list_runs, listed, tile_words)):
                 m.d.sync += [
                     listed.eq(listed + tile_words.shift_left(1)),
                     tiles.eq(tiles - 1),
@@ -86,12 +86,12 @@ class WindowPass(ListPass):
                 fsm.next = "packet"
             with fsm.state("packet"):
                 passing(self.tile, packet_words, "entry")
-            entry = self._entry(m, fsm, 2)
+            entry = self._read_entry(m, fsm, 2)
             first, length = entry[:SAMPLE_BITS], entry[SAMPLE_BITS:]
             fits = (length != 0) & (length <= (1 << core.formats.element) - 2)
-            self._checked(m, fsm, fits & (first + length <= file.elements), "fetch")
+            self._check_entry(m, fsm, fits & (first + length <= file.elements), "fetch")
             with fsm.state("fetch"), m.If(stored > view):
-                with m.If(ask(m, self.window_runs, source + first.shift_left(1), length)):
+                with m.If(offer_run(m, self.window_runs, source + first.shift_left(1), length)):
                     m.d.sync += [source.eq(source + file.elements.shift_left(1)), view.eq(view + 1)]
                     fsm.next = "header"
             with fsm.state("header"):

@@ -67,7 +67,7 @@ class Scheduler(wiring.Component):
         m.d.comb += self.tick.eq(phase.at(-1, "last_clock"))
         side = Signal()
         new, old = (
-            _Role(m, phase, self.walks, chosen, name)
+            _SelectedWalk(m, phase, self.walks, chosen, name)
             for chosen, name in ((side, "building"), (~side, "finishing"))
         )
 
@@ -185,7 +185,7 @@ class Scheduler(wiring.Component):
         return m
 
 
-class _Role:
+class _SelectedWalk:
     """The walk of the tile on this `side`, in registers. `offered` is as it was at `_LOOK`."""
 
     def __init__(

@@ -25,7 +25,7 @@ def walk_signature(core: Core) -> wiring.Signature:
     )
 
 
-class _Tile(wiring.Component):
+class _TileRaster(wiring.Component):
     """Takes a packet while it holds none, passes over its `skip` spans, and offers the rest."""
 
     def __init__(self, core: Core) -> None:
@@ -106,7 +106,7 @@ class Tiles(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         packet = decoupled(m, wiring.flipped(self.packet), "words")
-        tiles = [_Tile(self._core) for _ in self.walks]
+        tiles = [_TileRaster(self._core) for _ in self.walks]
         filling, placing = (Signal(range(len(tiles)), name=name) for name in ("filling", "placing"))
         for side, (tile, walk) in enumerate(zip(tiles, self.walks, strict=True)):
             m.submodules[f"tile{side}"] = tile

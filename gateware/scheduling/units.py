@@ -41,7 +41,7 @@ class Units(wiring.Component):
         m = Module()
         pipe, groups = Pipeline(m), units_of_groups(self._core)
         claiming, joining, leaving, releasing = (
-            self._turn(m, getattr(self, name), name)
+            self._round_robin(m, getattr(self, name), name)
             for name in ("claim", "join", "leave", "release")
         )
         held = Signal(self._core.units)
@@ -71,9 +71,9 @@ class Units(wiring.Component):
                 m.d.sync += self.finishing.eq(self.finishing & working)
         return m
 
-    def _turn(self, m: Module, event: wiring.PureInterface, name: str) -> Signal:
+    def _round_robin(self, m: Module, event: wiring.PureInterface, name: str) -> Signal:
         """One bit for each unit, of which that of the next to have this event is set."""
-        turn = Signal(self._core.units, name=f"{name}_turn", init=1)
+        turn = Signal(self._core.units, name=f"{name}_round_robin", init=1)
         with m.If(event.happens):
             m.d.sync += turn.eq(turn.rotate_left(1))
             if self._core.overlap_tiles:

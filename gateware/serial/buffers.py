@@ -7,7 +7,7 @@ from amaranth.utils import exact_log2
 
 from fanbeam.core.serial_protocol import CHECK_BYTES, block_bytes
 from fanbeam.gateware.parts.memory import ram
-from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
+from fanbeam.gateware.serial.uart import ALWAYS_READY_BYTES, BYTES
 
 
 def _ring(
@@ -47,7 +47,7 @@ class Inbox(wiring.Component):
     def __init__(self, size: int) -> None:
         self._size = size
         super().__init__({
-            "i": In(UNSTOPPABLE_BYTES), "commit": In(1), "discard": In(1), "full": Out(1),
+            "i": In(ALWAYS_READY_BYTES), "commit": In(1), "discard": In(1), "full": Out(1),
             "o": Out(BYTES), "consumed": Out(range(2 * size)),
         })  # fmt: skip
 

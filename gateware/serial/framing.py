@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.serial_protocol import CHECK_BYTES, ESCAPE, ESCAPE_FLIP, FLAG
 from fanbeam.gateware.parts.states import StateMachine
-from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
+from fanbeam.gateware.serial.uart import ALWAYS_READY_BYTES, BYTES
 
 # A byte a clock would cost the decoder 58 more logic cells on an iCE40, and the line is far slower.
 _CRC = CRC32_ETHERNET(data_width=1)
@@ -23,8 +23,8 @@ class FrameDecoder(wiring.Component):
     def __init__(self) -> None:
         super().__init__(
             {
-                "i": In(UNSTOPPABLE_BYTES),
-                "o": Out(UNSTOPPABLE_BYTES),
+                "i": In(ALWAYS_READY_BYTES),
+                "o": Out(ALWAYS_READY_BYTES),
                 "end": Out(1),
                 "intact": Out(1),
             }

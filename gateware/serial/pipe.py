@@ -9,7 +9,7 @@ from fanbeam.core import serial_protocol as protocol
 from fanbeam.core.serial_protocol import Request
 from fanbeam.gateware.serial.buffers import Inbox, Outbox
 from fanbeam.gateware.serial.framing import FrameDecoder, FrameEncoder
-from fanbeam.gateware.serial.uart import BYTES, UNSTOPPABLE_BYTES
+from fanbeam.gateware.serial.uart import ALWAYS_READY_BYTES, BYTES
 
 CLEAR_CLOCKS = 256
 
@@ -25,7 +25,7 @@ class Pipe(wiring.Component):
         self._ring_bytes = ring_bytes
         super().__init__(
             {
-                "rx": In(UNSTOPPABLE_BYTES),
+                "rx": In(ALWAYS_READY_BYTES),
                 "tx": Out(BYTES),
                 "o": Out(BYTES),
                 "i": In(BYTES),

@@ -12,7 +12,7 @@ MIN_CLOCKS_PER_BIT = 3
 _RATE_ERROR = Fraction(1, 1000)
 
 BYTES = stream.Signature(8)
-UNSTOPPABLE_BYTES = stream.Signature(8, always_ready=True)
+ALWAYS_READY_BYTES = stream.Signature(8, always_ready=True)
 
 
 def bit_period(clocks_per_bit: Fraction) -> Fraction:
@@ -40,7 +40,7 @@ class UartReceiver(wiring.Component):
 
     def __init__(self, clocks_per_bit: Fraction) -> None:
         self._clocks_per_bit = clocks_per_bit
-        super().__init__({"pin": In(1, init=1), "o": Out(UNSTOPPABLE_BYTES)})
+        super().__init__({"pin": In(1, init=1), "o": Out(ALWAYS_READY_BYTES)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

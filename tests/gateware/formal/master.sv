@@ -15,14 +15,14 @@ end
 
 always @* begin
   assume (!`ANSWERED || open_bursts != 0);
-  // The queue of notes, which has a proof of its own, holds no more than 16.
+  // The queue of tags, which has a proof of its own, holds no more than 16.
   assume (open_bursts < 24);
   // A client's burst ends in the block in which it begins.
   assume (bursts_0_payload_first[3:0] <= bursts_0_payload_last);
   assume (bursts_1_payload_first[3:0] <= bursts_1_payload_last);
   burst_stays_in_its_block: assert (`A(addr)[2:0] == 0 && `A(addr)[6:3] + `A(len) + 0 < 16);
   bursts_are_counted: assert (unanswered == open_bursts + `A(valid) + answered);
-  quiet_is_true: assert (!quiet || (open_bursts == 0 && !`A(valid)));
+  idle_is_true: assert (!idle || (open_bursts == 0 && !`A(valid)));
 end
 
 `ifdef WRITER

@@ -16,14 +16,14 @@ def crc32(m: Module, name: str, byte: Value, *, take: Value | int, clear: Value)
     return processor.crc
 
 
-def ends_in_its_crc(m: Module, name: str, crc: Value) -> Value:
+def crc_is_right(m: Module, name: str, crc: Value) -> Value:
     """Two clocks behind `crc`."""
     pipe = Pipeline(m)
     parts = Cat(crc[low : low + 8] == CRC_RESIDUE >> low & 0xFF for low in range(0, 32, 8))
     return pipe.register(pipe.register(parts, f"{name}_parts").all(), name)
 
 
-def sums_to_zero(
+def checksum_is_right(
     m: Module, name: str, byte: Value, *, take: Value, start: Value, first: Value | int = 0
 ) -> Value:
     """Whether `first` and the bytes taken after `start` make a valid Internet checksum.
