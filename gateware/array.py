@@ -59,21 +59,22 @@ class AccumulatorArray(wiring.Component):
     Members
     -------
     reciprocal, detector_map : In(write port)
-        The tables of `Lookup`. Write only while no tile is inside.
+        These load the tables of `Lookup`. Write only while no tile is inside.
     view_count : In(range(max_views + 1))
-        Views for each tile: a multiple of `views_per_weight`, and not 0.
+        Each tile has this many views. It must be a multiple of `views_per_weight`, and not 0.
     tile : In(stream)
-        `word`, 16 bits, of the core's tile packet; and `last`, which ends it.
+        The core's tile packet arrives here as `word`, of 16 bits, and `last` ends it.
     headers : In(stream of 16 bits)
-        The words of each view's packet that come before its gain.
+        The words of each view's packet that come before its gain arrive here.
     views : In(stream)
-        `value`, signed, `word_bits` − 1 bits; and `last`, which ends a view. Beyond a view's end,
-        a lane holds zeros, or what a longer view left there since the array was last idle.
+        Each filtered view arrives here as a signed `value` of `word_bits` − 1 bits, and `last` ends
+        it. Beyond a view's end, a lane holds zeros, or what a longer view left there since the
+        array was last idle.
     pixels : Out(stream)
-        `value`, signed, `pixel_bits` bits, for the outline's spans row by row, one each clock; and
-        `last`, which ends a tile.
+        The outline's spans leave here row by row, as one signed `value` of `pixel_bits` bits each
+        clock. `last` ends a tile.
     empty_tile, overflow : Out(1)
-        Pulse when an outline holds no span, and when a sum leaves the memory's range.
+        These pulse when an outline holds no span, and when a sum leaves the memory's range.
 
     Attributes
     ----------

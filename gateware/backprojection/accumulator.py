@@ -20,9 +20,20 @@ replace what is there, which leaves the read port free to `emit` the next span o
 
 
 class Accumulator(wiring.Component):
-    """`order` holds from time 0, the clock after `tick`; its first sum comes at `sum_time`.
+    """Holds a free-running core's tile, and adds one sum to it each clock. It needs no reset.
 
-    It needs no reset. The read-out cannot be stalled. `overflow` pulses when a pixel saturates.
+    Members
+    -------
+    tick : In(1)
+        This is high in the clock before a span's time 0.
+    order : In(ORDER)
+        This says what happens during the span, and holds from time 0.
+    sums : In(signed).array(1)
+        The lanes' sum for each pixel arrives here. A span's first is due at `sum_time`.
+    pixel, pixel_valid, pixel_last : Out
+        A finished tile leaves here, with its last pixel marked. It cannot be stalled.
+    overflow : Out(1)
+        This pulses when a pixel saturates.
     """
 
     def __init__(self, core: Core) -> None:

@@ -28,6 +28,15 @@ class FoldedKnotWalker(wiring.Component):
     """Gives what `KnotWalker` does, by Horner's rule in one adder.
 
     It finds the lateral position in the first half of a span, and the depth in the second.
+
+    Members
+    -------
+    numbers, tick, row, strip : In
+        These are as in `KnotWalker`, for one lane.
+    depth : Out(word_bits)
+        The three knots' depths show in three clocks, from time `latency`.
+    lateral : Out(word_bits)
+        Their lateral positions show half a span earlier.
     """
 
     lateral_lag = -_HALF

@@ -48,10 +48,21 @@ def load_layout(core: Core) -> data.StructLayout:
 class Group(wiring.Component):
     """Sums its lanes' terms for one pixel each clock.
 
-    `row`, `strip` and `active`, which has a bit for each weight, hold through a span from time 0,
-    the clock after `tick`. The span's first sum shows at time `latency`, which is the same in all
-    of a core's groups. The lookup makes one knot a clock, so each lane runs three clocks behind
-    the one before, and takes its steps straight from a shared bus.
+    The lookup makes one knot a clock, so each lane runs three clocks behind the one before, and
+    takes its steps straight from a shared bus.
+
+    Members
+    -------
+    load : In(load_layout)
+        This bus writes the lanes' views and numbers, and the lookup's tables.
+    tick : In(1)
+        This is high in the clock before a span's time 0.
+    row, strip : In(unsigned)
+        These give the span's place in the tile, and hold through the span from time 0.
+    active : In(units)
+        A unit's bit is high if it works on this span. It holds as `row` does.
+    sum : Out(signed)
+        The span's first sum shows at time `latency`, which is the same in all of a core's groups.
     """
 
     def __init__(self, core: Core, number: int) -> None:

@@ -29,6 +29,15 @@ class BankedMemory(wiring.Component):
 
     One deep memory would hide a wide multiplexer behind slow block RAMs. Here each bank has its
     own output register, and addresses and data pass from one cluster of banks to the next.
+
+    Members
+    -------
+    write : In(write port)
+        This stores one pixel.
+    address : In(unsigned)
+        This chooses the pixel to read.
+    data : Out(pixel_bits)
+        That pixel shows here after `latency` clocks.
     """
 
     def __init__(self, core: Core) -> None:
@@ -71,9 +80,17 @@ class BankedMemory(wiring.Component):
 
 
 class InterleavedMemory(wiring.Component):
-    """The same from two single-port memories, for even and odd addresses.
+    """Serves as `BankedMemory` does, from two single-port memories for even and odd addresses.
 
-    In each clock, the address that is read and the one that is written must differ in parity.
+    Members
+    -------
+    write : In(write port)
+        This stores one pixel.
+    address : In(unsigned)
+        This chooses the pixel to read. It must differ in parity from an address that is written in
+        the same clock.
+    data : Out(pixel_bits)
+        That pixel shows here after `latency` clocks.
     """
 
     latency = 2

@@ -32,12 +32,13 @@ class Interpolator(wiring.Component):
     Members
     -------
     view : In(write port)
-        By element: signed, `word_bits` − 1 bits. A `nearest` core's view comes from an `Upsampler`.
-        The memory starts undefined, and its last word adjoins its first.
+        This stores each element's value, signed, in `word_bits` − 1 bits. A `nearest` core's view
+        comes from an `Upsampler`. The memory starts undefined, and its last word adjoins its first.
     position : In(unsigned)
-        An element's index, and below it `fraction_bits` more.
+        This is an element's index, with `fraction_bits` more bits below it.
     value : Out(signed(word_bits - 1))
-        Rounded, halves up. It is undefined for a position given in a clock that writes.
+        This is the view's value there, rounded with halves up. It is undefined for a position given
+        in a clock that writes.
 
     Attributes
     ----------

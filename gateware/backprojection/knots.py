@@ -55,8 +55,20 @@ class KnotWalker(wiring.Component):
     """Gives each lane's three knots in turn, one a clock.
 
     It keeps no state but the views' numbers, so a view can join at any span and spans can be
-    skipped. `row` and `strip` hold from time 0. Lane l's first `depth` shows at `latency` + 3 l,
-    and `lateral` follows a clock behind.
+    skipped.
+
+    Members
+    -------
+    numbers : In(write port)
+        This stores the numbers that place each lane's view in the tile; see `walker_ports`.
+    tick : In(1)
+        This is high in the clock before a span's time 0.
+    row, strip : In(unsigned)
+        These give the span's place in the tile, and hold from time 0.
+    depth : Out(word_bits)
+        The depth of lane l's first knot shows at time `latency` + 3 l.
+    lateral : Out(word_bits)
+        Each knot's lateral position follows its depth by one clock.
     """
 
     lateral_lag = 1

@@ -25,9 +25,20 @@ def sum_shape(core: Core, lanes: int) -> signed:
 
 
 class ViewReader(wiring.Component):
-    """Steps the index through a span, and gives its view's `value` there, one each clock.
+    """Steps the ray index through a span, and reads its view there once each clock.
 
-    `load_index` starts a span. Its first value follows by one clock and the interpolator's latency.
+    Where two views share a weight, this is all that the first of their two lanes needs.
+
+    Members
+    -------
+    view : In(write port)
+        This stores the filtered view.
+    steps : In(steps_layout)
+        The group's `StepFitter` gives each lane its start and steps on this shared bus.
+    load_index : In(1)
+        A pulse takes the index and its steps from `steps`, and starts a span.
+    value : Out(signed)
+        The span's first value follows `load_index` by one clock and the interpolator's latency.
     """
 
     def __init__(self, core: Core, *, in_logic: bool = False, **ports: wiring.Member) -> None:
@@ -69,12 +80,26 @@ class ViewReader(wiring.Component):
 
 
 class Lane(ViewReader):
-    """A reader that also steps a weight, and adds its term to the sum of `before` lanes.
+    """Reads a view, weights it, and adds the term to the sum of the `before` lanes ahead of it.
 
-    `load_weight` follows `load_index` by `weight_lag` and also samples `active`;
-    `load_weight_step` comes with it and again half a span later. The span's first pixel is at
-    `sum_out` `latency` clocks after `load_weight`, and takes `sum_in` a clock before that.
-    Where two views share a weight, `partner` is the value of the reader whose turn is just before.
+    Members
+    -------
+    view, steps, load_index : In
+        These are as in `ViewReader`.
+    partner : In(signed)
+        This exists only where two views share a weight. It is the `value` of the `ViewReader` whose
+        turn is just before.
+    load_weight : In(1)
+        A pulse takes the weight from `steps`. It must follow `load_index` by `weight_lag` clocks.
+    load_weight_step : In(1)
+        A pulse takes the weight's step. It must come with `load_weight`, and again half a span
+        later.
+    active : In(1)
+        This is sampled with `load_weight`. If it is low, the lane adds nothing to the span.
+    sum_in : In(signed)
+        The earlier lanes' sum is taken here, one clock before it shows in `sum_out`.
+    sum_out : Out(signed)
+        The span's first sum shows `latency` clocks after `load_weight`.
     """
 
     latency = 5

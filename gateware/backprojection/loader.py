@@ -19,7 +19,26 @@ class Loader(wiring.Component):
 
     When a tile begins, every lane is cleared, so that a ray which misses the detector reads zero
     without a test in each lane. A header describes the whole image; the move to the tile's corner
-    is multiplied out here, a bit each clock. The tables may be written only between tiles.
+    is multiplied out here, a bit each clock.
+
+    Members
+    -------
+    reciprocal, detector_map : In(write port)
+        These load every lookup's tables. Write to them only between tiles.
+    running : In(1)
+        This is high while the raster holds a tile.
+    first_row, first_strip : In(16)
+        These give the tile's corner in the image.
+    headers : In(stream of 16 bits)
+        The words of each view's header arrive here.
+    views : In(stream)
+        Each filtered view arrives here as `value` and `last`.
+    freed : In(1)
+        This pulses when a lane may be loaded again.
+    load : Out(load_layout)
+        This bus carries all writes to the groups.
+    loaded : Out(1)
+        This pulses when a lane holds its whole view.
     """
 
     def __init__(self, core: Core) -> None:

@@ -1,4 +1,22 @@
-"""The ray index and weight of one point each clock."""
+"""The ray index and weight of one point each clock.
+
+To backproject a view into a point, a lane must know which detector element the ray through that
+point meets, and how much the value there counts. Both follow from the point's place as the source
+sees it: its depth along the central ray, and its lateral position across it. The ray's slope is the
+lateral position divided by the depth, and the weight is one over the depth squared.
+
+A divider would be large and slow, so the lookup reads the depth's reciprocal from a table. One
+product with the lateral position gives the slope, and the reciprocal's square gives the weight. A
+second table, the detector map, turns the slope into an element's index. The host fills both tables
+for each scan, so the same hardware serves flat, arc and uneven detectors. Each entry holds a value
+and the rise to the next entry, so one read and one product interpolate between entries, and the
+tables stay short.
+
+That takes two tables and four multipliers, which is too much to give every lane. But the index and
+the weight change smoothly along a row. So the lookup finds them only at three knots of each span,
+and the lane steps between the knots with adders. A span lasts 32 clocks, in which one lookup serves
+ten lanes.
+"""
 
 from amaranth import Cat, Module, Value, signed
 from amaranth.lib import wiring
@@ -50,16 +68,17 @@ class Lookup(wiring.Component):
     Members
     -------
     reciprocal, detector_map : In(write port)
-        A signed rise of 13 bits to the next entry, above a value of 19. A reciprocal has *w* − 1
-        fraction bits, and an element 7. Write only while no result is wanted.
+        These load the tables. An entry has a signed rise of 13 bits to the next entry, above a
+        value of 19. A reciprocal has *w* − 1 fraction bits, and an element 7. Write only while no
+        result is wanted.
     depth : In(w)
-        An unsigned fraction, from the near side of the image to the far one.
+        This unsigned fraction runs from the near side of the image to the far one.
     lateral : In(signed(w))
-        From −1 to 1 across the image.
+        This runs from −1 to 1 across the image.
     index : Out(unsigned)
-        An element, with 7 fraction bits. It wraps.
+        This is the element that the ray meets, with 7 fraction bits. It wraps.
     weight : Out(w - 4)
-        An unsigned fraction.
+        This is the point's weight, as an unsigned fraction.
 
     Attributes
     ----------

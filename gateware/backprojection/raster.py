@@ -22,10 +22,25 @@ def span_layout(core: Core) -> data.StructLayout:
 
 
 class Raster(wiring.Component):
-    """Takes a whole tile packet, then is `running` and offers spans until `finish`.
+    """Takes a whole tile packet, and then offers the tile's spans in sweep after sweep.
 
-    It looks at one place every three clocks. An outline without a span would never finish a
-    sweep, so it gets its last place, and `empty` pulses.
+    It looks at one place every three clocks. An outline without a span would never finish a sweep,
+    so it gets its last place.
+
+    Members
+    -------
+    tile : In(stream)
+        A tile's packet is taken here, but only while `running` is low.
+    finish : In(1)
+        A pulse gives the tile up.
+    running : Out(1)
+        This is high from the packet's end until `finish`.
+    first_row, first_strip : Out(16)
+        These give the tile's corner in the image.
+    spans : Out(stream of span_layout)
+        The spans inside the outline are offered here, row by row.
+    empty : Out(1)
+        This pulses if the outline holds no span.
     """
 
     def __init__(self, core: Core) -> None:

@@ -21,12 +21,33 @@ _LOOK, _DECIDE, _COMMIT = -8, -4, -2
 
 
 class Sequencer(wiring.Component):
-    """The raster never waits for a view. A loaded lane joins at whatever span comes next, leaves
-    when that span comes round again, and is reloaded while the others work.
+    """Controls a free-running core, whose raster never waits for a view.
 
-    A finished tile is read out under the first sweep of the next, which reads nothing and never
-    overtakes the read-out. `row`, `strip`, `active` and `order` change at time 0. `loaded`,
-    `released`, `span_left` and `finished` are pulses.
+    A loaded lane joins at whatever span comes next, leaves when that span comes round again, and is
+    reloaded while the others work. A finished tile is read out under the first sweep of the next,
+    which reads nothing and never overtakes the read-out. `row`, `strip`, `active` and `order`
+    change at time 0.
+
+    Members
+    -------
+    views : In(range(max_views + 1))
+        Each tile has this many views.
+    spans : In(stream of span_layout)
+        The raster offers its spans here.
+    loaded : In(1)
+        This pulses when another lane is ready to join.
+    span_left : In(1)
+        This pulses when a span has left the output queue, which returns one credit.
+    tick : Out(1)
+        This is high in the last clock of each span.
+    row, strip : Out(unsigned)
+        These give the present span's place in the tile.
+    active : Out(lanes)
+        A lane's bit is high if it works on this span.
+    order : Out(ORDER)
+        This says what the image memory does during the span.
+    released, finished : Out(1)
+        `released` pulses when a lane leaves, and `finished` too if it held the tile's last view.
     """
 
     def __init__(self, core: Core) -> None:

@@ -34,9 +34,16 @@ def steps_layout(formats: Formats) -> data.StructLayout:
 class StepFitter(wiring.Component):
     """Fits a parabola to the index knots, and two lines to the weight knots.
 
-    Lane 0's first knots come at `index_time` and `weight_time`, and its results show `latency`
-    clocks after each. The weight's second step shows half a span after its first, in a clock
-    that no lane's first step uses.
+    Members
+    -------
+    tick : In(1)
+        This is high in the clock before a span's time 0.
+    index, weight : In(unsigned)
+        The lookup's knots arrive here, three for each lane. Lane 0's first come at `index_time` and
+        `weight_time`.
+    o : Out(steps_layout)
+        A lane's results show `latency` clocks after its first knots. The weight's second step shows
+        half a span after its first, in a clock that no lane's first step uses.
     """
 
     @staticmethod

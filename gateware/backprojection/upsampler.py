@@ -22,7 +22,7 @@ class Upsampler(wiring.Component):
     Members
     -------
     i : In(stream), o : Out(stream)
-        `value`, signed, `word_bits` − 1 bits; and `last`, which ends a view.
+        Both carry a signed `value` of `word_bits` − 1 bits, and `last`, which ends a view.
     """
 
     def __init__(self, core: Core) -> None:

@@ -87,13 +87,15 @@ class AxiCore(wiring.Component):
     Members
     -------
     s_axis_tdata, s_axis_tvalid, s_axis_tready, s_axis_tlast
-        AXI4-Stream in, 16 bits: packets of tiles and of views, whose samples are signed.
+        This AXI4-Stream of 16 bits takes the packets of tiles and of views, whose samples are
+        signed.
     m_axis_tdata, m_axis_tvalid, m_axis_tready, m_axis_tlast
-        AXI4-Stream out, 32 bits: signed pixels, with TLAST on each tile's last.
+        This AXI4-Stream of 32 bits gives signed pixels, with TLAST on each tile's last.
     s_axil_*
-        AXI4-Lite, with 16 bits of address and 32 of data: registers and tables.
+        This AXI4-Lite slave serves the registers and tables, with 16 bits of address and 32 of
+        data.
     busy, error : Out(1)
-        Repeat the status and whether there is any error, for an LED or an interrupt.
+        These repeat the status and whether there is any error, for an LED or an interrupt.
 
     Attributes
     ----------

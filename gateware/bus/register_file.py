@@ -42,11 +42,38 @@ def _word(address: Value) -> Value:
 
 
 class RegisterFile(wiring.Component):
-    """Answers one read and one write at a time, each within five clocks, unless `resetting`.
+    """Answers one read and one write at a time, each within five clocks.
 
-    A write that cannot be honoured changes nothing and gets SLVERR. One to a table pulses that
-    table's bit of `table_enables`, in the order of `tables`. Further `settings` are outputs, and
-    the registers that are `shown` inputs of so many bits, each under its name in lower case.
+    A write that cannot be honoured changes nothing and gets SLVERR.
+
+    Members
+    -------
+    awaddr, awprot, awvalid, awready, wdata, wstrb, wvalid, wready, bresp, bvalid, bready
+        These are the write channels of an AXI4-Lite slave.
+    araddr, arprot, arvalid, arready, rdata, rresp, rvalid, rready
+        These are its read channels.
+    busy : In(1)
+        While this is high, writes to settings and tables are refused.
+    resetting : In(1)
+        While this is high, new reads and writes wait, and `errors` is cleared.
+    faults : In(len(Errors))
+        Each high bit sets its flag in `errors`.
+    cycles : In(CYCLE_BITS)
+        The two cycle registers show this count.
+    elements, views, boost, mode, errors : Out
+        Each holds the value of the register with its name.
+    control : Out(commands)
+        The bits that are written to `CONTROL` pulse here.
+    table_enables : Out(len(tables))
+        A write to a table pulses that table's bit, in the order of `tables`.
+    table_address, table_data : Out
+        These hold that write's word address and its word.
+    sinogram, image, filtered, filtered_odd, view_list, tile_list, row_list : Out
+    sinogram_samples, image_pixels, slices, tiles, rows, oversampling, value_shift, sum_shift : Out
+        Each of the further `settings` adds an output, named after its register in lower case. These
+        are the accelerator's.
+    status, slices_done : In
+        Each register in `shown` adds an input in the same way. These are the accelerator's.
     """
 
     def __init__(

@@ -22,9 +22,29 @@ class _Section(enum.Enum, shape=2):  # type: ignore[call-arg]
 class PacketSplitter(wiring.Component):
     """Passes a word each clock, and gives every packet its right length.
 
-    One that ends early is filled with zeros, and the rest of one that runs on is dropped. So
-    nothing behind the splitter can hang, and the next packet starts in step. `short`, `long` and
-    `tile_began` are pulses.
+    A packet that ends early is filled with zeros, and the rest of one that runs on is dropped. So
+    nothing behind the splitter can hang, and the next packet starts in step.
+
+    Members
+    -------
+    elements : In(range(max_elements + 1))
+        A view has this many samples.
+    view_count : In(range(max_views + 1))
+        This many views follow each tile's packet.
+    prefiltered : In(1)
+        While this is high, a core with `windows` takes a short view without flagging it.
+    i : In(stream)
+        All packets arrive here as `word` and `last`.
+    tile : Out(stream)
+        Each tile's packet leaves here as `word` and `last`.
+    headers : Out(stream of 16 bits)
+        Each view's header leaves here, without its gain.
+    samples : Out(stream)
+        Each sample leaves here as `value`, with its view's `gain`. `last` ends a view.
+    short, long : Out(1)
+        These pulse when a packet ends early, and when one runs on.
+    tile_began : Out(1)
+        This pulses after the first word of a tile's packet.
     """
 
     def __init__(self, core: Core) -> None:

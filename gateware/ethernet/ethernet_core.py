@@ -20,10 +20,18 @@ from fanbeam.gateware.serial.serial_core import BUSY_LED, ERROR_LED, LINKED_LED
 
 
 class EthernetCore(wiring.Component):
-    """`leds` show that the core has flagged an error, that it is busy, and that a host owns it.
+    """Puts a core on a gigabit network. The core runs on `sync`, and the network on `rx_clk`.
 
-    The core runs on `sync`, and the network on `rx_clk`. Pings of more than `ping_bytes` are
-    ignored; 64 or fewer take no block RAM.
+    Pings of more than `ping_bytes` are ignored; 64 or fewer take no block RAM.
+
+    Members
+    -------
+    rx_clk, rx_ctl, rx_data : In
+        These come from the PHY's RGMII pins.
+    tx_clk, tx_ctl, tx_data : Out
+        These go to the PHY's RGMII pins.
+    leds : Out(3)
+        The bits show that the core has flagged an error, that it is busy, and that a host owns it.
     """
 
     def __init__(

@@ -16,7 +16,19 @@ class Packer(wiring.Component):
     """Writes a byte each clock: eight pixels' whole bytes, then a byte for each further bit.
 
     A slot is closed when it is full, or after `last`, whose unit is first filled up with anything.
-    `filled` and `freed` count slots modulo four. A slot's size stands until the slot is freed.
+
+    Members
+    -------
+    i : In(stream)
+        Pixels arrive here as `value` and `last`. They wait while both slots are closed.
+    freed : In(2)
+        This counts the slots that have been sent, modulo four.
+    filled : Out(2)
+        This counts the slots that have been closed, modulo four.
+    sizes : Out(array of 2)
+        Each closed slot's size in bytes stands here until the slot is freed.
+    write : Out(write port)
+        This writes the slots' memory. The top bit of the address chooses the slot.
     """
 
     def __init__(self, pixel_bits: int) -> None:

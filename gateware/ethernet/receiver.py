@@ -83,11 +83,37 @@ class _Frame:
 
 
 class Receiver(wiring.Component):
-    """Pulses `arp`, `ping` or a bit of `request` after a frame that is for us and is sound.
+    """Checks each frame as it passes, and reports those that are intact and meant for this board.
 
-    Words and ping data come out before that verdict, for a memory that can forget them. `requester`
-    and the ping's data are left alone for a frame that begins under `hold`; `captured` says they
-    are this frame's. A gap between frames starts everything afresh, so no reset is needed.
+    Words and ping data come out before that verdict, for a memory that can forget them. A gap
+    between frames starts everything afresh, so no reset is needed.
+
+    Members
+    -------
+    rx : In(RECEIVED)
+        The bytes from the PHY arrive here.
+    own_ip : In(32)
+        This is the board's IP address, with its first byte lowest.
+    hold : In(1)
+        A frame that begins while this is high leaves `requester` and the ping's data alone.
+    arp, ping : Out(1)
+        These pulse after a good ARP request, and after a good ping.
+    request : Out(len(Request))
+        After a good datagram, the bit of its kind pulses.
+    captured : Out(1)
+        This says that `requester` and the ping's data are those of the latest frame.
+    requester : Out(PEER)
+        This holds the addresses to which an answer must go.
+    ping_data : Out(write port)
+        This stores a ping's data, of which there are `ping_size` bytes.
+    ping_size : Out(LENGTH_BITS)
+        This counts those bytes.
+    field : Out(32)
+        This holds the latest four bytes.
+    field_is_session, field_is_number : Out(1)
+        These pulse when `field` is a request's session, and when it is its number.
+    word : Out(16), word_valid : Out(1)
+        A request's command words leave here, at most one in two clocks.
     """
 
     def __init__(self, ping_bytes: int) -> None:

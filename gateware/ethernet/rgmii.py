@@ -17,6 +17,18 @@ class Rgmii(wiring.Component):
     """Runs on the PHY's receive clock, and sends that back as `tx_clk`. Gigabit only.
 
     `tx_delay_ns` delays the clock that goes out, and `rx_delay_ns` the data that come in.
+
+    Members
+    -------
+    rx_ctl, rx_data : In
+        These come from the PHY's pins, with four bits on each edge of the clock.
+    tx_clk, tx_ctl, tx_data : Out
+        These go to the PHY's pins.
+    rx : Out(RECEIVED)
+        A received byte shows as `data` in each clock in which `valid` is high. `error` repeats the
+        PHY's.
+    tx : In(SENT)
+        `data` is sent in each clock in which `valid` is high.
     """
 
     def __init__(self, *, tx_delay_ns: float, rx_delay_ns: float) -> None:

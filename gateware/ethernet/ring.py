@@ -1,4 +1,16 @@
-"""The two ends of the ring in which commands wait. Positions count words, modulo twice its size."""
+"""The two ends of the ring in which the host's commands wait for the core.
+
+A datagram's words arrive before its checksums, and the board has no other buffer for them. So the
+writer stores them at once, beyond `head`, and moves `head` past them only when the station has
+accepted the datagram. The words of a damaged or unwanted datagram are overwritten by the next. The
+writer never passes the reader's `tail`, so a host that sends too much loses a datagram and damages
+nothing.
+
+The writer runs on the Ethernet clock and the reader on the core's, so each sees the other's
+position some clocks late. That is safe, because an old position only understates the room, or the
+words that wait. Positions count words modulo twice the ring's size, which tells a full ring from an
+empty one.
+"""
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
@@ -14,7 +26,29 @@ READ_CLOCKS = 2
 
 
 class RingWriter(wiring.Component):
-    """Writes a datagram's words, at most one in two clocks, which count only after `commit`."""
+    """Writes a datagram's words into the ring, where they count only once they are committed.
+
+    Members
+    -------
+    clear : In(1)
+        This returns `head` to zero.
+    begin : In(1)
+        A pulse starts a datagram at `head`, and forgets any words that were not committed.
+    word : In(16), word_valid : In(1)
+        The datagram's words arrive here, at most one in two clocks.
+    commit : In(1)
+        A pulse moves `head` past the words since `begin`.
+    tail : In(address_bits + 1)
+        The reader has fetched the words up to this position.
+    head : Out(address_bits + 1)
+        The committed words end at this position.
+    room : Out(address_bits + 1)
+        This many more words would fit.
+    fits : Out(1)
+        This is high if every word since `begin` has found room.
+    write : Out(write port)
+        This writes the ring's memory.
+    """
 
     def __init__(self, address_bits: int) -> None:
         super().__init__(
@@ -57,9 +91,23 @@ class RingWriter(wiring.Component):
 
 
 class RingReader(wiring.Component):
-    """A word each clock, up to `head`. `word` answers `address` after `READ_CLOCKS`.
+    """Reads the committed words from the ring, one each clock.
 
-    The memory is never stalled, so that its blocks may lie anywhere on the chip.
+    The memory is never stalled, so that its blocks may lie anywhere on the chip. A word is fetched
+    only if a short queue behind the memory has room for it.
+
+    Members
+    -------
+    head : In(address_bits + 1)
+        The committed words end at this position.
+    tail : Out(address_bits + 1)
+        The words up to this position have been fetched, and may be overwritten.
+    address : Out(address_bits)
+        This chooses a word of the ring's memory.
+    word : In(16)
+        That word is due here after `READ_CLOCKS`.
+    o : Out(stream of 16 bits)
+        The words leave here in order.
     """
 
     def __init__(self, address_bits: int) -> None:

@@ -36,10 +36,36 @@ def _swapped(word: Value) -> Value:
 
 
 class Sender(wiring.Component):
-    """`start` sends a frame, unless `busy`, which lasts until the gap after it is long enough.
+    """Sends one frame for each `start`, with its preamble, checksums and gap.
 
     `status` is taken at `start`. The other inputs must stand from the clock after it until `sent`.
-    The body is `size` bytes of a memory: `body` answers `address` two clocks later.
+
+    Members
+    -------
+    own_ip : In(32)
+        This is the board's IP address, with its first byte lowest.
+    start : In(1)
+        A pulse begins a frame. It must not come while `busy` is high.
+    is_arp, is_ping, is_datagram : In(1)
+        One of these chooses the kind of frame.
+    peer : In(PEER)
+        The frame goes to these addresses.
+    flags : In(8), status : In(STATUS)
+        A datagram's header reports these.
+    size : In(LENGTH_BITS)
+        The frame's body has this many bytes.
+    address : Out(LENGTH_BITS)
+        This chooses a byte of the body, which lies in a memory outside.
+    body : In(8)
+        That byte is due here two clocks later.
+    reading : Out(1)
+        This is high for one clock for each byte of the body.
+    sent : Out(1)
+        This pulses when the inputs are no longer needed.
+    busy : Out(1)
+        This is high from `start` until the gap after the frame is long enough.
+    tx : Out(SENT)
+        The bytes for the PHY leave here.
     """
 
     def __init__(self, pixel_bits: int) -> None:

@@ -1,4 +1,23 @@
-"""Everything that runs on the Ethernet clock: who owns the board, and what is sent next."""
+"""Everything that runs on the Ethernet clock: who owns the board, and what is sent next.
+
+The wire cannot be stalled, and any datagram may be lost. The board has little memory and no timer,
+so it only keeps counts and reports them, and the host decides what to send again. docs/udp.md gives
+the datagrams.
+
+Commands from the host wait in a ring. The station accepts a DATA request only if it is intact,
+comes from the owner, has the next sequence number and fits the ring. It drops any other without a
+reply. Each reply states how many requests were accepted, how much room the ring has, and the ticket
+of the latest poll. A host that sees its ticket come back knows that everything sent before that
+poll has arrived or is lost, and sends again from the first request that is missing. After a WATCH
+request, the station also replies by itself as the core consumes words, so a host that waits for
+room need not keep asking.
+
+Pixels for the host wait in two slots, so that one can fill while the other is sent. The station
+counts the bytes of pixels that it has sent, and begins a slot only while that position is behind
+the host's grant. So it cannot flood the host's socket: without a grant the slots stay full, and
+that stalls the core. A slot is freed as soon as it is sent. If that reply is lost, the host sees a
+gap in the positions, and has the tile computed again.
+"""
 
 from ipaddress import IPv4Address
 
@@ -20,11 +39,39 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 
 
 class Station(wiring.Component):
-    """Serves the owner, and between its frames one requester at a time: ARP, a ping or a refusal.
+    """Serves the owner, and between its frames one other requester: ARP, a ping or a refusal.
 
-    It has no reset: every wait ends by itself, and a new owner clears the counts. `clear` stays
-    high until `cleared` shows that the core's side has started afresh. While that side is
-    `halted`, the board is as if just loaded.
+    It has no reset: every wait ends by itself, and a new owner clears the counts.
+
+    Members
+    -------
+    rx : In(RECEIVED)
+        The bytes from the PHY arrive here.
+    tx : Out(SENT)
+        The bytes for the PHY leave here.
+    owned : Out(1)
+        This is high while a host owns the board.
+    clear : Out(1)
+        This rises for a new owner, to reset the core's side, and stays high until `cleared`.
+    cleared : In(1)
+        This shows that the core's side has started afresh.
+    halted : In(1)
+        This shows that the core's side has had a reset of its own. The board is then as if just
+        loaded.
+    ring : Out(write port)
+        This writes command words into the ring's memory.
+    head : Out(unsigned)
+        The core's side may read the ring up to this position.
+    tail : In(unsigned)
+        The core's side has read the ring up to this position.
+    filled, sizes : In
+        These tell which slots of pixels are closed, and how long they are, as in `Packer`.
+    freed : Out(2)
+        This counts the slots that have been sent, modulo four.
+    slot_address : Out(unsigned)
+        This chooses a byte of the slots' memory.
+    slot_byte : In(8)
+        That byte is due here two clocks later.
     """
 
     def __init__(

@@ -60,17 +60,19 @@ class ArcTerm(wiring.Component):
     Members
     -------
     coefficients : In(write port)
-        With `core.formats.arc_fraction` fraction bits. For an `arc` core, by the distance between
-        two blocks: unsigned, *w* − 1 bits. For a `matrix`, at 16 × block out + block in: signed,
-        *w* bits. Write only while no view is inside.
+        This stores numbers with `core.formats.arc_fraction` fraction bits. An `arc` core's are
+        unsigned, of *w* − 1 bits, and addressed by the distance between two blocks. A `matrix`
+        core's are signed, of *w* bits, and lie at 16 × block out + block in. Write only while no
+        view is inside.
     boost : In(2)
-        Only for a `matrix`: the term is multiplied by 4 ** `boost`.
+        Only a `matrix` core has this. The term is multiplied by 4 ** `boost`.
     elements : In(range(max_elements + 1))
-        Values in each view. A block is a sixteenth of them, rounded up.
+        Each view has this many values. A block is a sixteenth of them, rounded up.
     i : In(stream)
-        The preweighted `value`, signed, *w* − 1 bits; and `last`.
+        Each preweighted view arrives here as a signed `value` of *w* − 1 bits, and `last` ends it.
     o : Out(stream)
-        The term, signed, with 8 fraction bits: what to take off the convolver's result.
+        Each block's term leaves here, signed and with 8 fraction bits. It is to be taken off the
+        convolver's result.
     """
 
     def __init__(self, core: Core) -> None:

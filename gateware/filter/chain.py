@@ -36,21 +36,23 @@ class Filter(wiring.Component):
     Members
     -------
     preweights, taper : In(write port)
-        By element: unsigned fractions of *w* − 1 bits. `arc` takes the taper's share off a value.
+        These store an unsigned fraction of *w* − 1 bits for each element. `arc` takes the taper's
+        share off a value.
     arc_coefficients, boost
-        The `coefficients` and `boost` of `ArcTerm`.
+        While this is high, the smooth term and the taper are taken off.
     elements : In(range(max_elements + 1))
-        Samples in each view, from 2.
+        Each view has this many samples, and at least 2.
     arc : In(1)
         Take off the smooth term and the taper.
     prefiltered : In(1)
-        Only preweight.
+        While this is high, the samples are only preweighted.
     i : In(stream)
-        `value`, signed, 16 bits; `gain`, an unsigned fraction of 15; and `last`, which ends a view.
+        Each sample arrives here as a signed `value` of 16 bits, with a `gain` that is an unsigned
+        fraction of 15. `last` ends a view.
     o : Out(stream)
-        `value`, signed, *w* − 1 bits; and `last`.
+        Each filtered view leaves here as a signed `value` of *w* − 1 bits, and `last` ends it.
     overflow : Out(1)
-        Pulses when a value saturates.
+        This pulses when a value saturates.
     """
 
     def __init__(self, core: Core) -> None:

@@ -73,12 +73,11 @@ class FoldedConvolver(wiring.Component):
     Members
     -------
     elements : In(range(max_elements + 1))
-        Values in each view, from 2. Change it only while no view is inside.
+        Each view has this many values, and at least 2. Change it only while no view is inside.
     i : In(stream)
-        `value`, signed, `word_bits` − 1 bits; and `last`, which must mark a view's last value.
+        Each view arrives here, as for `Convolver`. `last` must mark its last value.
     o : Out(stream)
-        `value`, the exact sum / 2 ** `core.binary_kernel.shift` with 8 fraction bits, rounded down,
-        signed, `word_bits` + 7 bits; and `last`. It equals `fanbeam.model.convolve`.
+        The results leave here in the format of `Convolver`, and equal `fanbeam.model.convolve`.
 
     Attributes
     ----------

@@ -41,11 +41,13 @@ class Preweighter(wiring.Component):
     Members
     -------
     preweights : In(write port)
-        By element: an unsigned fraction of *w* − 1 bits. Write only while no view is inside.
+        This stores an unsigned fraction of *w* − 1 bits for each element. Write only while no view
+        is inside.
     i : In(stream)
-        `value`, signed, 16 bits; `gain`, an unsigned fraction of 15; and `last`, which ends a view.
+        Each sample arrives here as a signed `value` of 16 bits, with a `gain` that is an unsigned
+        fraction of 15. `last` ends a view.
     o : Out(stream)
-        `value`, signed, *w* − 1 bits; and `last`.
+        Each weighted sample leaves here as a signed `value` of *w* − 1 bits, with its `last`.
     """
 
     def __init__(self, core: Core) -> None:

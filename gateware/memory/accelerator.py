@@ -40,12 +40,13 @@ class MemoryCore(wiring.Component):
     Members
     -------
     m_axi_*
-        An AXI4 master with 32 bits of address and one ID. Its bursts are incrementing, of whole
+        This AXI4 master has 32 bits of address and one ID. Its bursts are incrementing, of whole
         beats, and within aligned blocks of 16.
     s_axil_*
-        AXI4-Lite, with 16 bits of address and 32 of data: registers and tables.
+        This AXI4-Lite slave serves the registers and tables, with 16 bits of address and 32 of
+        data.
     irq : Out(1)
-        High from the end of a run, whether or not it failed, until `CLEAR` or `START`.
+        This is high from the end of a run, whether or not it failed, until `CLEAR` or `START`.
 
     Attributes
     ----------

@@ -21,7 +21,23 @@ _VIEWS_AHEAD = 8
 
 
 class FilterPass(ListPass):
-    """Filters each view once, into one of two buffers. `slice_done` frees the older buffer."""
+    """Filters each view once, into one of two buffers in memory.
+
+    Members
+    -------
+    start, list_runs, list, bad_list
+        These are as in `ListPass`, for the list of views.
+    sample_runs : Out(RUNS), samples : In(stream)
+        The pass asks a `Fetcher` for each view's samples, and receives them.
+    to_filter : Out(stream), from_filter : In(stream)
+        These go to the `Filter`, and come back from it.
+    filtered_runs : Out(RUNS), filtered : Out(stream of 16 bits)
+        These tell a `Storer` where to write each filtered view, and what.
+    slice_done : In(1)
+        A pulse frees the older buffer.
+    overflow : Out(1)
+        This pulses when a filtered value saturates as it is narrowed for memory.
+    """
 
     def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:
         super().__init__(

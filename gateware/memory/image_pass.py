@@ -18,7 +18,20 @@ from fanbeam.gateware.parts.streams import decoupled, moves, values
 class ImagePass(ListPass):
     """Fills each image with zeros while its first tile is worked on, then puts the rows in.
 
-    `run_stored` pulses for each of `image_runs` that is in memory, and `slice_done` for each image.
+    Members
+    -------
+    start, list_runs, list, bad_list
+        These are as in `ListPass`, for the list of rows.
+    pixels : In(stream)
+        The array's tiles arrive here as `value` and `last`.
+    image_runs : Out(RUNS), words : Out(stream of 32 bits)
+        These tell a `Storer` where to write, and what.
+    run_stored : In(1)
+        This pulses when one of those runs is in memory.
+    slice_done : Out(1)
+        This pulses when a whole image is in memory.
+    overflow : Out(1)
+        This pulses for each stored pixel that is marked as having overflowed.
     """
 
     def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:

@@ -19,9 +19,18 @@ def times(count: Value, words: int) -> Value:
 
 
 class ListPass(wiring.Component):
-    """Begins when `start` pulses, and reads its settings from the register file.
+    """Works through a list in memory, with its settings from the register file.
 
-    `bad_list` pulses for an entry that points outside its buffer, and that entry is not acted on.
+    Members
+    -------
+    start : In(1)
+        A pulse begins the pass.
+    list_runs : Out(RUNS)
+        The pass asks for its list here.
+    list : In(stream)
+        The list's words arrive here.
+    bad_list : Out(1)
+        This pulses for an entry that points outside its buffer. That entry is not acted on.
     """
 
     def __init__(

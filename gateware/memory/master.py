@@ -56,9 +56,18 @@ def write_channels(bus_bits: int) -> dict[str, wiring.Member]:
 
 
 class _Arbiter(wiring.Component):
-    """Takes its clients' `bursts` in turn, but none while `stop` is high.
+    """Takes its clients' bursts in turn, and puts them on one address channel.
 
-    `idle` says that every burst taken has been answered, and `error` pulses for a bad answer.
+    Members
+    -------
+    bursts : In(stream of burst_layout).array(clients)
+        Each client offers its bursts here.
+    stop : In(1)
+        While this is high, no further burst is taken.
+    idle : Out(1)
+        This is high only when the memory has answered every burst that was taken.
+    error : Out(1)
+        This pulses when the memory answers with an error.
     """
 
     def __init__(self, bus_bits: int, clients: int, ports: dict[str, wiring.Member]) -> None:
@@ -113,7 +122,21 @@ class _Arbiter(wiring.Component):
 
 
 class Reader(_Arbiter):
-    """A client asks only for what it has room for, so the data is never held up."""
+    """Reads for several clients. Each asks only for what it has room for, so data never waits.
+
+    Members
+    -------
+    arid, araddr, arlen, arsize, arburst, arlock, arcache, arprot, arqos, arvalid, arready
+        These are AXI4's read address channel.
+    rid, rdata, rresp, rlast, rvalid, rready
+        These are its read data channel.
+    bursts, stop, idle, error
+        These are as in `_Arbiter`.
+    beat : Out(bus_bits)
+        Each beat that was read shows here.
+    beat_for : Out(clients)
+        The bit of the client that asked for that beat pulses.
+    """
 
     def __init__(self, bus_bits: int, clients: int) -> None:
         beats = {"beat": Out(bus_bits), "beat_for": Out(clients)}
@@ -133,9 +156,22 @@ class Reader(_Arbiter):
 
 
 class Writer(_Arbiter):
-    """A client offers a burst only once it holds all of its `beats`, so none is left unfinished.
+    """Writes for several clients.
 
-    A client's bit of `done` pulses when a burst that `ends` has been answered.
+    A client offers a burst only once it holds all of its beats, so none is left unfinished.
+
+    Members
+    -------
+    awid, awaddr, awlen, awsize, awburst, awlock, awcache, awprot, awqos, awvalid, awready
+        These are AXI4's write address channel.
+    wdata, wstrb, wlast, wvalid, wready, bid, bresp, bvalid, bready
+        These are its write data and response channels.
+    bursts, stop, idle, error
+        These are as in `_Arbiter`.
+    beats : In(stream of beat_layout).array(clients)
+        Each client offers the beats of its bursts here.
+    done : Out(clients)
+        A client's bit pulses when the memory has answered a burst that `ends` a run.
     """
 
     def __init__(self, bus_bits: int, clients: int) -> None:

@@ -30,9 +30,20 @@ def offer_run(m: Module, runs: stream.Interface, address: Value, count: Value) -
 
 
 class Fetcher(wiring.Component):
-    """Gives the 16-bit words of each run, one a clock, with its last one marked.
+    """Reads runs of 16-bit words from memory, and gives one word each clock.
 
     It asks for up to `depth` beats ahead, across runs, which hides that many clocks of latency.
+
+    Members
+    -------
+    runs : In(RUNS)
+        The runs to read arrive here.
+    bursts : Out(stream of burst_layout)
+        The bursts that cover them go to the `Reader`.
+    beat : In(bus_bits), beat_valid : In(1)
+        The `Reader` returns each beat here.
+    o : Out(stream)
+        Each run leaves here as `word`, and `last` marks its final one.
     """
 
     def __init__(self, bus_bits: int, depth: int) -> None:
@@ -114,7 +125,19 @@ class Fetcher(wiring.Component):
 
 
 class Storer(wiring.Component):
-    """Writes the words of `i`, one a clock, to each run in turn, and no other byte."""
+    """Writes a word each clock to runs in memory, and changes no byte outside them.
+
+    Members
+    -------
+    runs : In(RUNS)
+        The runs to fill arrive here.
+    i : In(stream of word_bits)
+        The words that fill them arrive here, in the same order.
+    bursts : Out(stream of burst_layout)
+        Each burst goes to the `Writer` once all of its beats are queued.
+    beats : Out(stream of beat_layout)
+        The `Writer` takes those beats here.
+    """
 
     def __init__(self, bus_bits: int, word_bits: int) -> None:
         self._bus_bits = bus_bits

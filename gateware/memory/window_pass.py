@@ -22,7 +22,20 @@ _HEADER_WORDS = 64
 
 
 class WindowPass(ListPass):
-    """Feeds the array each tile and its windows. `view_stored` pulses for each filtered view."""
+    """Feeds the array each tile, and the window of each filtered view that the tile sees.
+
+    Members
+    -------
+    start, list_runs, list, bad_list
+        These are as in `ListPass`, for the list of tiles.
+    window_runs : Out(RUNS), windows : In(stream)
+        The pass asks a `Fetcher` for each window, and receives it.
+    view_stored : In(1)
+        This pulses when another filtered view is in memory. No window is asked for before its view
+        is there.
+    tile, headers, views : Out(stream)
+        These go to the members of `AccumulatorArray` with the same names.
+    """
 
     def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:
         super().__init__(

@@ -15,11 +15,20 @@ from fanbeam.gateware.parts.streams import StallingPipeline, moves
 #     ECP5, 16 × 24 bits                98 LUTs, 308 MHz        127 LUTs, 248 MHz
 #     iCE40, 256 × 32 bits             166 cells, 94 MHz        261 cells, 59 MHz
 class Queue(wiring.Component):
-    """First in, first out, a word each clock. `depth` is a power of two, and at least 8.
+    """Keeps words first in, first out, and moves one each clock.
 
-    `i` and `o` are ordinary streams. `room` is an early warning: for a writer that starts a word
-    only while it is high, and delivers it within `slack` clocks, `i.ready` never falls. With
-    `buffered`, no logic follows the memory in its own clock, which a block RAM at full speed needs.
+    `depth` is a power of two, and at least 8. With `buffered`, no logic follows the memory in its
+    own clock, which a block RAM at full speed needs.
+
+    Members
+    -------
+    i : In(stream)
+        Words arrive here.
+    room : Out(1)
+        This is an early warning. If a writer starts a word only while `room` is high, and delivers
+        it within `slack` clocks, then `i.ready` never falls.
+    o : Out(stream)
+        The oldest word is offered here.
     """
 
     def __init__(

@@ -32,6 +32,13 @@ class SkidBuffer(wiring.Component):
 
     If `guarded` it loads only real words, which keeps undefined contents of a memory off the
     outputs. That puts `i.valid` on the enable of every bit.
+
+    Members
+    -------
+    i : In(stream)
+        Words arrive here.
+    o : Out(stream)
+        The same words leave here, at least one clock later.
     """
 
     def __init__(self, shape: Shape | data.Layout | int, *, guarded: bool = True) -> None:

@@ -18,11 +18,31 @@ from fanbeam.gateware.scheduling.placer import PLACED
 class Filler(wiring.Component):
     """Drives the load bus. A view takes a clock for each value and number, and two more.
 
-    That is less than its packet takes to come in, so the filter never waits for a header.
-    After `idle`, every lane is cleared once it is `vacant`, since the views may have become
-    shorter, and a ray that misses the detector must read zero. The tables may be written only
-    while `idle`. For each unit, `claim` pulses with `ends_tile`, and later `loaded`. `free`
-    must be of the next unit within four clocks of `claim`.
+    That is less than its packet takes to come in, so the filter never waits for a header. When work
+    begins after a pause, every lane is cleared first, since the views may have become shorter, and
+    a ray that misses the detector must read zero.
+
+    Members
+    -------
+    reciprocal, detector_map : In(write port)
+        These load every lookup's tables. Write to them only while `idle` is high.
+    idle : In(1)
+        This is high while no tile is inside the core.
+    vacant : In(1)
+        This is high while no unit is held. The clearing waits for it.
+    free : In(1)
+        This is high if the next unit can be claimed. It must refer to the next unit within four
+        clocks of `claim`.
+    numbers : In(stream of PLACED)
+        Each view's header arrives here from the `Placer`.
+    views : In(stream)
+        Each filtered view arrives here as `value` and `last`.
+    load : Out(load_layout)
+        This bus carries all writes to the groups.
+    claim, ends_tile : Out(1)
+        `claim` pulses once for each unit, and `ends_tile` then says whether it is its tile's last.
+    loaded : Out(1)
+        This pulses when the unit holds all of its views.
     """
 
     def __init__(self, core: Core) -> None:

@@ -23,9 +23,21 @@ _QUEUED = 16
 
 
 class Placer(wiring.Component):
-    """Takes `view_count` headers for each corner. A header takes about 50 clocks.
+    """Turns headers that describe the whole image into numbers that describe one tile.
 
-    It describes the whole image, and the way to the corner is multiplied out a bit each clock.
+    It multiplies out the way to the tile's corner, a bit each clock, so a header takes about 50
+    clocks.
+
+    Members
+    -------
+    view_count : In(range(max_views + 1))
+        This many headers are taken for each corner.
+    corner : In(stream of CORNER)
+        Each tile's first row and strip arrive here, and are taken after its last header.
+    headers : In(stream of 16 bits)
+        The words of each view's header arrive here.
+    o : Out(stream of PLACED)
+        Each view's numbers leave here, with their addresses in the lane.
     """
 
     def __init__(self, core: Core) -> None:

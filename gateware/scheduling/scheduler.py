@@ -1,4 +1,28 @@
-"""Decides, for each span's time, which tiles move on and which units join or leave."""
+"""Decides, for each span's time, which tiles move on and which units join or leave.
+
+A raster walks round and round a tile's spans. A unit, which is one or two lanes, joins at some
+span, adds its views to every span for one sweep, and leaves when its first span comes round again.
+A free-running core lets a unit join as soon as it is loaded, so stalls on the link decide which
+views are added together. That does no harm while the sums are exact. But a core that rounds each
+sweep's sum, to save memory, would then give other pixels on every run. So here the tile's packet
+fixes the step at which each unit joins, and the raster waits for a unit that is due and not yet
+loaded. `job.Schedule` lists the same steps for the golden model.
+
+A tile is *building* until its last unit joins. That join waits for the tile's first span, and the
+tile is then *finishing* for one sweep, in which each span gets its last terms and is sent out. The
+image memory is a queue of spans, so every span that leaves makes room for one of the next tile. If
+tiles overlap, the next tile makes its first sweep in that room meanwhile, with the second raster.
+`side` says which of the two rasters holds the building tile.
+
+Nothing behind the scheduler can be stalled, so all waiting happens here, for a whole span's time at
+once. A span is sent out only against a credit, which stands for its room in the output queue. A new
+span is begun only if the image memory has room for it.
+
+A span lasts 32 clocks, so there is no hurry. Each decision is spread over several registers, at
+fixed times before the span begins, which keeps the logic between them shallow. The offered spans
+are sampled at `_LOOK`, the conditions at `_WEIGH` and the choices at `_DECIDE`. At `_COMMIT` the
+choices become pulses, which change the counters and the outputs together.
+"""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
@@ -36,11 +60,30 @@ def order_layout(core: Core) -> data.StructLayout:
 
 
 class Scheduler(wiring.Component):
-    """Follows `job.Schedule`: the raster waits for a unit that is due and not yet loaded.
+    """Makes the joins that `job.Schedule` lists, and tells the image memory what to do.
 
-    A tile is *building* until its last unit joins, and then *finishing* for one sweep, in which it
-    leaves the memory. Meanwhile the next tile may build in the room that this makes. `building`,
-    `finishing` and `order` change at time 0, and the events come in the clock before.
+    `building`, `finishing` and `order` change at time 0, and the events come in the clock before.
+
+    Members
+    -------
+    view_count : In(range(max_views + 1))
+        Each tile has this many views.
+    walks : In(walk_signature).array(1 or 2)
+        Each raster offers its tile's spans and schedule here. There are two if tiles overlap.
+    loaded : In(1)
+        This pulses when another unit is ready to join.
+    may_join : In(1)
+        While this is low, the next unit's group still works for the finishing tile.
+    span_left : In(1)
+        This pulses when a span has left the output queue, which returns one credit.
+    tick : Out(1)
+        This is high in the last clock of each span.
+    building, finishing : Out(place_layout)
+        These hold the row and strip of each tile's present span.
+    order : Out(order_layout)
+        This says what the image memory does during the span.
+    join, leave : Out(EVENT)
+        These pulse when the next unit begins its sweep, and when the next one ends it.
     """
 
     def __init__(self, core: Core) -> None:

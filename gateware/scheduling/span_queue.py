@@ -19,10 +19,23 @@ _ADDING_STEPS = 4
 
 
 class SpanQueue(wiring.Component):
-    """`order` holds from time 0, the clock after `tick`; its first `sums` come at `sum_time`.
+    """Adds the lanes' sums to the oldest span in memory, and stores it again or sends it out.
 
-    They are the building tile's and, if tiles overlap, the finishing one's. A pixel that leaves
-    the memory's range becomes the most negative number, stays so, and pulses `overflow`.
+    A pixel that leaves the memory's range becomes the most negative number, and stays so.
+
+    Members
+    -------
+    tick : In(1)
+        This is high in the clock before a span's time 0.
+    order : In(order_layout)
+        This says what happens during the span, and holds from time 0.
+    sums : In(signed).array(1 or 2)
+        The building tile's sums come first, then the finishing tile's if tiles overlap. A span's
+        first sums are due at `sum_time`.
+    pixel, pixel_valid, pixel_last : Out
+        A finished tile leaves here, with its last pixel marked. It cannot be stalled.
+    overflow : Out(1)
+        This pulses for each pixel that has left the range.
     """
 
     def __init__(self, core: Core) -> None:

@@ -26,7 +26,21 @@ def walk_signature(core: Core) -> wiring.Signature:
 
 
 class _TileRaster(wiring.Component):
-    """Takes a packet while it holds none, passes over its `skip` spans, and offers the rest."""
+    """Holds one tile: its `Raster`, and the schedule with which its packet begins.
+
+    Members
+    -------
+    packet : In(stream)
+        A tile's packet is taken here, but only while no tile is held.
+    walk : Out(walk_signature)
+        The spans are offered here, once the schedule's `skip` have been passed over.
+    corner : Out(stream of CORNER)
+        The tile's first row and strip are offered here once.
+    running : Out(1)
+        This is high from the packet's end until `walk.finish`.
+    empty : Out(1)
+        This pulses if the tile's outline holds no span.
+    """
 
     def __init__(self, core: Core) -> None:
         self._core = core
@@ -88,7 +102,18 @@ class _TileRaster(wiring.Component):
 class Tiles(wiring.Component):
     """Deals the tile packets to two rasters in turn if tiles overlap, and else all to one.
 
-    `corner` tells where each tile lies, in the same order. `idle` says that none is inside.
+    Members
+    -------
+    packet : In(stream)
+        Each tile's packet arrives here as `word` and `last`.
+    walks : Out(walk_signature).array(1 or 2)
+        Each raster offers its tile's spans and schedule here.
+    corner : Out(stream of CORNER)
+        Each tile's first row and strip leave here, in the order of the packets.
+    idle : Out(1)
+        This is high while no raster holds a tile.
+    empty : Out(1)
+        This pulses if a tile's outline holds no span.
     """
 
     def __init__(self, core: Core) -> None:

@@ -17,11 +17,27 @@ def units_of_groups(core: Core) -> list[slice]:
 
 
 class Units(wiring.Component):
-    """Each unit in its turn is claimed, joins, leaves, and is freed once it has drained.
+    """Tracks each unit as it is claimed, joins the raster, leaves it, and is released.
 
-    `active` follows an event by a clock, and so does `finishing`, which marks the groups whose tile
-    has had its last join. The other outputs follow by three. `free` says that the next unit can be
-    claimed, `vacant` that all can, and `may_join` that the next one's group is not finishing.
+    Units take each of those four steps in the same order, so an event need not name its unit.
+    `active` and `finishing` follow an event by one clock, and the other outputs by three.
+
+    Members
+    -------
+    claim : In(EVENT)
+        The next unit is being loaded with its views.
+    join, leave : In(EVENT)
+        The next unit begins its sweep, or ends it.
+    release : In(EVENT)
+        The next unit's pipeline has drained, so it may be loaded again.
+    active : Out(units)
+        A unit's bit is high from its join until it leaves.
+    finishing : Out(groups)
+        A group's bit is high while it works for a tile that has had its last join.
+    free, vacant : Out(1)
+        `free` says that the next unit can be claimed, and `vacant` that all can.
+    may_join : Out(1)
+        This says that the next unit to join is not in a finishing group.
     """
 
     def __init__(self, core: Core) -> None:

@@ -38,10 +38,22 @@ def _ring(
 
 
 class Inbox(wiring.Component):
-    """Holds a frame's bytes back until its check is known. Gives one byte in four clocks.
+    """Holds a frame's bytes back until its check is known.
 
-    `commit` releases all but the check, and `discard`, at least a clock later, forgets whatever
-    is not released. The writer must respect `full`, which lags by two clocks.
+    Members
+    -------
+    i : In(stream of 8 bits, always ready)
+        A frame's payload and check arrive here.
+    commit : In(1)
+        A pulse releases all that has arrived, but for the check.
+    discard : In(1)
+        A pulse forgets whatever is not released. It must come at least a clock after `commit`.
+    full : Out(1)
+        The writer must stop while this is high. It lags by two clocks.
+    o : Out(stream of 8 bits)
+        The released bytes leave here, one in four clocks.
+    consumed : Out(range(2 * size))
+        The bytes up to this position have left.
     """
 
     def __init__(self, size: int) -> None:
@@ -67,9 +79,20 @@ class Inbox(wiring.Component):
 
 
 class Outbox(wiring.Component):
-    """Keeps bytes until they are acknowledged. Takes one byte in two clocks.
+    """Keeps bytes until the host has acknowledged them, so that they can be sent again.
 
-    `rewind` returns `position` to the acknowledged block; `o` is right again three clocks later.
+    Members
+    -------
+    i : In(stream of 8 bits)
+        Bytes arrive here, at most one in two clocks. They wait while the ring is full.
+    acknowledged : In(8)
+        The host has all bytes before this block.
+    rewind : In(1)
+        A pulse returns `position` to that block. `o` is right again three clocks later.
+    o : Out(stream of 8 bits)
+        The bytes to send leave here.
+    position : Out(range(2 * size))
+        This is the position of the next byte to leave.
     """
 
     def __init__(self, size: int) -> None:

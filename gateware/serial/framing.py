@@ -14,10 +14,18 @@ _CRC = CRC32_ETHERNET(data_width=1)
 
 
 class FrameDecoder(wiring.Component):
-    """Takes at most one byte in 12 clocks.
+    """Finds the frames in a stream of bytes, undoes their escapes, and checks their CRC.
 
-    `o` gives every byte of a frame, the check included. `end` is high for one clock at each flag,
-    and `intact` then says whether the check was right.
+    Members
+    -------
+    i : In(stream of 8 bits, always ready)
+        The line's bytes arrive here, at most one in 12 clocks.
+    o : Out(stream of 8 bits, always ready)
+        Every byte of a frame leaves here, the check included.
+    end : Out(1)
+        This is high for one clock at each flag.
+    intact : Out(1)
+        While `end` is high, this says whether the frame's check was right.
     """
 
     def __init__(self) -> None:
@@ -63,7 +71,12 @@ class FrameDecoder(wiring.Component):
 class FrameEncoder(wiring.Component):
     """Opens a frame when `i` has a byte, and closes it when `i` is ready and has none.
 
-    At least 10 clocks pass between two clocks in which `i` is ready.
+    Members
+    -------
+    i : In(stream of 8 bits)
+        A frame's contents arrive here. At least 10 clocks pass between two in which it is ready.
+    o : Out(stream of 8 bits)
+        The frame leaves here with its flags, escapes and check.
     """
 
     def __init__(self) -> None:

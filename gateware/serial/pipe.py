@@ -1,4 +1,21 @@
-"""A reliable stream of bytes each way, over a transport that may lose and corrupt them."""
+"""A reliable stream of bytes each way, over a transport that may lose and corrupt them.
+
+A serial line has no handshake wires here, so the board cannot make the host pause, and a damaged
+frame is dropped whole. The pipe repairs both with one ring for each direction. It has no timer: it
+only reports its counts, and the host decides what to send again. docs/link.md gives the frames.
+
+A request's payload goes into the inbox as it arrives, and is released only if the frame proves
+intact, has the expected sequence number and fits. Every reply states the sequence number that is
+expected next, and echoes the latest request's ticket. From those two the host learns that a frame
+was lost, and sends again from there. Every reply also states how far the inbox has been consumed,
+and the host never sends more than the ring holds beyond that. The pipe replies by itself whenever
+another full payload has been consumed, so a host that waits for room need not ask.
+
+Bytes for the host stay in the outbox until a request acknowledges them. Each reply states the
+position of its payload, so the host sees any gap, and its REWIND makes the outbox start again at
+the acknowledged block. If the host stops acknowledging, the outbox fills and stalls the core, so no
+pixel is lost.
+"""
 
 from amaranth import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
@@ -15,10 +32,23 @@ CLEAR_CLOCKS = 256
 
 
 class Pipe(wiring.Component):
-    """`rx` and `tx` face the transport, which brings at most one byte in 12 clocks.
+    """Takes the host's requests and sends the replies, with a ring of `ring_bytes` each way.
 
-    `clear` is high for `CLEAR_CLOCKS` after reset and after the host's RESET, and must reset
-    whatever uses `o` and `i`. `linked` rises with the first RESET.
+    Members
+    -------
+    rx : In(stream of 8 bits, always ready)
+        The transport's bytes arrive here, at most one in 12 clocks.
+    tx : Out(stream of 8 bits)
+        The bytes for the transport leave here.
+    o : Out(stream of 8 bits)
+        The host's bytes leave here, each once and in order.
+    i : In(stream of 8 bits)
+        The bytes for the host arrive here.
+    clear : Out(1)
+        This is high for `CLEAR_CLOCKS` after a reset and after the host's RESET. It must reset
+        whatever uses `o` and `i`.
+    linked : Out(1)
+        This rises with the host's first RESET.
     """
 
     def __init__(self, ring_bytes: int) -> None:

@@ -15,7 +15,15 @@ ERROR_LED, BUSY_LED, LINKED_LED = range(3)
 
 
 class SerialCore(wiring.Component):
-    """`leds` show that the core has flagged an error, that it is busy, and that a host came."""
+    """Puts a core behind a serial port, with the link's pipe and commands between them.
+
+    Members
+    -------
+    rx : In(1), tx : Out(1)
+        These are the serial pins, from the host and to it.
+    leds : Out(3)
+        The bits show that the core has flagged an error, that it is busy, and that a host came.
+    """
 
     def __init__(
         self, core: wiring.Component, *, clocks_per_bit: Fraction, ring_bytes: int

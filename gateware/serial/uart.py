@@ -36,7 +36,15 @@ def _ticks(m: Module, clocks_per_bit: Fraction, running: Value | int) -> Value:
 
 
 class UartReceiver(wiring.Component):
-    """Gives each byte for one clock, in its stop bit. A badly framed byte is dropped."""
+    """Samples a serial line in the middle of each bit. A badly framed byte is dropped.
+
+    Members
+    -------
+    pin : In(1)
+        This is the line. It need not be synchronous to the clock.
+    o : Out(stream of 8 bits, always ready)
+        Each byte shows here for one clock, during its stop bit.
+    """
 
     def __init__(self, clocks_per_bit: Fraction) -> None:
         self._clocks_per_bit = clocks_per_bit
@@ -64,7 +72,15 @@ class UartReceiver(wiring.Component):
 
 
 class UartTransmitter(wiring.Component):
-    """Sends bytes back to back."""
+    """Sends bytes back to back.
+
+    Members
+    -------
+    i : In(stream of 8 bits)
+        The bytes to send arrive here.
+    pin : Out(1)
+        This is the line, which rests high.
+    """
 
     def __init__(self, clocks_per_bit: Fraction) -> None:
         self._clocks_per_bit = clocks_per_bit
