@@ -21,6 +21,9 @@ from fanbeam.model.spots import pixels_at
 from fanbeam.planning.planner import plan_scan
 from fanbeam.reconstruction.engines.spot_check import spots
 
+FASTEST = "ecpix5-85f"
+ETHERNET = (FASTEST, "colorlight-i9", "colorlight-5a-75b")
+EMULATED_SLICES, HOST_SLICES = 2, 200
 _MOST_UPDATES_IN_THE_MODEL = 10**9
 
 
@@ -38,7 +41,7 @@ def emulated(board: str, *options: str) -> Iterator[str]:
 
 
 @cache
-def model_images(work: Work, slices: int, board: str, filter_on: str | None) -> Floats:
+def model_images(work: Work, slices: int, board: str | None, filter_on: str | None) -> Floats:
     return work.reconstruct(work.stack(slices), core=board, filter_on=filter_on).image
 
 
@@ -76,3 +79,9 @@ def host_run(work: Work, slices: int, board: str, filter_on: str | None = None) 
             options = ["--engine", "board", "--port", port]
             options += ["--filter-on", filter_on] if filter_on else []
             return timed_command(work, slices, folder, *options, tries=3)
+
+
+def file_to_image(work: Work, board: str, filter_on: str | None = None) -> float:
+    """The seconds for each slice of a stack: through the pins or on the host, whichever is more."""
+    on_host = host_run(work, HOST_SLICES, board, filter_on).seconds / HOST_SLICES
+    return max(on_host, board_seconds(work, EMULATED_SLICES, board, filter_on=filter_on))

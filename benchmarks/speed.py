@@ -8,7 +8,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,10 +16,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from comparison import comparison, fastest_rival, sizes
 from exports import memory, plain
-from links import board_seconds, host_run, model_images
+from links import (
+    EMULATED_SLICES,
+    ETHERNET,
+    FASTEST,
+    HOST_SLICES,
+    board_seconds,
+    file_to_image,
+    host_run,
+    model_images,
+)
 from outside_scans import named_folder
-from workloads import FANBEAM, Timed, Work, head, htc, table, timed_command
+from workloads import FANBEAM, Timed, Work, head, htc, pace, table, timed_command
 
 import fanbeam
 from fanbeam import model
@@ -33,10 +42,7 @@ from fanbeam.host.session import run_job
 from fanbeam.planning.planner import plan_scan
 from fanbeam.sim import Simulator
 
-FASTEST = "ecpix5-85f"
-ETHERNET = (FASTEST, "colorlight-i9", "colorlight-5a-75b")
 BOARDS = (*ETHERNET, "ulx3s-85f", "ulx3s-25f", "icebreaker")
-EMULATED_SLICES, HOST_SLICES = 2, 200
 
 
 @cache
@@ -69,31 +75,6 @@ def build_report(name: str, builds: Path) -> dict[str, Any]:
     return report()
 
 
-@cache
-def astra_seconds(work: Work, kind: str) -> float:
-    """The least CPU time of three backprojections."""
-    import astra
-
-    scan, pixel, (views, elements) = work.scan, work.grid.pixel_size, work.sinogram.shape
-    assert scan.detector_pitch and scan.source_to_center and scan.source_to_detector
-    rays = astra.create_proj_geom(
-        "fanflat", scan.detector_pitch / pixel, elements, np.radians(scan.view_angles(views)),
-        scan.source_to_center / pixel, (scan.source_to_detector - scan.source_to_center) / pixel,
-    )  # fmt: skip
-    volume = astra.create_vol_geom(work.grid.size, work.grid.size)
-    projector, times = astra.create_projector(kind, rays, volume), []
-    for _ in range(3):
-        start = time.process_time()
-        astra.create_backprojection(work.sinogram.astype(np.float32), projector)
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def pace(work: Work, seconds: float) -> str:
-    """Two columns: the time for each slice, and the GUPS."""
-    return f"{seconds * 1000:.1f} ms | {work.updates / seconds / 1e9:.3g}"
-
-
 def builds(work: Work, folder: Path) -> None:
     def row(name: str) -> str:
         r = build_report(name, folder)
@@ -108,24 +89,19 @@ def builds(work: Work, folder: Path) -> None:
 
 
 def boards(work: Work, folder: Path) -> None:
-    def both_ends(name: str, filter_on: str | None) -> tuple[float, float]:
-        """The seconds for each slice through the pins, and on the host."""
-        host = host_run(work, HOST_SLICES, name, filter_on).seconds / HOST_SLICES
-        return board_seconds(work, EMULATED_SLICES, name, filter_on=filter_on), host
-
     def filtered_on_host(name: str) -> str:
-        ends = both_ends(name, "host")
-        return f"`{name}` | {ends[0] * 1000:.1f} ms | {pace(work, max(ends))}"
+        alone = board_seconds(work, EMULATED_SLICES, name, filter_on="host")
+        return f"`{name}` | {alone * 1000:.1f} ms | {pace(work, file_to_image(work, name, 'host'))}"
 
     def row(name: str) -> str:
         board, core = load_board(name), load_core(name)
         job, outcome, cycles = simulated(work, core)
         alone = cycles / float(board.pll.mhz) / 1e6
         if name in ETHERNET:
-            whole = max(both_ends(name, None))
+            whole = file_to_image(work, name)
         else:
             whole = max(alone, *wire_time(job, outcome.pixels, board.baud, board.ring))
-        ratio = astra_seconds(work, "line_fanflat") / whole
+        ratio = fastest_rival(work) / whole
         return (
             f"`{name}` | {core.lanes} | {float(board.pll.mhz):g} | {cycles} | "
             f"{work.updates / cycles:.2f} | {work.updates / alone / 1e9:.3g} | "
@@ -134,13 +110,10 @@ def boards(work: Work, folder: Path) -> None:
 
     table(
         "Board | Lanes | Clock, MHz | Cycles | Updates per clock | Core's GUPS | "
-        "File to image | GUPS | Times ASTRA's speed",
+        "File to image | GUPS | Times the fastest rival's speed",
         map(row, BOARDS),
     )
     table("`--filter-on host` | Board | File to image | GUPS", map(filtered_on_host, ETHERNET))
-    kinds = ("line_fanflat", "strip_fanflat")
-    rows = (f"`{kind}` | {pace(work, astra_seconds(work, kind))}" for kind in kinds)
-    table("ASTRA on one CPU core, no filter | Time | GUPS", rows)
 
 
 def link(work: Work, folder: Path) -> None:
@@ -266,8 +239,10 @@ def jobs(work: Work, folder: Path) -> None:
 
 SECTIONS: dict[str, Callable[[Work, Path], None]] = {
     section.__name__: section
-    for section in (builds, boards, link, host, wide, growth, memory, plain, engines, jobs)
-}
+    for section in (
+        builds, comparison, sizes, boards, link, host, wide, growth, memory, plain, engines, jobs,
+    )
+}  # fmt: skip
 
 
 def main() -> None:

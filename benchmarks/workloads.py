@@ -69,6 +69,7 @@ def head(elements: int, views: int, size: int, center: tuple[float, float] = (0,
 
 class Timed(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: float
     report: dict[str, Any]
 
@@ -102,17 +103,23 @@ def _timed(command: list[str], folder: Path) -> Timed:
     result = subprocess.run([*stopwatch, *command], cwd=folder, capture_output=True, text=True)
     if result.returncode:
         sys.exit(result.stderr)
-    seconds, kilobytes = map(float, result.stdout.splitlines()[-1].split())
-    return Timed(seconds, kilobytes / 1024, json.loads((folder / "report.json").read_text()))
+    seconds, cpu_seconds, kilobytes = map(float, result.stdout.splitlines()[-1].split())
+    report = json.loads((folder / "report.json").read_text())
+    return Timed(seconds, cpu_seconds, kilobytes / 1024, report)
 
 
 _STOPWATCH = """
 import os, subprocess, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 sys.exit(bool(status))
 """
+
+
+def pace(work: Work, seconds: float) -> str:
+    """Two columns: the time for each slice, and the GUPS."""
+    return f"{seconds * 1000:.1f} ms | {work.updates / seconds / 1e9:.3g}"
 
 
 def table(header: str, rows: Iterable[str]) -> None:

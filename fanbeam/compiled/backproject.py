@@ -1,4 +1,4 @@
-"""The twin of `fanbeam.model.backproject`: the sums of one span after another.
+"""The twin of `fanbeam.model.backproject`: a few spans at a time, through every view.
 
 A lane steps through a span with adders, which no compiler can vectorise. So the same index and
 weight are written here as formulas in the pixel's number. Every value is cut to 32 bits before it
@@ -8,7 +8,7 @@ is shifted, and every shift is a constant, since Numba would otherwise compute i
 from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, int32, int64, types
+from numba import int32, int64, types
 from numpy import int32 as narrow
 
 from fanbeam.common.arrays import Ints
@@ -32,10 +32,15 @@ from fanbeam.core.formats import (
     WEIGHT_FRACTION,
 )
 from fanbeam.core.job import Setup, Tile
+from fanbeam.model.backproject import overflow_mark
+from fanbeam.model.integers import saturated
 from fanbeam.model.lookup import Narrow
 
-_VIEWS_AT_ONCE = 50
-"""Even, and few enough for the processor's first cache."""
+_SPANS_AT_ONCE = 512
+"""Enough to repay fetching each view, and few enough for the processor's second cache."""
+_SPANS_READ_AT_ONCE = 16
+"""Few enough for its first cache."""
+_TERMS_IN_32_BITS = 256
 _DROPPED = STEP_FRACTION - INDEX_FRACTION
 """Bits of a step that are not added to the index."""
 _TERM_SHIFT = WIDEST_WORD - WEIGHT_FRACTION - TERM_FRACTION
@@ -66,42 +71,49 @@ class _Widths(NamedTuple):
     fraction: int
     pixel: int
     views_per_weight: int
-    is_scheduled: int
     sum_shift: int
     spans: int
     """In the tile."""
 
 
 @inlined
-def _place(
-    indices: Narrow, first: int, count: int, widths: _Widths, carries: Narrow, places: Narrow
+def _interpolate(
+    lane: Ints, parabolas: Narrow, widths: _Widths, carries: Narrow, values: Narrow
 ) -> None:
-    """Fills `places`, as [address or fraction, view, pixel], for `count` views from `first`."""
-    index_mask = narrow((1 << widths.element + INDEX_FRACTION) - 1)
+    """Adds one view to `values`. A word of the `lane` and its rise are read as one number."""
+    address_mask = narrow((1 << widths.element) - 1)
     fraction_mask = narrow((1 << widths.fraction) - 1 << INDEX_FRACTION - widths.fraction)
-    for slot in range(count):
-        view = first + slot
-        start, step, curve = indices[0, view], indices[1, view], indices[2, view]
-        row, lane = curve & (2 << _DROPPED) - 1, narrow(view * ((1 << widths.element) + 1))
-        if signed(step + SPAN * curve, STEP_BITS) != step + SPAN * curve:
-            # The step wraps on the way, as it does in no real scan.
-            row = len(carries) - 1
-            for pixel in range(1, SPAN):
-                wrapped = signed(step + (pixel - 1) * curve, STEP_BITS)
-                carries[row, pixel] = carries[row, pixel - 1] + (wrapped >> _DROPPED)
-            step = curve = narrow(0)
-        step, curve = narrow(step >> _DROPPED), narrow(curve >> _DROPPED)
-        for pixel in range(SPAN):
-            index = start + _PIXEL[pixel] * step + _TRIANGLE[pixel] * curve + carries[row, pixel]
-            places[0, slot, pixel] = narrow(narrow(index & index_mask) >> INDEX_FRACTION) + lane
-            places[1, slot, pixel] = index & fraction_mask
-
-
-@inlined
-def _interpolated(neighbours: int, fraction: int) -> int:
-    left, right = narrow(neighbours), narrow(neighbours >> 32)
-    rise = narrow(narrow(right - left) * fraction + (1 << INDEX_FRACTION >> 1))
-    return narrow(left + (rise >> INDEX_FRACTION))
+    shape = _SPANS_READ_AT_ONCE, SPAN
+    addresses, fractions = np.empty(shape, np.uint32), np.empty(shape, np.int32)
+    read = np.empty(shape, np.int64)
+    halves = read.view(np.int32)
+    for first in range(0, len(values), _SPANS_READ_AT_ONCE):
+        count = min(_SPANS_READ_AT_ONCE, len(values) - first)
+        for slot in range(count):
+            span = first + slot
+            start, step, curve = parabolas[0, span], parabolas[1, span], parabolas[2, span]
+            row = curve & (2 << _DROPPED) - 1
+            if signed(step + SPAN * curve, STEP_BITS) != step + SPAN * curve:
+                # The step wraps on the way, as it does in no real scan.
+                row = len(carries) - 1
+                for pixel in range(1, SPAN):
+                    wrapped = signed(step + (pixel - 1) * curve, STEP_BITS)
+                    carries[row, pixel] = carries[row, pixel - 1] + (wrapped >> _DROPPED)
+                step = curve = narrow(0)
+            step, curve = narrow(step >> _DROPPED), narrow(curve >> _DROPPED)
+            for pixel in range(SPAN):
+                index = start + _PIXEL[pixel] * step + _TRIANGLE[pixel] * curve
+                index = narrow(index + carries[row, pixel])
+                addresses[slot, pixel] = index >> INDEX_FRACTION & address_mask
+                fractions[slot, pixel] = index & fraction_mask
+        for slot in range(count):
+            for pixel in range(SPAN):
+                read[slot, pixel] = lane[addresses[slot, pixel]]
+        for slot in range(count):
+            for pixel in range(SPAN):
+                rise = halves[slot, 2 * pixel + 1] * fractions[slot, pixel]
+                rise = narrow(rise + (1 << INDEX_FRACTION >> 1)) >> INDEX_FRACTION
+                values[first + slot, pixel] += halves[slot, 2 * pixel] + rise
 
 
 @inlined
@@ -112,98 +124,84 @@ def _term(value: int, weight: int) -> int:
 
 
 @inlined
-def _weigh(
-    read: Ints,
-    places: Narrow,
-    weights: Narrow,
-    first: int,
-    count: int,
-    widths: _Widths,
-    sums: Narrow,
-) -> None:
-    """Fills `sums` with what `count` views from `first` add to each pixel."""
-    mask = narrow((1 << widths.word - WEIGHT_FRACTION) - 1 << WIDEST_WORD - widths.word)
-    sums[:] = 0
-    for slot in range(0, count, widths.views_per_weight):
-        view = first + slot
-        start, step, bend = weights[0, view], weights[1, view], weights[2, view]
+def _weigh(values: Narrow, lines: Narrow, word: int, terms: Narrow) -> None:
+    """Adds the weighted `values` to `terms`, and clears them. Both are [span, pixel]."""
+    mask = narrow((1 << word - WEIGHT_FRACTION) - 1 << WIDEST_WORD - word)
+    for span in range(len(terms)):
+        start, step, bend = lines[0, span], lines[1, span], lines[2, span]
         for pixel in range(SPAN):
-            value = _interpolated(read[slot, pixel], places[1, slot, pixel])
-            if widths.views_per_weight == 2:
-                other = _interpolated(read[slot + 1, pixel], places[1, slot + 1, pixel])
-                value = narrow(value + other)
             weight = narrow(start + _PIXEL[pixel] * step + _PAST_MIDDLE[pixel] * bend)
-            sums[pixel] += _term(value, narrow(weight >> WEIGHT_FRACTION & mask))
+            weight = narrow(weight >> WEIGHT_FRACTION & mask)
+            terms[span, pixel] += _term(values[span, pixel], weight)
+            values[span, pixel] = 0
+
+
+@inlined
+def _end_sweep(span: int, terms: Narrow, sums: Ints, widths: _Widths) -> None:
+    """`sums` is [the sweep's earlier terms or the image memory or its overflows, span, pixel]."""
+    limit, shift = 1 << widths.pixel - 1, widths.sum_shift
+    for pixel in range(SPAN):
+        sweep = sums[0, span, pixel] + terms[span, pixel]
+        total = sums[1, span, pixel] + (sweep + (1 << shift >> 1) >> shift)
+        terms[span, pixel], sums[0, span, pixel], sums[1, span, pixel] = 0, 0, total
+        sums[2, span, pixel] |= abs(total) >= limit
 
 
 @compiled(
-    boolean(
-        types.Array(int64, 1, "A", readonly=True, aligned=False), reading(int32, 3), reading(int32),
-        reading(int32, 2), reading(int64, 2), reading(int64),
-        types.NamedUniTuple(int64, len(_Widths._fields), _Widths), int32[:, ::1],
+    types.void(
+        reading(int64, 2), reading(int32, 3), reading(int32), reading(int32, 2), reading(int32, 2),
+        int64[::1], reading(int64), types.NamedUniTuple(int64, len(_Widths._fields), _Widths),
+        int64[:, :, ::1],
     )
 )  # fmt: skip
 def _sum_spans(
-    neighbours: Ints,
+    lanes: Ints,
     coordinates: Narrow,
     offsets: Narrow,
     tables: Narrow,
-    spans: Ints,
+    knots: Narrow,
+    visits: Ints,
     joins: Ints,
     widths: _Widths,
-    pixels: Narrow,
-) -> bool:
-    """Each of `spans` is its row, its strip, its raster's first step, and its place in `pixels`."""
-    views, limit, any_overflowed = len(offsets), 1 << widths.pixel - 1, False
-    scratch, carries = np.empty((2, views), np.int32), _CARRIES.copy()
-    indices, weights = np.empty((KNOTS, views), np.int32), np.empty((KNOTS, views), np.int32)
-    places = np.empty((2, _VIEWS_AT_ONCE, SPAN), np.int32)
-    read = np.empty((_VIEWS_AT_ONCE, SPAN), np.int64)
-    addresses, each_read = places.reshape(-1), read.reshape(-1)
-    sums, overflowed = np.empty(SPAN, np.int32), np.empty(SPAN, np.bool_)
-    sweep, total = np.empty(SPAN, np.int64), np.empty(SPAN, np.int64)
-    for span in range(len(spans)):
-        look_up_knots(
-            coordinates, spans[span, 0], spans[span, 1], tables, widths.word, widths.table,
-            widths.knot, scratch, indices, weights,
-        )  # fmt: skip
-        index_parabolas(indices, offsets)
-        weight_lines(weights, widths.word, widths.views_per_weight == 2)
-        total[:], overflowed[:] = 0, False
-        joined, step = 0, spans[span, 2]
-        while joined < len(joins):
-            begin = joined * widths.views_per_weight
-            while joined < len(joins) and joins[joined] <= step:
-                joined += 1
-            end, step, sweep[:] = joined * widths.views_per_weight, step + widths.spans, 0
-            for first in range(begin, end, _VIEWS_AT_ONCE):
-                count = min(_VIEWS_AT_ONCE, end - first)
-                _place(indices, first, count, widths, carries, places)
-                for place in range(count * SPAN):
-                    each_read[place] = neighbours[np.uint32(addresses[place])]
-                _weigh(read, places, weights, first, count, widths, sums)
+    sums: Ints,
+) -> None:
+    """`visits` is the step at which the raster first comes to each span."""
+    count, share, carries = len(visits), widths.views_per_weight, _CARRIES.copy()
+    scratch, indices = np.empty(KNOTS * count, np.int32), np.empty(KNOTS * count, np.int32)
+    weights = np.empty((share, KNOTS * count), np.int32)
+    parabolas, lines = indices.reshape(KNOTS, count), weights.reshape(share, KNOTS, count)
+    values, terms = np.zeros((count, SPAN), np.int32), np.zeros((count, SPAN), np.int32)
+    for unit in range(len(joins)):
+        for span in range(count):
+            while visits[span] < joins[unit]:
+                _end_sweep(span, terms, sums, widths)
+                visits[span] += widths.spans
+        for member in range(share):
+            view = share * unit + member
+            look_up_knots(
+                coordinates[view], knots, tables, widths.word, widths.table, widths.knot, scratch,
+                indices, weights[member],
+            )  # fmt: skip
+            index_parabolas(parabolas, offsets[view])
+            _interpolate(lanes[view], parabolas, widths, carries, values)
+        weight_lines(lines[0], lines[-1], widths.word)
+        _weigh(values, lines[0], widths.word, terms)
+        if (unit + 1) % _TERMS_IN_32_BITS == 0:
+            for span in range(count):
                 for pixel in range(SPAN):
-                    sweep[pixel] += sums[pixel]
-            for pixel in range(SPAN):
-                total[pixel] += sweep[pixel] + (1 << widths.sum_shift >> 1) >> widths.sum_shift
-                overflowed[pixel] |= total[pixel] >= limit
-                overflowed[pixel] |= total[pixel] < widths.is_scheduled - limit
-        for pixel in range(SPAN):
-            any_overflowed |= overflowed[pixel]
-            is_marked = overflowed[pixel] and widths.is_scheduled
-            held = -limit if is_marked else min(max(total[pixel], -limit), limit - 1)
-            pixels[spans[span, 3], pixel] = held
-    return any_overflowed
+                    sums[0, span, pixel] += terms[span, pixel]
+                    terms[span, pixel] = 0
+    for span in range(count):
+        _end_sweep(span, terms, sums, widths)
 
 
 def span_pixels(
     core: Core, setup: Setup, coordinates: Ints, lanes: Narrow, tile: Tile, chosen: Ints
-) -> tuple[Narrow, bool]:
+) -> tuple[Ints, bool]:
     """These spans of the tile, as [span, pixel], and whether any pixel overflowed."""
     formats, count, views = core.formats, tile.pixels // SPAN, len(lanes)
     tables = np.array([setup.reciprocal, setup.detector_map]).astype(np.int32)
-    has_offsets = tile.windows and core.windows
-    offsets = tile.windows.offsets if tile.windows and has_offsets else np.zeros(views)
+    offsets = tile.windows.offsets if tile.windows and core.windows else np.zeros(views)
     if (
         tables.shape[1] != 1 << formats.table
         or not len(coordinates) == len(offsets) == views
@@ -211,31 +209,28 @@ def span_pixels(
     ):
         raise ValueError("the job's tables and views do not suit its core")
 
-    origin, row_step, knot_step = coordinates.transpose(2, 1, 0)
-    origin = origin + tile.first_row * row_step + 2 * tile.first_strip * knot_step
-    in_tile = (
-        np.stack([origin, row_step, knot_step], axis=1) >> COORDINATE_BITS - formats.coordinate
-    )
-
+    headers = coordinates.copy()
+    headers[..., 0] += tile.first_row * headers[..., 1] + 2 * tile.first_strip * headers[..., 2]
+    headers >>= COORDINATE_BITS - formats.coordinate
     units, schedule = views // core.views_per_weight, tile.schedule
     joins = schedule.joins(units, core.units, count) if schedule else np.zeros(units, np.int64)
-    rows, strips = (axis[chosen] for axis in tile.spans())
-    steps = (chosen - (schedule.skip if schedule else 0)) % count
-    # Down each strip in turn, where a span reads nearly the same values as the one before.
-    spans = np.column_stack([rows, strips, steps, np.arange(len(chosen))])[
-        np.lexsort((rows, strips))
-    ]
-
     widths = _Widths(
         formats.word, formats.table, formats.knot, formats.element, core.fraction_bits,
-        core.pixel_bits, core.views_per_weight, int(schedule is not None),
-        tile.shift * core.sum_shift, count,
+        core.pixel_bits, core.views_per_weight, tile.shift * core.sum_shift, count,
     )  # fmt: skip
-    # A word and the next are read as one number.
-    neighbours = np.ndarray(lanes.size - 1, np.int64, lanes, strides=(lanes.itemsize,))
-    pixels = np.empty((len(chosen), SPAN), np.int32)
-    overflowed = _sum_spans(
-        neighbours, np.ascontiguousarray(in_tile, np.int32), offsets.astype(np.int32), tables,
-        spans, joins, widths, pixels,
-    )  # fmt: skip
-    return pixels, overflowed
+    each_view = lanes.view(np.int64)[..., 0], headers.astype(np.int32), offsets.astype(np.int32)
+
+    rows, strips = (axis[chosen] for axis in tile.spans())
+    visits = (chosen - (schedule.skip if schedule else 0)) % count
+    totals, overflows = np.empty((2, len(chosen), SPAN), np.int64)
+    # Down each strip in turn, where a span reads nearly the same words as the one before.
+    order = np.lexsort((rows, strips))
+    for some in np.split(order, range(_SPANS_AT_ONCE, len(order), _SPANS_AT_ONCE)):
+        half_spans = 2 * strips[some] + np.arange(KNOTS)[:, None]
+        knots = np.array([np.tile(rows[some], KNOTS), half_spans.ravel()], np.int32)
+        sums = np.zeros((3, len(some), SPAN), np.int64)
+        _sum_spans(*each_view, tables, knots, visits[some], joins, widths, sums)
+        _, totals[some], overflows[some] = sums
+    if schedule is None:
+        return saturated(totals, core.pixel_bits)
+    return np.where(overflows, overflow_mark(core), totals), bool(overflows.any())

@@ -71,7 +71,7 @@ def _take_off_smooth_term(
 @compiled(
     boolean(
         reading(int16, 2), *[reading(int64)] * 5, reading(int64, 2),
-        types.NamedUniTuple(int64, len(_Widths._fields), _Widths), int32[:, ::1],
+        types.NamedUniTuple(int64, len(_Widths._fields), _Widths), int32[:, :, ::1],
     )
 )  # fmt: skip
 def _filter(
@@ -104,17 +104,16 @@ def _filter(
                 view[element] = min(max(value, -largest - 1), largest)
                 is_clipped |= view[element] != value
         for element in range(elements):
-            lane[element] = view[element]
+            lane[element, 0], lane[element, 1] = view[element], -view[element]
+        for element in range(elements - 1):
+            lane[element, 1] += view[element + 1]
     return is_clipped
 
 
 def filter_into_lanes(
     core: Core, setup: Setup, samples: Samples, gains: Ints
 ) -> tuple[Narrow, bool]:
-    """Each view's whole lane, and whether any value saturated.
-
-    A further word at the end of each is the neighbour of the lane's last one.
-    """
+    """[view, address, word or rise to the next] of whole lanes, and whether any value saturated."""
     formats, kernel, arc = core.formats, core.binary_kernel, setup.arc
     if samples.shape != (len(gains), setup.elements) or setup.elements > 1 << formats.element:
         raise ValueError(f"samples of shape {samples.shape} do not suit this set-up and core")
@@ -127,11 +126,11 @@ def filter_into_lanes(
     )  # fmt: skip
     matrix = arc_matrix(arc.coefficients, -(-setup.elements // length)) if arc else nothing[:, None]
     tables = gains, setup.preweights, lags, weights, arc.taper if arc else nothing, matrix
-    lanes = np.zeros((len(samples), (1 << formats.element) + 1), np.int32)
+    lanes = np.zeros((len(samples), 1 << formats.element, 2), np.int32)
     is_clipped = _filter(
         np.ascontiguousarray(samples, np.int16),
         *(np.ascontiguousarray(table, np.int64) for table in tables), widths, lanes,
     )  # fmt: skip
     if not core.upsampling:
-        lanes[:, -1] = lanes[:, 0]
+        lanes[:, -1, 1] += lanes[:, 0, 0]  # The last word adjoins the first.
     return lanes, is_clipped

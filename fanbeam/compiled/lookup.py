@@ -1,4 +1,4 @@
-"""The twin of `fanbeam.model.lookup`: what every lane is given for one span."""
+"""The twin of `fanbeam.model.lookup`: what one lane is given for several spans."""
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from fanbeam.core.formats import (
     INDEX_FRACTION,
     KNOT_FRACTION,
     KNOT_STEP_BITS,
-    KNOTS,
     STEP_BITS,
     TABLE_VALUE_BITS,
     WEIGHT_FRACTION,
@@ -26,82 +25,73 @@ def signed(value: int, bits: int) -> int:
 
 
 @inlined
-def _read_table(
-    table: Narrow, fraction_bits: int, bits: int, positions: Narrow, out: Narrow
-) -> None:
+def _read_table(table: Narrow, fraction_bits: int, bits: int, places: Narrow, out: Narrow) -> None:
     """The reading has a loop of its own, so that the sums around it are vectorised."""
-    for view in range(len(out)):
-        out[view] = table[np.uint32(positions[view]) >> fraction_bits]
-    for view in range(len(out)):
-        slope = np.int32(out[view] >> TABLE_VALUE_BITS)
-        fraction = positions[view] & (1 << fraction_bits) - 1
-        out[view] = out[view] + (slope * fraction >> fraction_bits) & (1 << bits) - 1
+    for knot in range(len(out)):
+        out[knot] = table[np.uint32(places[knot]) >> fraction_bits]
+    for knot in range(len(out)):
+        slope = np.int32(out[knot] >> TABLE_VALUE_BITS)
+        rise = np.int32(slope * (places[knot] & (1 << fraction_bits) - 1)) >> fraction_bits
+        out[knot] = out[knot] + rise & (1 << bits) - 1
 
 
 @inlined
 def look_up_knots(
     coordinates: Narrow,
-    row: int,
-    strip: int,
+    knots: Narrow,
     tables: Narrow,
     word: int,
     table_bits: int,
     knot_bits: int,
-    scratch: Narrow,
+    places: Narrow,
     indices: Narrow,
     weights: Narrow,
 ) -> None:
-    """Fills `indices` and `weights`, each as [knot, view].
+    """Fills `indices` and `weights` for one view. `places` is scratch memory of the same length.
 
-    `coordinates` is [depth or lateral, origin or row step or half-span step, view], within the
-    tile. `tables` holds the reciprocals and the detector map.
+    `coordinates` is [depth or lateral, origin or row step or half-span step], within the tile.
+    `knots` holds their rows and half-spans, and `tables` the reciprocals and the detector map.
     """
-    position, reciprocal, factor = scratch[0], scratch[1], word - 1
-    for knot in range(KNOTS):
-        across, weight = 2 * strip + knot, weights[knot]
-        origin, row_step, knot_step = coordinates[0, 0], coordinates[0, 1], coordinates[0, 2]
-        for view in range(len(position)):
-            depth = np.int32(origin[view] + row * row_step[view] + across * knot_step[view])
-            position[view] = depth >> COORDINATE_GUARD & (1 << word) - 1
-        _read_table(tables[0], word - table_bits, factor, position, reciprocal)
-        origin, row_step, knot_step = coordinates[1, 0], coordinates[1, 1], coordinates[1, 2]
-        for view in range(len(position)):
-            lateral = np.int32(origin[view] + row * row_step[view] + across * knot_step[view])
-            lateral = signed(lateral >> COORDINATE_GUARD, word)
-            position[view] = (lateral * reciprocal[view] >> factor) + (1 << factor)
-            weight[view] = reciprocal[view] * reciprocal[view] >> factor + WEIGHT_FRACTION - 1
-        _read_table(tables[1], word - table_bits, knot_bits, position, indices[knot])
+    factor, (origin, row_step, knot_step) = word - 1, coordinates[0]
+    for knot in range(len(places)):
+        depth = np.int32(origin + knots[0, knot] * row_step + knots[1, knot] * knot_step)
+        places[knot] = depth >> COORDINATE_GUARD & (1 << word) - 1
+    _read_table(tables[0], word - table_bits, factor, places, weights)
+    origin, row_step, knot_step = coordinates[1]
+    for knot in range(len(places)):
+        lateral = np.int32(origin + knots[0, knot] * row_step + knots[1, knot] * knot_step)
+        reciprocal = weights[knot]
+        ray = np.int32(signed(lateral >> COORDINATE_GUARD, word)) * reciprocal >> factor
+        places[knot] = ray + (1 << factor)
+        weights[knot] = reciprocal * reciprocal >> factor + WEIGHT_FRACTION - 1
+    _read_table(tables[1], word - table_bits, knot_bits, places, indices)
 
 
 @inlined
-def index_parabolas(knots: Narrow, offsets: Narrow) -> None:
-    """Turns each view's knots into its first index, its first step, and its curve."""
-    start, middle, end = knots[0], knots[1], knots[2]
-    for view in range(len(start)):
-        first = signed(middle[view] - start[view], KNOT_STEP_BITS)
-        curve = signed(signed(end[view] - middle[view], KNOT_STEP_BITS) - first, CURVE_BITS)
-        start[view] = (
-            start[view] - (offsets[view] << KNOT_FRACTION) << INDEX_FRACTION - KNOT_FRACTION
-        )
-        middle[view] = signed(16 * first + 8 - 8 * curve + (curve >> 1), STEP_BITS)
-        end[view] = curve
+def index_parabolas(knots: Narrow, offset: int) -> None:
+    """Turns each span's knots into its first index, its first step, and its curve."""
+    for span in range(knots.shape[1]):
+        start, middle, end = knots[0, span], knots[1, span], knots[2, span]
+        first = signed(middle - start, KNOT_STEP_BITS)
+        curve = signed(signed(end - middle, KNOT_STEP_BITS) - first, CURVE_BITS)
+        knots[0, span] = (start << INDEX_FRACTION - KNOT_FRACTION) - (offset << INDEX_FRACTION)
+        knots[1, span] = signed(16 * first + 8 - 8 * curve + (curve >> 1), STEP_BITS)
+        knots[2, span] = curve
 
 
 @inlined
-def weight_lines(knots: Narrow, word: int, is_paired: bool) -> None:
-    """Turns each view's knots into its first weight, its step, and that step's change halfway.
+def weight_lines(knots: Narrow, partners: Narrow, word: int) -> None:
+    """Turns the mean of two views' knots into each span's first weight, step, and change of step.
 
-    The weight of a pair stands in the place of its first view.
+    A view that shares no weight is its own partner.
     """
-    if is_paired:
-        for knot in range(KNOTS):
-            for view in range(0, knots.shape[1], 2):
-                knots[knot, view] = knots[knot, view] + knots[knot, view + 1] >> 1
-    start, middle, end = knots[0], knots[1], knots[2]
     step_bits, scale = word - WEIGHT_FRACTION - 1, WIDEST_WORD - word
-    for view in range(len(start)):
-        first = signed(middle[view] - start[view], step_bits)
-        second = signed(end[view] - middle[view], step_bits)
+    each, partner = knots.reshape(-1), partners.reshape(-1)
+    for knot in range(len(each)):
+        each[knot] = each[knot] + partner[knot] >> 1
+    for span in range(knots.shape[1]):
+        start, middle, end = knots[0, span], knots[1, span], knots[2, span]
+        first, second = signed(middle - start, step_bits), signed(end - middle, step_bits)
         curve = signed(second - first, step_bits)
-        start[view] = (start[view] + 1 << WEIGHT_FRACTION) - curve - (curve >> 2) << scale
-        middle[view], end[view] = first << scale, second - first << scale
+        knots[0, span] = (start + 1 << WEIGHT_FRACTION) - curve - (curve >> 2) << scale
+        knots[1, span], knots[2, span] = first << scale, second - first << scale

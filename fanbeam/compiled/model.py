@@ -14,13 +14,13 @@ from fanbeam.model.loops import Loops
 
 def _tile_pixels(
     core: Core, setup: Setup, coordinates: Ints, lanes: Narrow, tile: Tile
-) -> tuple[Narrow, bool]:
+) -> tuple[Ints, bool]:
     every_span = np.arange(tile.pixels // SPAN)
     pixels, overflowed = span_pixels(core, setup, coordinates, lanes, tile, every_span)
     return pixels.ravel(), overflowed
 
 
-def _pixels_at(job: Job, tile: Tile, places: Ints) -> Narrow:
+def _pixels_at(job: Job, tile: Tile, places: Ints) -> Ints:
     lanes, _ = filter_into_lanes(job.core, job.setup, job.samples_for(tile), job.gains)
     spans, columns = np.divmod(places, SPAN)
     pixels, _ = span_pixels(job.core, job.setup, job.coordinates_for(tile), lanes, tile, spans)

@@ -81,11 +81,11 @@ def cores(draw):
 def test_random_tables_and_headers_on_a_drawn_core(loops, core, mode, seed, is_too_loud):
     rng = np.random.default_rng(seed)
     views, elements = (
-        int(rng.integers(1, 160)),
+        int(rng.integers(1, 600 if seed % 8 == 1 else 160)),
         int(rng.integers(2, min(core.max_elements, 300) + 1)),
     )
     setup = stimulus.random_setup(core, rng, views, elements, mode)
-    job = stimulus.random_job(core, rng, stimulus.aimed(setup) if seed % 4 else setup, [1, 9])
+    job = stimulus.random_job(core, rng, stimulus.aimed(setup) if seed % 4 else setup, [1, 40])
     if is_too_loud:
         samples = stimulus.values(rng, SAMPLE_BITS, *job.samples.shape).astype(np.int16)
         job = replace(job, samples=samples)
