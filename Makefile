@@ -5,13 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 PYTEST := PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -n auto --dist worksteal
 export FANBEAM_SCANS ?= $(abspath $(wildcard ../shared/scans))
 
-.PHONY: demo test test-all lint benchmark
+.PHONY: demo test test-thorough test-all lint benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/fanbeam demo -o demo.png
 
 test: $(VENV)/installed-dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not thorough"
+
+test-thorough: $(VENV)/installed-dev
+	$(PYTEST) -m "thorough and not slow"
 
 test-all: $(VENV)/installed-dev
 	$(PYTEST)

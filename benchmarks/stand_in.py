@@ -23,9 +23,9 @@ from numpy.typing import NDArray
 from fanbeam.core import Core, registers
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.serial_protocol import Command
-from fanbeam.core.udp_protocol import CHECK_BYTES, DATAGRAM_BYTES, Reply, Request
+from fanbeam.core.udp_protocol import CHECK_BYTES, DATAGRAM_BYTES, UNIT_PIXELS, Reply, Request
 from fanbeam.host.session import TileWork
-from fanbeam.host.udp.datagrams import pack_pixels, sealed
+from fanbeam.host.udp.datagrams import sealed
 
 _UDP_SEGMENT, _UDP_GRO = 103, 104
 _MOST_SEGMENTS = 48 if sys.platform == "linux" else 1
@@ -33,6 +33,17 @@ _IN_USE = int(Reply.OWNED | Reply.USED)
 _ROOM = max(protocol.RING_SIZES) // 2
 _IDLE_SECONDS = 600
 _HEADER = protocol.DATA_HEADER.size
+
+
+def pack_pixels(pixels: NDArray[np.int32], bits: int) -> bytes:
+    """What a board sends for these pixels."""
+    whole, spare = divmod(bits, 8)
+    units = np.pad(pixels.astype("<i4"), (0, -len(pixels) % UNIT_PIXELS)).reshape(-1, UNIT_PIXELS)
+    low = units.view(np.uint8).reshape(-1, 4)[:, :whole].reshape(len(units), -1)
+    planes = [
+        np.packbits(units >> 8 * whole + bit & 1, axis=1, bitorder="little") for bit in range(spare)
+    ]
+    return np.hstack([low, *planes]).tobytes()
 
 
 def save_tiles(

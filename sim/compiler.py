@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from importlib import metadata
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from filelock import FileLock
 from fanbeam.common.cache import cache_folder
 from fanbeam.errors import FanbeamError
 
-MAKE_OPTIONS = ["CFG_CXXFLAGS_PCH_I=-include", f"PYTHON3={sys.executable}"]
+_MAKE_OPTIONS = ["CFG_CXXFLAGS_PCH_I=-include", f"PYTHON3={sys.executable}"]
 """The wheel's makefile lacks the first, without which large designs do not compile."""
 
 _OPTIONS = [
@@ -25,7 +26,7 @@ _OPTIONS = [
     "--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style", "--output-split", "30000",
     "-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared", "-o", "model.so",
 ]  # fmt: skip
-_OPTIMIZATION = ["OPT_FAST=-O1", "OPT_GLOBAL=-O1"]
+_OPTIMIZATION = "-O1"
 _OLDEST_MAJOR_VERSION = 5
 _HEADER = Path(__file__).with_name("driver.h")
 
@@ -66,12 +67,16 @@ def verilator_environment() -> dict[str, str]:
     return inherited | {"PATH": path, "VERILATOR_ROOT": str(root)}
 
 
+def build_digest(*texts: str) -> str:
+    """A name for what this computer's Verilator makes of these sources and options."""
+    facts = [*texts, verilator_version(), platform.machine()]
+    return hashlib.sha256("\0".join(facts).encode()).hexdigest()[:24]
+
+
 def library_path(verilog: str, top: str, driver: Path) -> Path:
     """Where the library of this design and driver is, or will be."""
-    tools = [verilator_version(), platform.machine(), *_OPTIONS, *_OPTIMIZATION]
-    sources = [verilog, top, driver.read_text(), _HEADER.read_text()]
-    digest = hashlib.sha256("\0".join([*sources, *tools]).encode())
-    return cache_folder() / f"{digest.hexdigest()[:24]}.so"
+    sources = verilog, top, driver.read_text(), _HEADER.read_text()
+    return cache_folder() / f"{build_digest(*sources, *_OPTIONS, _OPTIMIZATION)}.so"
 
 
 def compile_library(verilog: str, top: str, driver: Path) -> Path:
@@ -79,7 +84,7 @@ def compile_library(verilog: str, top: str, driver: Path) -> Path:
     library = library_path(verilog, top, driver)
     if library.exists():
         return library
-    environment = verilator_environment()
+    verilator_environment()
     library.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(library.with_suffix(".lock")), tempfile.TemporaryDirectory() as scratch:
         if not library.exists():
@@ -88,11 +93,33 @@ def compile_library(verilog: str, top: str, driver: Path) -> Path:
             shutil.copyfile(driver, folder / "driver.cpp")
             shutil.copy(_HEADER, folder)
             sources = ["--top-module", top, "--Mdir", ".", "design.v", "driver.cpp"]
-            run_quietly(["verilator", *_OPTIONS, *sources], folder, environment)
-            make = ["make", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}"]
-            run_quietly([*make, *MAKE_OPTIONS, *_OPTIMIZATION], folder, environment)
-            Path(shutil.copy(folder / "model.so", library.with_suffix(".part"))).replace(library)
+            verilate(folder, _OPTIONS, sources, _OPTIMIZATION)
+            keep(folder / "model.so", library)
     return library
+
+
+def verilate(
+    folder: Path, options: list[str], sources: list[str], optimization: str, **variables: str
+) -> None:
+    """Runs Verilator in `folder`, and then the makefile that it writes for the class `Vtop`."""
+    environment = verilator_environment() | variables
+    run_quietly(["verilator", *options, *sources], folder, environment)
+    # Verilator's own library is the same for every design, and slower to compile than most.
+    runtime = cache_folder() / f"runtime-{build_digest(*options, optimization)}"
+    runtime.mkdir(parents=True, exist_ok=True)
+    for kept in runtime.glob("*.o"):
+        shutil.copy(kept, folder)
+    make = ["make", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}", *_MAKE_OPTIONS]
+    levels = [f"{part}={optimization}" for part in ("OPT_FAST", "OPT_GLOBAL")]
+    run_quietly([*make, *levels], folder, environment)
+    for made in folder.glob("verilated*.o"):
+        keep(made, runtime / made.name)
+
+
+def keep(source: Path, target: Path) -> None:
+    """Another process that looks meanwhile finds the whole file or none."""
+    part = target.with_suffix(f".{os.getpid()}.{threading.get_ident()}.part")
+    Path(shutil.copy(source, part)).replace(target)
 
 
 def run_quietly(command: list[str], folder: Path, environment: dict[str, str]) -> None:

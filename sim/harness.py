@@ -1,8 +1,6 @@
 """One simulation that holds several blocks side by side, each with a clock of its own."""
 
-import hashlib
 import os
-import platform
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -16,12 +14,7 @@ from cocotb_tools import config
 from fanbeam.common.cache import cache_folder
 from fanbeam.gateware.verilog.convert import each_to_verilog, ports
 from fanbeam.sim.collisions import with_collisions
-from fanbeam.sim.compiler import (
-    MAKE_OPTIONS,
-    run_quietly,
-    verilator_environment,
-    verilator_version,
-)
+from fanbeam.sim.compiler import build_digest, keep, run_quietly, verilate
 
 TOP = "benches"
 WAVES = "waves.vcd"
@@ -76,43 +69,21 @@ def build_for_verilator(verilog: str, waves: bool, *, optimize: bool) -> list[st
         "--output-split", "200000", "--x-initial", "unique",
         *["--trace", "--trace-depth", str(_WAVE_LEVELS - 1)] * waves,
     ]  # fmt: skip
-    tools = [verilator_version(), metadata.version("cocotb"), platform.machine(), *options]
-    level = "-O1" if optimize else "-O0"
-    runtime = cache_folder() / f"runtime-{_digest(level, *tools)}"
-    program = cache_folder() / f"{_digest(verilog, level, str(config.libs_dir), *tools)}.bench"
+    level, cocotb = "-O1" if optimize else "-O0", (metadata.version("cocotb"), str(config.libs_dir))
+    program = cache_folder() / f"{build_digest(verilog, level, *cocotb, *options)}.bench"
     if not program.exists():
-        _compile(verilog, options, level, runtime, program)
+        _compile(verilog, options, level, program)
     # Memories start with noise, as nothing may depend on what they held.
     noise = ["+verilator+rand+reset+2", "+verilator+seed+1"]
     return [str(program.resolve()), *["--trace", "--trace-file", WAVES] * waves, *noise]
 
 
-def _digest(*texts: str) -> str:
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:24]
-
-
-def _compile(verilog: str, options: list[str], level: str, runtime: Path, program: Path) -> None:
-    environment = verilator_environment()
-    runtime.mkdir(parents=True, exist_ok=True)
+def _compile(verilog: str, options: list[str], level: str, program: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "harness.v").write_text(verilog)
         shutil.copy(config.share_dir / "lib" / "verilator" / "verilator.cpp", folder / "main.cpp")
         (folder / "cocotb").symlink_to(config.libs_dir)
-        libraries = ["-LDFLAGS", "-Lcocotb -lcocotbvpi_verilator"]
-        run_quietly(
-            ["verilator", *options, *libraries, "harness.v", "main.cpp"], folder, environment
-        )
-        # Verilator's own library is the same for every design, and slower to compile than most.
-        for kept in runtime.glob("*.o"):
-            shutil.copy(kept, folder)
-        make = ["make", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}", *MAKE_OPTIONS]
-        environment["LD_RUN_PATH"] = str(config.libs_dir)
-        run_quietly([*make, f"OPT_FAST={level}", f"OPT_GLOBAL={level}"], folder, environment)
-        for made in folder.glob("verilated*.o"):
-            _keep(made, runtime / made.name)
-        _keep(folder / TOP, program)
-
-
-def _keep(source: Path, target: Path) -> None:
-    Path(shutil.copy(source, target.with_suffix(f".{os.getpid()}.part"))).replace(target)
+        sources = ["-LDFLAGS", "-Lcocotb -lcocotbvpi_verilator", "harness.v", "main.cpp"]
+        verilate(folder, options, sources, level, LD_RUN_PATH=str(config.libs_dir))
+        keep(folder / TOP, program)

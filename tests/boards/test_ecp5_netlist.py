@@ -21,6 +21,8 @@ from fanbeam.phantom import reference_scan
 from fanbeam.planning.planner import plan_scan
 from fanbeam.sim import Simulator
 
+pytestmark = pytest.mark.thorough
+
 BENCH = """
 module bench;
   reg a = 0, b = 0, d = 0, e = 0;

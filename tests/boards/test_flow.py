@@ -130,6 +130,7 @@ def test_bad_board_file_is_explained(text, message, tmp_path, capsys):
     assert message in refusal(capsys, "build", tmp_path / "board.py", "-o", tmp_path / "out")
 
 
+@pytest.mark.thorough
 def test_build_programs_and_a_miss_leaves_no_bitstream(stand_in, tmp_path, monkeypatch, capsys):
     loader = tmp_path / "openFPGALoader"
     loader.write_text('#!/bin/sh\nprintf "%s\\n" "$@" > "$0.arguments"\n')
@@ -159,6 +160,7 @@ def test_build_programs_and_a_miss_leaves_no_bitstream(stand_in, tmp_path, monke
     assert "Critical path" in (folder / "fanbeam.tim").read_text()
 
 
+@pytest.mark.thorough
 def test_board_file_builds_for_the_ecp5(stand_in, tmp_path):
     (tmp_path / "board.py").write_text(BOARD_FILE)
     report = build(load_board(tmp_path / "board.py", hold_high=("esp32.gpio0",)), tmp_path)

@@ -29,6 +29,7 @@ def delays(tx, rx):
     return {"tx_clk": tx} | {f"tx_{n}": 0 for n in lines} | {f"rx_{n}": rx for n in lines}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "tx", "rx", "resets_phy"),
     [
@@ -45,6 +46,7 @@ def test_each_phy_is_joined_as_litex_joins_it(name, tx, rx, resets_phy):
     assert len(re.findall(r"rx_data.* PULLMODE=UP", pins)) == 4 * (name == "ecpix5-85f")
 
 
+@pytest.mark.thorough
 def test_the_manuals_butterstick_elaborates(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "ethernet.md").read_text("utf-8")
     (example,) = re.findall(r"```python\n(.*?ButterStick.*?)```", page, re.S)

@@ -52,6 +52,7 @@ def test_a_lone_centre_tap_is_drawn_and_warned_of(tmp_path, capsys):
     assert "gain of a ramp" in capsys.readouterr().err
 
 
+@pytest.mark.thorough
 def test_the_comparison(tmp_path, capsys):
     assert run("--compare", "--plot", "c.svg", "--report", "c.json") == 0
     rows = json.loads((tmp_path / "c.json").read_text())

@@ -63,6 +63,7 @@ def lint(folder, *files):
     assert "%" not in report
 
 
+@pytest.mark.thorough
 def test_the_command_in_the_header_makes_the_same_bytes(exported, tmp_path):
     verilog = (exported / "ct.v").read_text()
     (tmp_path / "ct.pinned.toml").write_bytes((exported / "ct.pinned.toml").read_bytes())
@@ -157,6 +158,7 @@ def test_fusesoc_runs_the_testbench_in_icarus(exported, tmp_path):
     assert "PASS" in run(command, tmp_path)
 
 
+@pytest.mark.thorough
 def test_fusesoc_runs_the_testbench_in_verilator(exported, tmp_path):
     command = ["fusesoc", "--cores-root", exported, "run", "--target", "sim_verilator", "::ct"]
     assert "PASS" in run(command, tmp_path)
@@ -182,6 +184,7 @@ def test_the_testbench_can_fail(exported, tmp_path, port, wrong, message):
     assert result.returncode and re.search(f"FAIL: .*{message}", result.stdout)
 
 
+@pytest.mark.thorough
 def test_the_c_driver_gives_the_models_image(exported, inputs, tmp_path):
     strict = ["-x", "c", "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-fsyntax-only"]
     run(["g++", *strict, "ct_driver.c"], exported)
@@ -212,6 +215,7 @@ def test_the_c_driver_gives_the_models_image(exported, inputs, tmp_path):
     np.testing.assert_allclose(image, expected.ravel(), rtol=1e-12, atol=0)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("script", "memories", "multiplier"),
     [

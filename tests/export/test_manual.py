@@ -61,6 +61,7 @@ def test_the_accelerators_page_lists_its_registers():
     assert all(f"`{flag.name}`" in page for flag in accelerator.Errors)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("bus", ["stream", "memory"])
 def test_the_vendors_files_name_every_port(tmp_path, bus):
     export(SMALL_CORES["triangles"], tmp_path, name="ct", bus=bus, reset_low=True)

@@ -139,6 +139,7 @@ def test_the_offset_restores_the_mean_of_any_object(detector):
     assert image_offset(KernelSpec().design(256), sinogram, geometry) == 0
 
 
+@pytest.mark.thorough
 def test_a_budget_is_met_and_a_looser_one_is_cheaper():
     adders = []
     for budget in (4, 0.6):

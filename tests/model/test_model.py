@@ -100,6 +100,7 @@ def test_a_named_core_keeps_its_kernel_and_the_host_filters():
     assert hounsfield_rms(model.image, exact, seen) < 2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("folder", "name", "pixel_size"),
     [("htc2022", "htc2022_ta_full.mat", 0.148322), ("xcist", "out.prep", 400 / 512)],

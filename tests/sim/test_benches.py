@@ -28,6 +28,7 @@ def test_every_bench_on_a_plain_core():
     assert_passes(SMALL_CORES["plain"])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "blocks"),
     [
@@ -42,6 +43,7 @@ def test_other_kinds_of_core(name, blocks):
     assert_passes(SMALL_CORES[name], blocks)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "bits", "simulator"),
     [

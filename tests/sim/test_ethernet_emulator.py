@@ -29,6 +29,7 @@ SCAN = Scan(
 HOSTILE = "--drop", "0.05", "--corrupt", "0.05", "--stray", "0.5", "--round-trip-us", "30"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "core"),
     [

@@ -50,6 +50,7 @@ def run_scan(emulator, core):
     return job, outcome.pixels
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "core"),
     [

@@ -69,14 +69,3 @@ def unpack_pixels(packed: bytes, bits: int) -> NDArray[np.int32]:
     pixels <<= 32 - bits
     pixels >>= 32 - bits
     return pixels
-
-
-def pack_pixels(pixels: NDArray[np.int32], bits: int) -> bytes:
-    """What a board sends for these pixels."""
-    whole, spare = divmod(bits, 8)
-    units = np.pad(pixels.astype("<i4"), (0, -len(pixels) % UNIT_PIXELS)).reshape(-1, UNIT_PIXELS)
-    low = units.view(np.uint8).reshape(-1, 4)[:, :whole].reshape(len(units), -1)
-    planes = [
-        np.packbits(units >> 8 * whole + bit & 1, axis=1, bitorder="little") for bit in range(spare)
-    ]
-    return np.hstack([low, *planes]).tobytes()

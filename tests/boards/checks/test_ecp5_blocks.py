@@ -10,6 +10,8 @@ from fanbeam.boards.checks.placed import Placed
 from fanbeam.boards.tools import run_tool
 from fanbeam.errors import FanbeamError
 
+pytestmark = pytest.mark.thorough
+
 
 def routed(folder, **options):
     netlist = rewritten_sample(folder, **options)

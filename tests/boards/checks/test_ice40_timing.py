@@ -8,6 +8,8 @@ from fanbeam.boards.checks.ice40_timing import Delays, slowest_paths
 from fanbeam.boards.checks.placed import Placed
 from fanbeam.boards.tools import run_tool
 
+pytestmark = pytest.mark.thorough
+
 DESIGN = """
 module top(input clk, d, output reg q);
   reg [15:0] a, b;

@@ -9,6 +9,8 @@ from amaranth_boards.ulx3s import ULX3S_25F_Platform
 from fanbeam.boards import Board, build
 from fanbeam.errors import FanbeamError
 
+pytestmark = pytest.mark.thorough
+
 
 class Platform(ULX3S_25F_Platform):
     resources = (*ULX3S_25F_Platform.resources, Resource("wire_clock", 0, Pins("C11", dir="i")))

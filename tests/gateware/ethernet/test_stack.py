@@ -2,6 +2,8 @@ import pytest
 import stack_bench
 from tools import needs_icarus
 
+pytestmark = pytest.mark.thorough
+
 
 @needs_icarus
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@ import pytest
 from proofs import PROOFS, SPAN_CORES, prove, spans_run
 from tools import needs_icarus, run
 
+pytestmark = pytest.mark.thorough
+
 SLOW = ("scheduled", *SPAN_CORES)
 
 

@@ -12,6 +12,8 @@ from fanbeam.gateware.verilog.convert import ports, to_verilog
 from fanbeam.gateware.verilog.names import plain_names
 from fanbeam.gateware.verilog.unread import without_unread
 
+pytestmark = pytest.mark.thorough
+
 
 def test_names_are_plain_and_distinct():
     names = ["\\$12 ", "t", "\\i__valid$7 ", "i__valid", "\\table ", "\\o.last ", "_0_", "t_2"]

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from stand_in import pack_pixels
 
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES
 from fanbeam.errors import FanbeamError
 from fanbeam.host.ports import open_board
 from fanbeam.host.udp.address import resolve
 from fanbeam.host.udp.bursts import Bursts
-from fanbeam.host.udp.datagrams import pack_pixels, unpack_pixels
+from fanbeam.host.udp.datagrams import unpack_pixels
 
 
 def test_a_unit_is_whole_bytes_and_then_bit_planes():

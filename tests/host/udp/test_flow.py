@@ -81,6 +81,7 @@ def test_repeated_late_and_altered_datagrams_cost_no_pixel(seed):
     run_tiles(host, [(9000, 5000), (1, 8), (728, 448), (9000, 5000)])
 
 
+@pytest.mark.thorough
 def test_a_narrow_ring_wide_pixels_and_a_slow_clock():
     design = {"pixel_bits": 27, "ring_bytes": 4096, "ping_bytes": 64}
     host = SteppedHost(summing_network(clock_hz=31e6, design=design, stray=0.3))

@@ -11,6 +11,8 @@ from fanbeam.core.file import core_text
 from fanbeam.host.udp.port import UdpPort
 from fanbeam.phantom import HEAD
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):

@@ -14,7 +14,7 @@ import fanbeam
 from fanbeam.measurement.opening import ReadOptions, open_measurement
 from fanbeam.measurement.source import source_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")]
 
 
 @pytest.fixture(scope="module")

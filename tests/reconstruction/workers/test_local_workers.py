@@ -43,6 +43,7 @@ def test_a_tilted_stack_of_counts_is_one_run_although_a_worker_dies(tmp_path, mo
     assert not local_workers()
 
 
+@pytest.mark.thorough
 def test_a_slice_is_shared_by_its_tiles_in_the_simulator():
     options = {"core": SMALL_CORES["networked"], "size": 61, "pixel_size": 3, "engine": "sim"}
     found = fanbeam.reconstruct(STACK[0], SCAN, jobs=2, **options)

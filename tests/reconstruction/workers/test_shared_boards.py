@@ -12,7 +12,7 @@ from fanbeam.reconstruction.engines.spot_check import spot_check
 from fanbeam.reconstruction.workers.board_pool import Assignment, Board
 from fanbeam.reconstruction.workers.boards import one_core
 
-pytestmark = pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")]
 OPTIONS = IMAGE | {"core": CORE}
 
 
