@@ -1,5 +1,6 @@
 """The PLLs of the ECP5 and the iCE40. Frequencies are in MHz."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -31,6 +32,16 @@ class Pll:
     def mhz(self) -> Fraction:
         return self.comparison * self.multiplier / self.output_divider
 
+    @property
+    def margin_ps(self) -> int:
+        """What every path must leave of the period, since jitter makes some periods shorter."""
+        raise NotImplementedError
+
+    @property
+    def constraint_mhz(self) -> Fraction:
+        """The rate of such a shorter period, which the logic must reach."""
+        return Fraction(10**6, math.floor(10**6 / self.mhz) - self.margin_ps)
+
     @classmethod
     def settings(cls, reference: Fraction) -> Iterator["Pll"]:
         """Every setting within the data sheet's limits."""
@@ -54,6 +65,10 @@ class Ecp5Pll(Pll):
     OUTPUT = (10, 400)
     DIVIDERS = range(1, 129)
     OUTPUT_DIVIDERS = tuple(range(1, 129))
+
+    @property
+    def margin_ps(self) -> int:
+        return 100  # The period's jitter from peak to peak, in FPGA-DS-02012.
 
     def instantiate(
         self, m: Module, source: Signal | IOPort, clock: Signal, locked: Signal
@@ -82,6 +97,12 @@ class Ice40Pll(Pll):
     DIVIDERS = range(1, 17)
     OUTPUT_DIVIDERS = (2, 4, 8, 16, 32, 64)
     _FILTER_STEPS = (17, 26, 44, 66, 101)
+
+    @property
+    def margin_ps(self) -> int:
+        # Lattice's data sheets give 450 ps and 5 % of the period from peak to peak, and differ on
+        # which holds below 100 MHz. A period falls short by half of that.
+        return math.ceil(max(Fraction(450), 10**6 / self.mhz / 20) / 2)
 
     def instantiate(
         self, m: Module, source: Signal | IOPort, clock: Signal, locked: Signal

@@ -26,6 +26,9 @@ class Family:
     synth_options: str
     nextpnr_options: str
     bitstream_suffix: str
+    constraints_suffix: str
+    clock_constraint: str
+    """The line of that file that asks `mhz` of `net`."""
     cells: Mapping[str, str]
     """What nextpnr calls each resource in the report."""
     ring_bytes: int
@@ -51,6 +54,8 @@ ECP5 = Family(
     synth_options="-nowidelut",
     nextpnr_options="",
     bitstream_suffix=".bit",
+    constraints_suffix=".lpf",
+    clock_constraint='FREQUENCY NET "{net}" {mhz} MHZ;',
     cells={"luts": "TRELLIS_COMB", "brams": "DP16KD", "dsps": "MULT18X18D"},
     ring_bytes=4096,
     bram_bits=18432,
@@ -70,6 +75,8 @@ ICE40 = Family(
     synth_options="-dffe_min_ce_use 4",
     nextpnr_options="",
     bitstream_suffix=".bin",
+    constraints_suffix=".pcf",
+    clock_constraint="set_frequency {net} {mhz}",
     cells={"luts": "ICESTORM_LC", "brams": "ICESTORM_RAM", "dsps": "ICESTORM_DSP"},
     ring_bytes=1024,
     bram_bits=4096,

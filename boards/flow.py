@@ -10,7 +10,7 @@ from typing import Any
 
 from fanbeam.boards.board import Board
 from fanbeam.boards.checks.placed import Placed, placed_cells
-from fanbeam.boards.checks.timing import checked_clocks, default_mhz
+from fanbeam.boards.checks.timing import CORE_CLOCK, checked_clocks, default_mhz
 from fanbeam.boards.estimate import check_estimate
 from fanbeam.boards.floorplan import pin_as_placed, pin_blocks
 from fanbeam.boards.tools import ToolError, require, run_tool
@@ -97,21 +97,25 @@ def build(
 def synthesize(board: Board, folder: Path, status: Status = lambda text: None) -> list[list[str]]:
     """Write the netlist `NAME`.json, and return the commands that route and pack it."""
     status("generating")
+    family = board.chip.family
     # Timing is judged here, not by nextpnr, so that a near miss still gets its full report.
     options = (
-        f"{board.chip.family.nextpnr_options} --seed {board.seed} "
+        f"{family.nextpnr_options} --seed {board.seed} "
         f"--freq {default_mhz(float(board.pll.mhz))} --timing-allow-fail --report {_TIMING_FILE}"
     )
     plan = board.platform().prepare(
         Top(board),
         NAME,
-        script_after_read=board.chip.family.before_synthesis,
+        script_after_read=family.before_synthesis,
         synth_opts=board.chip.synth_options,
         nextpnr_opts=options,
         verbose=True,
     )
     files = dict(plan.files)
     files[f"{NAME}.il"] = strip_blank_memories(files[f"{NAME}.il"])
+    # Amaranth would name the clock by some cell deep inside, under which nextpnr may not find it.
+    constraint = family.clock_constraint.format(net=CORE_CLOCK, mhz=float(board.pll.constraint_mhz))
+    files[NAME + family.constraints_suffix] += f"\n{constraint}\n"
     for name, content in files.items():
         if not name.startswith("build_") and not name.endswith(".debug.v"):
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -123,7 +127,7 @@ def synthesize(board: Board, folder: Path, status: Status = lambda text: None) -
 
     status("synthesizing")
     run_tool(synthesis, folder, follow)
-    board.chip.family.rewrite_netlist(folder / f"{NAME}.json")
+    family.rewrite_netlist(folder / f"{NAME}.json")
     return list(later)
 
 
@@ -150,8 +154,9 @@ def _place_and_route(
             and next(reroutes) > _MOST_REROUTES
         ):
             raise FanbeamError(
-                f"the design misses its clock of {float(board.pll.mhz):g} MHz however it is "
-                "routed; try another --seed, a lower --clock or fewer lanes"
+                f"the design misses its clock of {float(board.pll.mhz):g} MHz, with the margin of "
+                f"{board.pll.margin_ps} ps for the PLL's jitter, however it is routed; try another "
+                "--seed, a lower --clock or fewer lanes"
             )
         if cells := re.match(r"Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", line):
             usage[cells[1]] = int(cells[2]), int(cells[3])
@@ -195,7 +200,7 @@ def _check(board: Board, folder: Path) -> dict[str, object]:
                 file.write(f"\nCritical path of '{clock}' with the blocks' own delays:\n{path}\n")
             if clock in clocks:
                 clocks[clock]["achieved"] = min(clocks[clock]["achieved"], path.mhz)
-    return checked_clocks(placed, clocks, float(board.pll.mhz), log)
+    return checked_clocks(placed, clocks, board.pll, log)
 
 
 def _write_core_file(core: Core, path: Path) -> None:

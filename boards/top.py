@@ -1,5 +1,8 @@
 """Joins a board's design to its oscillator and pins."""
 
+import math
+from fractions import Fraction
+
 from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
 from amaranth.build import Platform
 from amaranth.lib import io
@@ -10,8 +13,8 @@ from fanbeam.core.udp_protocol import WIRE_HZ
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
 
-_PHY_RESET_BITS = 10
-"""LiteEth holds the reset for 256 clocks of about 50 MHz. This lasts as long at up to 200."""
+_PHY_RESET_SECONDS = Fraction(1, 100)
+"""What an RTL8211F asks for. It also gives weak pull-ups time to set a PHY's straps."""
 _LED_COLOURS = "rgb"
 
 
@@ -34,7 +37,7 @@ class Top(Elaboratable):
 
         m.submodules.design = design = self._board.design()
         if isinstance(design, EthernetCore):
-            _join_phy(m, platform, design)
+            _join_phy(m, platform, design, self._board.pll.mhz * 10**6)
         else:
             uart = platform.request("uart", dir="-")
             m.submodules.rx = rx = io.Buffer("i", uart.rx)
@@ -63,7 +66,7 @@ def _drive(m: Module, name: str, port: io.PortLike, value: Value | int) -> None:
     m.d.comb += buffer.o.eq(value)
 
 
-def _join_phy(m: Module, platform: Platform, design: EthernetCore) -> None:
+def _join_phy(m: Module, platform: Platform, design: EthernetCore, clock_hz: Fraction) -> None:
     phy = platform.request(RGMII_RESOURCE, dir="-")
 
     def pin(name: str) -> io.PortLike:
@@ -81,7 +84,12 @@ def _join_phy(m: Module, platform: Platform, design: EthernetCore) -> None:
     if hasattr(phy, "mdc"):
         _drive(m, "mdc", phy.mdc, 0)
     if hasattr(phy, "rst"):
-        age = Signal(_PHY_RESET_BITS + 1)
-        with m.If(~age[-1]):
-            m.d.sync += age.eq(age + 1)
-        _drive(m, "phy_reset", phy.rst, ~age[-1])
+        _drive(m, "phy_reset", phy.rst, phy_reset(m, clock_hz))
+
+
+def phy_reset(m: Module, clock_hz: Fraction) -> Value:
+    """High until the clock has run for 10 to 20 ms: a power of two needs no comparison."""
+    age = Signal(math.ceil(_PHY_RESET_SECONDS * clock_hz).bit_length() + 1, name="phy_age")
+    with m.If(~age[-1]):
+        m.d.sync += age.eq(age + 1)
+    return ~age[-1]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fanbeam.boards.checks.placed import Placed, plain_name
+from fanbeam.boards.clocks import Pll
 from fanbeam.errors import FanbeamError
 
 CORE_CLOCK = "clk"
@@ -20,9 +21,9 @@ def default_mhz(core_mhz: float) -> float:
 
 
 def checked_clocks(
-    placed: Placed, clocks: Mapping[str, Mapping[str, float]], core_mhz: float, log: Path
+    placed: Placed, clocks: Mapping[str, Mapping[str, float]], pll: Pll, log: Path
 ) -> dict[str, object]:
-    """`fmax_mhz` and `other_clocks` for the report. `clocks` is the table in nextpnr's."""
+    """The report's figures of timing. `clocks` is the table in nextpnr's own report."""
     untimed = sorted(set(placed.clocks.values()) - set(clocks))
     if untimed:
         raise FanbeamError(
@@ -37,7 +38,7 @@ def checked_clocks(
             continue
         if net not in placed.clocks.values() and placed.net(net) in ("0", "1"):
             continue  # nextpnr takes the tied clock pin of an iCE40's multiplier for a clock.
-        if math.isclose(timing["constraint"], default_mhz(core_mhz), rel_tol=1e-6):
+        if math.isclose(timing["constraint"], default_mhz(float(pll.mhz)), rel_tol=1e-6):
             raise FanbeamError(
                 f"the clock {name} has no constraint, so its timing cannot be checked; call "
                 "platform.add_clock_constraint on its domain's clk or on its pin (nextpnr drops a "
@@ -52,13 +53,33 @@ def checked_clocks(
         others[name] = {"clock_mhz": round(timing["constraint"], 3), "fmax_mhz": _down(fmax_mhz)}
     if not core:
         raise FanbeamError(f"nextpnr did not time the core's clock, {CORE_CLOCK}; see {log}")
-    if min(core) < core_mhz:
-        raise FanbeamError(
-            f"the core reaches {min(core):.2f} MHz and misses its clock of {core_mhz:g} MHz; try "
-            f"another --seed, --clock {math.floor(min(core))} or fewer lanes (the critical path "
-            f"is in {log})"
-        )
-    return {"fmax_mhz": _down(min(core)), "other_clocks": dict(sorted(others.items()))}
+    return {
+        "fmax_mhz": _down(min(core)),
+        "margin_ps": checked_margin(min(core), pll, log),
+        "other_clocks": dict(sorted(others.items())),
+    }
+
+
+def checked_margin(fmax_mhz: float, pll: Pll, log: Path) -> int:
+    """The picoseconds that the core's slowest path leaves of a period."""
+    # nextpnr's delays are whole picoseconds, and its Fmax is in single precision.
+    path_ps = round(1e6 / fmax_mhz)
+    margin_ps = math.floor(10**6 / pll.mhz) - path_ps
+    if margin_ps >= pll.margin_ps:
+        return margin_ps
+    clock = f"its clock of {float(pll.mhz):g} MHz"
+    fault = (
+        f"misses {clock}"
+        if margin_ps < 0
+        else f"leaves {clock} a margin of {margin_ps} ps, where the PLL's jitter needs "
+        f"{pll.margin_ps} ps"
+    )
+    slower = (each.mhz for each in pll.settings(pll.reference) if each.constraint_mhz <= fmax_mhz)
+    lower = f"--clock {float(mhz):g}" if (mhz := max(slower, default=0)) else "another core"
+    raise FanbeamError(
+        f"the core reaches {fmax_mhz:.2f} MHz and {fault}; try another --seed, {lower} or fewer "
+        f"lanes (the critical path is in {log})"
+    )
 
 
 def _down(mhz: float) -> float:

@@ -143,6 +143,8 @@ def test_build_programs_and_a_miss_leaves_no_bitstream(stand_in, tmp_path, monke
     assert report["fmax_mhz"] >= report["clock_mhz"] == 36
     assert (report["format"], report["seed"], report["dsps"]) == (1, 3, 0)
     assert report["other_clocks"] == {}
+    assert report["margin_ps"] == pytest.approx(1e6 / 36 - 1e6 / report["fmax_mhz"], abs=2)
+    assert "PASS at 36.93 MHz" in (folder / "fanbeam.tim").read_text()
     released = FIRST.stored("reports/build.json")
     assert all(type(report[field]) is type(value) for field, value in released.items())
     assert 500 < report["luts"] < 1000
@@ -167,7 +169,9 @@ def test_board_file_builds_for_the_ecp5(stand_in, tmp_path):
     assert report["fmax_mhz"] >= report["clock_mhz"] == 100
     assert b"LFE5U-45F" in (tmp_path / "fanbeam.bit").read_bytes()[:64]
     # nextpnr works the clock out for itself, from the PLL's dividers.
-    assert "constraint of 100.0 MHz" in (tmp_path / "fanbeam.tim").read_text()
+    log = (tmp_path / "fanbeam.tim").read_text()
+    assert "constraint of 100.0 MHz" in log
+    assert "PASS at 101.01 MHz" in log and report["margin_ps"] >= 100
 
 
 @pytest.mark.slow

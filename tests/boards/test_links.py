@@ -2,14 +2,17 @@
 
 import dataclasses
 import re
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
+from amaranth import Module
+from amaranth.sim import Simulator
 from ethernet_boards import SummingCore
 from small_cores import SMALL_CORES
 
 from fanbeam.boards import Ethernet, build, load_board
-from fanbeam.boards.top import Top
+from fanbeam.boards.top import Top, phy_reset
 from fanbeam.errors import FanbeamError
 
 CORE = SMALL_CORES["folded"]
@@ -38,8 +41,13 @@ def delays(tx, rx):
         ("colorlight-5a-75b", 0, 80, False),
     ],
 )
-def test_each_phy_is_joined_as_litex_joins_it(name, tx, rx, resets_phy):
-    pins, taps = prepared(load_board(name))
+def test_each_phy_is_joined_as_litex_joins_it(name, tx, rx, resets_phy, monkeypatch):
+    timed = []
+    monkeypatch.setattr(
+        "fanbeam.boards.top.phy_reset", lambda m, hz: timed.append(hz) or phy_reset(m, hz)
+    )
+    pins, taps = prepared(board := load_board(name))
+    assert timed == [board.pll.mhz * 10**6] * resets_phy
     assert taps == delays(tx, rx)
     assert re.search(r'FREQUENCY PORT "\w*rx_clk\w*" 125000000', pins)
     assert ("eth_rgmii_0__rst" in pins) == resets_phy
@@ -54,6 +62,24 @@ def test_the_manuals_butterstick_elaborates(tmp_path):
     pins, taps = prepared(load_board(tmp_path / "butterstick.py"))
     assert taps == delays(80, 0)
     assert len(re.findall(r"tx_data.* SLEWRATE=FAST", pins)) == 4
+
+
+@pytest.mark.parametrize("clock_hz", [102_400, 102_500, 204_700])
+def test_the_phys_reset_lasts_10_ms_and_never_returns(clock_hz):
+    m, levels = Module(), []
+    reset = phy_reset(m, Fraction(clock_hz))
+
+    async def watch(ctx):
+        for _ in range(clock_hz // 20):
+            levels.append(ctx.get(reset))
+            await ctx.tick()
+
+    simulator = Simulator(m)
+    simulator.add_clock(1 / clock_hz)
+    simulator.add_testbench(watch)
+    simulator.run()
+    assert levels == sorted(levels, reverse=True)
+    assert 0.01 <= sum(levels) / clock_hz <= 0.02
 
 
 def test_two_pins_of_one_resource_can_be_held_high():
