@@ -2,17 +2,16 @@
 
 A lane steps through a span with adders, which no compiler can vectorise. So the same index and
 weight are written here as formulas in the pixel's number. Every value is cut to 32 bits before it
-is shifted, and every shift is a constant, since Numba would otherwise compute in 64.
+is shifted, and every shift is a constant, so that the compiler keeps to 32 bits.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import int32, int64, types
-from numpy import int32 as narrow
 
 from fanbeam.common.arrays import Ints
-from fanbeam.compiled.compiler import compiled, inlined, reading
+from fanbeam.compiled.compiler import compiled, inlined, narrow, reading
 from fanbeam.compiled.lookup import (
     WIDEST_WORD,
     index_parabolas,

@@ -8,11 +8,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from fanbeam.common.cache import cache_folder
 from fanbeam.core import formats
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+narrow = cast(Callable[[Any], int], np.int32)
+"""Cuts a number to 32 bits. Numba otherwise computes in 64, with half as many in each vector."""
 
 
 def _folder() -> Path:

@@ -126,11 +126,12 @@ def filter_into_lanes(
     )  # fmt: skip
     matrix = arc_matrix(arc.coefficients, -(-setup.elements // length)) if arc else nothing[:, None]
     tables = gains, setup.preweights, lags, weights, arc.taper if arc else nothing, matrix
+    gains, preweights, lags, weights, taper, matrix = (
+        np.ascontiguousarray(table, np.int64) for table in tables
+    )
+    samples = np.ascontiguousarray(samples, np.int16)
     lanes = np.zeros((len(samples), 1 << formats.element, 2), np.int32)
-    is_clipped = _filter(
-        np.ascontiguousarray(samples, np.int16),
-        *(np.ascontiguousarray(table, np.int64) for table in tables), widths, lanes,
-    )  # fmt: skip
+    is_clipped = _filter(samples, gains, preweights, lags, weights, taper, matrix, widths, lanes)
     if not core.upsampling:
         lanes[:, -1, 1] += lanes[:, 0, 0]  # The last word adjoins the first.
     return lanes, is_clipped

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fanbeam.compiled.compiler import inlined
+from fanbeam.compiled.compiler import inlined, narrow
 from fanbeam.core.formats import (
     COORDINATE_GUARD,
     CURVE_BITS,
@@ -30,8 +30,8 @@ def _read_table(table: Narrow, fraction_bits: int, bits: int, places: Narrow, ou
     for knot in range(len(out)):
         out[knot] = table[np.uint32(places[knot]) >> fraction_bits]
     for knot in range(len(out)):
-        slope = np.int32(out[knot] >> TABLE_VALUE_BITS)
-        rise = np.int32(slope * (places[knot] & (1 << fraction_bits) - 1)) >> fraction_bits
+        slope = narrow(out[knot] >> TABLE_VALUE_BITS)
+        rise = narrow(slope * (places[knot] & (1 << fraction_bits) - 1)) >> fraction_bits
         out[knot] = out[knot] + rise & (1 << bits) - 1
 
 
@@ -54,14 +54,14 @@ def look_up_knots(
     """
     factor, (origin, row_step, knot_step) = word - 1, coordinates[0]
     for knot in range(len(places)):
-        depth = np.int32(origin + knots[0, knot] * row_step + knots[1, knot] * knot_step)
+        depth = narrow(origin + knots[0, knot] * row_step + knots[1, knot] * knot_step)
         places[knot] = depth >> COORDINATE_GUARD & (1 << word) - 1
     _read_table(tables[0], word - table_bits, factor, places, weights)
     origin, row_step, knot_step = coordinates[1]
     for knot in range(len(places)):
-        lateral = np.int32(origin + knots[0, knot] * row_step + knots[1, knot] * knot_step)
+        lateral = narrow(origin + knots[0, knot] * row_step + knots[1, knot] * knot_step)
         reciprocal = weights[knot]
-        ray = np.int32(signed(lateral >> COORDINATE_GUARD, word)) * reciprocal >> factor
+        ray = narrow(signed(lateral >> COORDINATE_GUARD, word)) * reciprocal >> factor
         places[knot] = ray + (1 << factor)
         weights[knot] = reciprocal * reciprocal >> factor + WEIGHT_FRACTION - 1
     _read_table(tables[1], word - table_bits, knot_bits, places, indices)
