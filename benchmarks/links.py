@@ -75,10 +75,13 @@ def host_run(work: Work, slices: int, board: str, filter_on: str | None = None) 
         folder, clock_hz = Path(scratch), round(load_board(board).pll.mhz * 10**6)
         tiles = list(zip(tile_work(job), pixels, strict=True))
         stand_in.save_tiles(folder / "tiles.npz", core, clock_hz, tiles)
-        with stand_in.running(folder / "tiles.npz") as port:
-            options = ["--engine", "board", "--port", port]
-            options += ["--filter-on", filter_on] if filter_on else []
-            return timed_command(work, slices, folder, *options, tries=3)
+        options = ["--engine", "board", *["--filter-on", filter_on or ""] * bool(filter_on)]
+
+        def once() -> Timed:
+            with stand_in.running(folder / "tiles.npz") as port:
+                return timed_command(work, slices, folder, *options, "--port", port)
+
+        return min((once() for _ in range(3)), key=lambda run: run.seconds)
 
 
 def file_to_image(work: Work, board: str, filter_on: str | None = None) -> float:

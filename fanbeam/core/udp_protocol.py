@@ -38,6 +38,9 @@ LEAST_PIXEL_BITS = 16
 SLOT_BYTES = 1024
 GRANT_SHIFT = 8
 """A grant is bits 8 to 23 of a position."""
+ASKS_FOR_PACKING = 1 << GRANT_SHIFT
+"""The position that a request to open grants if it wants a packed session."""
+LEAST_PACKED_UNIT_CLOCKS = 13
 RING_SIZES = (4096, 8192, 16384)
 """Bytes in a board's ring of commands."""
 
@@ -57,11 +60,18 @@ class Reply(enum.IntFlag):
     OWNED = 2
     USED = 4
     """Some session has owned the board since it was loaded."""
+    PACKED = 8
+    """The owner's commands and pixels are packed."""
 
 
 def slot_units(pixel_bits: int) -> int:
     """The most units of pixels in one reply."""
     return (SLOT_BYTES - 1) // pixel_bits
+
+
+def packed_slot_units(pixel_bits: int) -> int:
+    """The units in each reply of a packed session, but for a tile's last."""
+    return slot_units(pixel_bits + 1)
 
 
 def watch_words(ring_bytes: int) -> int:

@@ -14,7 +14,7 @@ from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.presets import PRESETS
 from fanbeam.core.serial_protocol import Command
 from fanbeam.errors import FanbeamError
-from fanbeam.planning.schedule import clocks_per_view
+from fanbeam.planning.schedule import Pace, pace_of
 
 
 class CorePort(Protocol):
@@ -33,6 +33,17 @@ class CorePort(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class TilePackets:
+    """For commands in two arrays: the tile's own packet, and those of its views."""
+
+    view_ends: Ints
+    """Where each view's command ends in the second array."""
+    head: int
+    """The words of each of those before its samples."""
+    pace: Pace
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class TileWork:
     """One tile, as a link carries it."""
 
@@ -41,6 +52,8 @@ class TileWork:
     pixels: int
     clocks_per_word: float
     """The core's clocks for each of those words, while no tile is being read out."""
+    packets: TilePackets | None = None
+    """With this, a link can pack and pace the commands more closely."""
 
 
 @runtime_checkable
@@ -88,15 +101,18 @@ def tile_work(job: Job) -> Iterator[TileWork]:
     """Each tile in turn. Those without windows share the words of their views."""
     views: Words | None = None
     for tile in job.tiles:
+        packet, lengths = tile.packet(), job.lengths_for(tile)
         if views is None or tile.windows:
-            views = _commands(job.view_packets(tile), job.lengths_for(tile))
-        packet = tile.packet()
+            views = _commands(job.view_packets(tile), lengths)
+        pace, head = (
+            pace_of(job.core, job.setup, tile, lengths),
+            registers.view_header_words(job.core),
+        )
         yield TileWork(
             commands=(_commands(packet[None], np.array([len(packet)])), views),
             pixels=tile.pixels,
-            clocks_per_word=clocks_per_view(job.core, job.setup, tile)
-            * job.setup.views
-            / len(views),
+            clocks_per_word=float(pace.clocks.sum()) / len(views),
+            packets=TilePackets(view_ends=np.cumsum(1 + lengths), head=1 + head, pace=pace),
         )
 
 

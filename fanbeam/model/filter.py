@@ -84,7 +84,7 @@ def arc_matrix(coefficients: Ints, blocks: int) -> Ints:
     """By block out and block in."""
     if coefficients.ndim == 2:
         return coefficients[:blocks, :blocks]
-    return coefficients.take(np.abs(np.arange(blocks)[:, None] - np.arange(blocks)))
+    return np.asarray(coefficients[np.abs(np.arange(blocks)[:, None] - np.arange(blocks))])
 
 
 def arc_shift(formats: Formats, boost: int) -> int:

@@ -1,13 +1,22 @@
-"""When a scheduled core's views join the raster, so that the fewest lanes are idle."""
+"""When a core's views join the raster, and so how fast it takes a tile's packets."""
 
-from fanbeam.core import Core, registers
-from fanbeam.core.formats import SAMPLE_BITS, SPACING_FRACTION, SPAN
+from dataclasses import dataclass
+
+import numpy as np
+
+from fanbeam.common.arrays import Floats, Ints
+from fanbeam.core import Core
+from fanbeam.core.formats import GROUP_LANES, SAMPLE_BITS, SPACING_FRACTION, SPAN
 from fanbeam.core.job import Schedule, Setup, Tile
 
 _LOADING_CLOCKS = 10
 """For each view, beyond its values: its numbers, and moving on to the next lane."""
 _TURNING_SPANS = 7
 """For which a unit is idle besides: it drains in four, and is seen to be loaded in up to three."""
+_PACKET_CLOCKS, _CLOCKS_FOR_EACH_WORD = 40, 17 / 16
+"""The most that a link and the filter take for a packet, however idle the lanes are."""
+_STARTING_CLOCKS = 300
+"""From one tile's last pixel to the next one's first view, beyond clearing the lanes."""
 
 
 def schedule_for(core: Core, setup: Setup, tile: Tile) -> Schedule:
@@ -22,10 +31,41 @@ def schedule_for(core: Core, setup: Setup, tile: Tile) -> Schedule:
     return Schedule(-max(last, spans) % spans, spacing)
 
 
-def clocks_per_view(core: Core, setup: Setup, tile: Tile) -> float:
-    """About what the core takes for each view in the middle of this tile, without stalls."""
-    loading = (setup.elements << core.upsampling) + registers.view_header_words(core) + 40
-    filtering = setup.elements * (1 + core.binary_kernel.powers * 2 if core.folded else 0)
-    return float(
-        max(loading, filtering, (tile.pixels + core.views_per_weight * loading) / core.lanes)
-    )
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pace:
+    """Clocks within which a core takes each packet of a tile, once it has taken the one before."""
+
+    clocks: Floats
+    """While no other tile is in the way."""
+    overlapping_lanes: int = 0
+    """Those that are loaded as the tile before leaves them. With none, that must be out first."""
+
+    def after(self, pixels: int, read_out: float) -> Floats:
+        """The clocks behind a tile of these pixels, which take `read_out` clocks to leave."""
+        clocks, sweep = self.clocks.astype(np.float64), max(pixels, read_out)
+        # The tile's first group is free only when the tile before has left all of it.
+        following = clocks[2 : 2 + max(self.overlapping_lanes - GROUP_LANES, 0)]
+        each_lane = sweep / max(self.overlapping_lanes, 1)
+        clocks[0] += sweep - each_lane * len(following)
+        np.maximum(following, each_lane, out=following)
+        return clocks
+
+
+def pace_of(core: Core, setup: Setup, tile: Tile, lengths: Ints) -> Pace:
+    """For the tile's own packet, and then for its views', which have these lengths."""
+    values = setup.elements << core.upsampling
+    taking = _PACKET_CLOCKS + _CLOCKS_FOR_EACH_WORD * (values if core.upsampling else lengths)
+    if core.folded and not setup.prefiltered:
+        taking = np.maximum(taking, setup.elements * (1 + 2 * core.binary_kernel.powers))
+    starting = _STARTING_CLOCKS + core.lane_words
+    if tile.schedule is None:
+        joining = np.full(setup.views, (tile.pixels + values + _TURNING_SPANS * SPAN) / core.lanes)
+        joining[-1] += tile.pixels
+    else:
+        share, spans = core.views_per_weight, tile.pixels // SPAN
+        steps = np.diff(tile.schedule.joins(setup.views // share, core.units, spans), prepend=0)
+        joining = np.repeat(steps * (SPAN / share), share)
+        # The raster passes over a span in three clocks.
+        starting = 0 if core.overlap_tiles else starting + 3 * tile.schedule.skip
+    clocks = np.append(float(starting), np.maximum(taking, joining))
+    return Pace(clocks=clocks, overlapping_lanes=core.lanes * core.overlap_tiles)

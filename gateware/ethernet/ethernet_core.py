@@ -10,10 +10,11 @@ from fanbeam.core import udp_protocol as protocol
 from fanbeam.gateware.bus.commands import attach_core
 from fanbeam.gateware.ethernet.bridge import EthernetBridge
 from fanbeam.gateware.ethernet.crossing import synchronized
-from fanbeam.gateware.ethernet.packer import Packer
+from fanbeam.gateware.ethernet.pixel_slots import PixelSlots
 from fanbeam.gateware.ethernet.rgmii import PINS, Rgmii
 from fanbeam.gateware.ethernet.ring import RingReader
 from fanbeam.gateware.ethernet.station import Station
+from fanbeam.gateware.ethernet.unpacker import Unpacker
 from fanbeam.gateware.parts.memory import ram
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.serial.serial_core import BUSY_LED, ERROR_LED, LINKED_LED
@@ -66,29 +67,32 @@ class EthernetCore(wiring.Component):
         wiring.connect(m, rgmii.rx, station.rx)
         wiring.connect(m, station.tx, rgmii.tx)
 
-        reader = RingReader(len(station.ring.address))
-        bridge, packer = EthernetBridge(self._pixel_bits), Packer(self._pixel_bits)
-        wiring.connect(m, reader.o, bridge.i)
+        reader, unpacker = RingReader(len(station.ring.address)), Unpacker()
+        bridge, packer = EthernetBridge(self._pixel_bits), PixelSlots(self._pixel_bits)
+        wiring.connect(m, reader.o, unpacker.i)
+        wiring.connect(m, unpacker.o, bridge.i)
         wiring.connect(m, bridge.o, packer.i)
         attach_core(m, bridge.core, self._core)
 
         # After a reset of its own the core's side has lost its place, and waits for a new owner.
         halted = Signal(init=1)
-        clear, cleared = Signal(), Signal(5)
-        to_core = Cat(station.clear, station.head, station.freed)
+        clear, cleared, packed = Signal(), Signal(5), Signal()
+        to_core = Cat(station.clear, station.packed, station.head, station.freed)
         to_network = Cat(halted, cleared[-1], reader.tail, packer.filled)
         m.d.comb += [
-            Cat(clear, reader.head, packer.freed).eq(
+            Cat(clear, packed, reader.head, packer.freed).eq(
                 synchronized(m, "to_core", to_core, source="eth", target="sync")
             ),
             Cat(station.halted, station.cleared, station.tail, station.filled).eq(
                 synchronized(m, "to_network", to_network, source="sync", target="eth")
             ),
             station.sizes.eq(packer.sizes),
+            unpacker.enabled.eq(Pipeline(m).register(packed, "unpacks")),
+            packer.packed.eq(Pipeline(m).register(packed, "packs")),
         ]
         m.d.sync += [cleared.eq(Cat(clear, cleared)), halted.eq(halted & ~clear)]
         regions = {
-            "link": {"reader": reader, "bridge": bridge, "packer": packer},
+            "link": {"reader": reader, "unpacker": unpacker, "bridge": bridge, "packer": packer},
             "job": {"core": self._core},
         }
         resets = halted | clear

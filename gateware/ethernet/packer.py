@@ -1,7 +1,7 @@
 """Packs pixels into the two slots from which replies are sent."""
 
-from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import data, wiring
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.udp_protocol import SLOT_BYTES, UNIT_PIXELS, slot_units
@@ -10,6 +10,37 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.streams import values
 
 SLOT_BITS = (SLOT_BYTES - 1).bit_length()
+
+
+def packer_signature(pixel_bits: int) -> wiring.Signature:
+    return wiring.Signature(
+        {
+            "i": In(values(pixel_bits)),
+            "freed": In(2),
+            "filled": Out(2),
+            "sizes": Out(data.ArrayLayout(SLOT_BITS, 2)),
+            "write": Out(write_port(SLOT_BITS + 1, 8)),
+        }
+    )
+
+
+class UnitCounter:
+    """Takes a pixel in each clock in which `ready` is high, and fills up a tile's last unit.
+
+    `starts` is high for each pixel or filler, and `ends_unit` for every eighth. `last` says
+    afterwards whether the tile has ended.
+    """
+
+    def __init__(self, m: Module, pixels: stream.Interface, ready: Value) -> None:
+        padding, self.last = Signal(), Signal(name="last")
+        place = Signal(UNIT_PIXELS, init=1)
+        self.starts = ready & (pixels.valid | padding)
+        self.ends_unit = self.starts & place[-1]
+        m.d.comb += pixels.ready.eq(ready & ~padding)
+        with m.If(self.starts):
+            ends = padding | pixels.payload.last
+            m.d.sync += [place.eq(place.rotate_left(1)), self.last.eq(ends)]
+            m.d.sync += padding.eq(ends & ~place[-1])
 
 
 class Packer(wiring.Component):
@@ -33,27 +64,15 @@ class Packer(wiring.Component):
 
     def __init__(self, pixel_bits: int) -> None:
         self._bits = pixel_bits
-        super().__init__(
-            {
-                "i": In(values(pixel_bits)),
-                "freed": In(2),
-                "filled": Out(2),
-                "sizes": Out(data.ArrayLayout(SLOT_BITS, 2)),
-                "write": Out(write_port(SLOT_BITS + 1, 8)),
-            }
-        )
+        super().__init__(packer_signature(pixel_bits))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         pipe = Pipeline(m)
         whole, spare = divmod(self._bits, 8)
-        ready, padding, last = Signal(), Signal(), Signal()
-        turn = Signal(UNIT_PIXELS, init=1)
-        starts = ready & (self.i.valid | padding)
-        m.d.comb += self.i.ready.eq(ready & ~padding)
-        with m.If(starts):
-            ends = padding | self.i.payload.last
-            m.d.sync += [turn.eq(turn.rotate_left(1)), last.eq(ends), padding.eq(ends & ~turn[-1])]
+        ready = Signal()
+        counter = UnitCounter(m, self.i, ready)
+        starts, last = counter.starts, counter.last
 
         pixel = Signal(self._bits, reset_less=True)
         low = pixel[: 8 * whole]
@@ -62,7 +81,7 @@ class Packer(wiring.Component):
             m.d.sync += pixel.eq(self.i.payload.value)
         # Bit n of `step` is high for a pixel's byte n, and of `ending` for the eighth pixel's.
         step, ending = Signal(whole), Signal(whole + spare)
-        m.d.sync += [step.eq(Cat(starts, step)), ending.eq(Cat(starts & turn[-1], ending))]
+        m.d.sync += [step.eq(Cat(starts, step)), ending.eq(Cat(counter.ends_unit, ending))]
         byte = Mux(pipe.register(starts | step[:-1].any(), "in_pixel"), pixel[:8], 0)
         for bit in range(spare):
             plane = Signal(UNIT_PIXELS, name=f"plane{bit}", reset_less=True)

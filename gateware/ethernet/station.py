@@ -51,6 +51,8 @@ class Station(wiring.Component):
         The bytes for the PHY leave here.
     owned : Out(1)
         This is high while a host owns the board.
+    packed : Out(1)
+        This says that the owner has asked for a packed session. It changes only as `clear` rises.
     clear : Out(1)
         This rises for a new owner, to reset the core's side, and stays high until `cleared`.
     cleared : In(1)
@@ -86,6 +88,7 @@ class Station(wiring.Component):
                 "rx": In(RECEIVED),
                 "tx": Out(SENT),
                 "owned": Out(1),
+                "packed": Out(1),
                 "clear": Out(1),
                 "cleared": In(1),
                 "halted": In(1),
@@ -185,6 +188,7 @@ class Station(wiring.Component):
         ]
         with m.If(admits):
             m.d.sync += [self._owner.eq(receiver.requester), watching.eq(0)]
+            m.d.sync += self.packed.eq(self._grant[0])
         with m.If(self.clear):
             m.d.sync += status.accepted.eq(0)
 
@@ -229,7 +233,9 @@ class Station(wiring.Component):
                 sender.is_arp.eq(for_requester & arp_due),
                 sender.is_ping.eq(for_requester & ping_due),
                 sender.is_datagram.eq(~for_requester | refusal_due),
-                sender.flags.eq(Cat(for_requester, self.owned | ~for_requester, self._used)),
+                sender.flags.eq(
+                    Cat(for_requester, self.owned | ~for_requester, self._used, self.packed)
+                ),
                 sender.size.eq(Mux(with_pixels, slot_size, 0)),
             ]
             with m.If(for_requester & ping_due):
@@ -243,8 +249,11 @@ class Station(wiring.Component):
         m.d.comb += sender.body.eq(
             Mux(for_requester, pipe.register(echo.data, "echo"), self.slot_byte)
         )
-        with m.If(pipe.register(sender.reading & with_pixels, "byte_left")):
-            m.d.sync += status.position.eq(status.position + 1)
+        # A packed slot counts as a full one, so that the host knows beforehand where a tile ends.
+        leaves = Mux(self.packed, sender.sent, sender.reading) & with_pixels
+        step = pipe.register(Mux(self.packed, protocol.SLOT_BYTES, 1), "step")
+        with m.If(pipe.register(leaves, "pixels_left")):
+            m.d.sync += status.position.eq(status.position + step)
         with m.If(sender.sent & with_pixels):
             m.d.sync += self.freed.eq(self.freed + 1)
         with m.If(self.clear):

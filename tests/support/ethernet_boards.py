@@ -9,7 +9,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 
 from fanbeam.core import registers
-from fanbeam.core.udp_protocol import DATAGRAM_BYTES, Request
+from fanbeam.core.udp_protocol import ASKS_FOR_PACKING, DATAGRAM_BYTES, Reply, Request
 from fanbeam.gateware.bus.axi_core import PORTS
 from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
 from fanbeam.host.link import packet_commands
@@ -78,9 +78,9 @@ class SummingCore(wiring.Component):
         return m
 
 
-def summed_tile(seed, words, pixels, bits=18, clocks_per_word=1.0):
+def summed_tile(seed, words, pixels, bits=18, clocks_per_word=1.0, noise_bits=16):
     """Work for a `SummingCore`, and its pixels. A packet that ends in 0xFFFF ends the tile."""
-    samples = np.random.default_rng(seed).integers(0, 0xFFFF, words, dtype=np.uint16)
+    samples = np.random.default_rng(seed).integers(0, (1 << noise_bits) - 1, words, dtype=np.uint16)
     samples[-1] = 0xFFFF
     packets = [np.array([pixels], np.uint16), *np.array_split(samples, -(-words // 573))]
     powers = np.cumprod(np.r_[1, np.full(words - 1, 3)].astype(np.uint64))[::-1]
@@ -121,17 +121,19 @@ def meddler(seed, chance=0.05):
 class SteppedHost:
     """The driver's `Flow` on simulated time, so that a test's timing is the same in every run."""
 
-    def __init__(self, network, session=0x600DF00D, capacity=1 << 20, meddle=None):
+    def __init__(self, network, session=0x600DF00D, capacity=1 << 20, meddle=None, packed=True):
         self.network, self.session = network, session
         self._there, self._back = meddle or [lambda datagram: [datagram]] * 2
         opening = None
         for _ in range(50):
-            opening = opening or self.ask(Request.OPEN)
+            opening = opening or self.ask(Request.OPEN, granted=ASKS_FOR_PACKING * packed)
+        assert bool(opening.flags & Reply.PACKED) == packed
         self.flow = Flow(opening, self._send, capacity=capacity, keep_alive=0.002)
+        self.flow.pacer.clock_hz = CLOCK_HZ
 
-    def ask(self, kind, ticket=0):
+    def ask(self, kind, ticket=0, granted=0):
         """The reply to one request, if any comes."""
-        self.network.send(self.session, control(kind, self.session, ticket))
+        self.network.send(self.session, control(kind, self.session, ticket, granted))
         for _ in range(300):
             for host, datagram in self.network.run(512):
                 if host == self.session:

@@ -1,6 +1,5 @@
 """Commands cut into datagrams, once, however many tiles they are sent for."""
 
-from collections.abc import Iterator, Sequence
 from functools import cache
 from weakref import WeakValueDictionary
 from zlib import crc32
@@ -8,16 +7,16 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
+from fanbeam.common.arrays import Ints
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words
 from fanbeam.core.udp_protocol import CHECK_BYTES, DATA_WORDS, DATAGRAM_BYTES, Request
+from fanbeam.host.udp.packing import Runs, pack
 
 _HEADER = protocol.DATA_HEADER.size
 _NUMBER = _HEADER // 4 - 1
 """Which of a datagram's 32-bit words is its sequence number."""
 _CHECKED = DATAGRAM_BYTES - CHECK_BYTES
-_LEAST_SHARED = 16 * DATA_WORDS
-"""A shorter array is joined to its neighbours, so that few datagrams are short."""
 
 
 @cache
@@ -33,27 +32,35 @@ def _crc_changes() -> NDArray[np.uint32]:
 
 
 class Burst:
-    """`count` datagrams, end to end in one buffer. All but the last are full."""
+    """One array of commands as `count` datagrams, end to end in one buffer.
 
-    def __init__(self, arrays: Sequence[Words], session: int) -> None:
-        self.arrays, self._session = arrays, session
-        self._full, self._spare = divmod(sum(map(len, arrays)), DATA_WORDS)
-        self.count = self._full + bool(self._spare)
+    All but the last are full.
+    """
+
+    def __init__(self, commands: Words, runs: Runs, session: int, *, is_packed: bool) -> None:
+        self.commands, self._session = commands, session
+        self._words, self.run_ends = pack(commands, runs) if is_packed else (commands, runs.ends)
+        self._full, self._spare = divmod(len(self._words), DATA_WORDS)
+        self.sizes = [DATA_WORDS] * self._full + [self._spare] * bool(self._spare)
+        """In words."""
+        self.count = len(self.sizes)
+        self._fill()
         self._first: int | None = None
 
-    def datagrams(self, first: int, start: int, stop: int) -> memoryview:
-        """Those from `start` to `stop`, if the burst's own first has the sequence number `first`.
+    def datagrams(self, first: int, chosen: Ints) -> memoryview:
+        """Those at these rising places, if the burst's own first has the sequence number `first`.
 
-        They are valid until the next call.
+        They are valid until the next call. Only full ones may be chosen twice.
         """
-        if self._first is None:
-            self._fill()
         if self._first != first:
             self._number(first)
-        return self._bytes[start * DATAGRAM_BYTES : stop * DATAGRAM_BYTES]
+        start, stop = int(chosen[0]), int(chosen[-1]) + 1
+        if stop - start == len(chosen):
+            return self._bytes[start * DATAGRAM_BYTES : stop * DATAGRAM_BYTES]
+        return self._rows.take(chosen, axis=0).view(np.uint8).ravel().data
 
     def _fill(self) -> None:
-        words = self.arrays[0] if len(self.arrays) == 1 else np.concatenate(self.arrays)
+        words = self._words
         header = protocol.DATA_HEADER.pack(protocol.REQUEST_MAGIC, Request.DATA, self._session, 0)
         full, head = self._full, _HEADER // 2
         rows = np.empty((self.count, DATAGRAM_BYTES // 2), "<u2")
@@ -79,22 +86,15 @@ class Burst:
 
 
 class Bursts:
-    """Gives orders that hold the same long array the same burst, while any of them needs it."""
+    """Gives orders that hold the same array the same burst, while any of them needs it."""
 
-    def __init__(self, session: int) -> None:
-        self._session = session
+    def __init__(self, session: int, *, is_packed: bool) -> None:
+        self._session, self._is_packed = session, is_packed
         self._shared: WeakValueDictionary[int, Burst] = WeakValueDictionary()
 
-    def of(self, commands: Sequence[Words]) -> list[Burst]:
-        return [burst for burst in self._cut(commands) if burst.count]
-
-    def _cut(self, commands: Sequence[Words]) -> Iterator[Burst]:
-        short: list[Words] = []
-        for array in commands:
-            if len(array) < _LEAST_SHARED:
-                short.append(array)
-                continue
-            yield Burst(short, self._session)
-            short = []
-            yield self._shared.setdefault(id(array), Burst([array], self._session))
-        yield Burst(short, self._session)
+    def of(self, commands: Words, runs: Runs | None = None) -> Burst:
+        if (burst := self._shared.get(id(commands))) is None:
+            runs = runs or Runs.of_any(len(commands))
+            burst = Burst(commands, runs, self._session, is_packed=self._is_packed)
+            self._shared[id(commands)] = burst
+        return burst

@@ -4,11 +4,11 @@ The board keeps commands in a ring of a few datagrams. It takes only the datagra
 sequence, and only if that fits, and it says nothing unless it is polled. Each reply tells how many
 datagrams it has taken and how much room is left. That room is the host's credit.
 
-The wire fills the ring in less than a round trip, so credit alone would leave the wire idle. While
-the core takes words faster than the wire brings them the ring cannot fill, and the host then runs
-ahead of its credit. Every poll carries a new ticket. If a reply echoes a ticket but lacks a
-datagram that was sent before it, that datagram is lost, and the host sends again from there. No
-timer ever sends data again, so a slow board is never flooded.
+The wire fills the ring in less than a round trip, so credit alone would leave the core idle. It
+serves only for registers. A tile's datagrams are spaced on the wire as `pacing` describes, and the
+host runs far ahead of the replies. Every poll carries a new ticket. If a reply echoes a ticket but
+lacks a datagram that was sent before it, that datagram is lost, and the host sends again from
+there. No timer ever sends data again, so a slow board is never flooded.
 
 Pixels come back in the replies, up to a position that the host grants from the room in its socket.
 The board keeps no copy of them. So if a reply is lost, the host has the whole tile computed again.
@@ -18,6 +18,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from zlib import crc32
+
+import numpy as np
 
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.udp_protocol import (
@@ -31,11 +33,15 @@ from fanbeam.core.udp_protocol import (
 from fanbeam.host.udp import datagrams
 from fanbeam.host.udp.bursts import Bursts
 from fanbeam.host.udp.datagrams import LEAST_REPLY, Status
-from fanbeam.host.udp.orders import Attempt, Kind, Order, wrong_amount
+from fanbeam.host.udp.orders import MOST_AT_ONCE, Attempt, Kind, Order
+from fanbeam.host.udp.pacing import Pacer
+from fanbeam.host.udp.pixels import PackedPixels, WholePixels, wrong_amount
 
-MOST_AHEAD, LEAST_AHEAD = 128, 8
-"""Datagrams on their way to a core that outruns the wire. The most cover a round trip of 1 ms."""
+MOST_AHEAD, LEAST_AHEAD = 256, 8
+"""Paced datagrams and fillers that may be on their way. The most cover a round trip of 2.7 ms."""
 _POLLS_IN_LEAD = 4
+_PACED_GRANT = 3
+"""Times the capacity. A grant waits behind the lead, and the host reads while it sends tiles."""
 _GROWTH = 1 / 8
 _MOST_ATTEMPTS = 32
 """Under way at once, which also bounds the short replies that may wait in the socket."""
@@ -53,6 +59,7 @@ class Counters:
     replies: int = 0
     tiles_redone: int = 0
     reads_redone: int = 0
+    fillers_sent: int = 0
 
 
 class Flow:
@@ -74,30 +81,35 @@ class Flow:
         """Polls since each of those."""
         self.refusal: int | None = None
         """The flags of a refusal, unless a reply to the owner has come after it."""
-        self._bursts = Bursts(opening.session)
-        self._send, self._keep_alive = send, keep_alive
-        self._session, self._bits = opening.session, opening.pixel_bits
-        self._capacity = min(max(capacity, 4 * protocol.SLOT_BYTES), 1 << 22)
+        is_packed = bool(opening.flags & Reply.PACKED)
+        self.bursts = Bursts(opening.session, is_packed=is_packed)
+        self.pixels = (PackedPixels if is_packed else WholePixels)(opening.pixel_bits)
+        self.pacer = Pacer(opening.room, self.pixels)
+        self._send, self._keep_alive, self._session = send, keep_alive, opening.session
+        self._capacity = min(max(capacity, 4 * protocol.SLOT_BYTES), 1 << 21)
         self._waiting: deque[Order] = deque()
         self._again: deque[Order] = deque()
         self._unaccepted: deque[Attempt] = deque()
         self._awaited: deque[Attempt] = deque()
 
         # Counts of datagrams to the board.
-        self._accepted = self._next = self._furthest = self._planned = self._polled = 0
+        self._accepted = self._next = self._furthest = self._planned = 0
+        self._copies = 0
+        """Of the next datagram, as fillers."""
         self._credit = self._ring = opening.room // DATA_WORDS
+        # Counts of slots on the wire, which hold datagrams and fillers.
+        self._slots = self._polled = self._arrived = 0
         self._lead = float(MOST_AHEAD)
         # Positions in what the board sends.
         self._position = self._expected = self._granted = 0
 
         self._ticket = opening.ticket
-        self._polls: deque[tuple[int, int, float]] = deque()
-        """Ticket, datagrams sent before it, and time."""
+        self._polls: deque[tuple[int, int, int, float]] = deque()
+        """Ticket, the datagrams and the slots that were sent before it, and time."""
         self._watching = False
         self._poll_due, self._retry = 0.0, _LEAST_RETRY
 
     def add(self, order: Order) -> None:
-        order.bursts = self._bursts.of(order.commands)
         self._waiting.append(order)
 
     @property
@@ -143,36 +155,43 @@ class Flow:
             self._note_echo(ticket, now)
 
     def _note_accepted(self, accepted: int) -> None:
-        if accepted > self._furthest:
+        # One more may have been taken from its filler.
+        if accepted > self._furthest + 1:
             raise wrong_amount()
         self._lead = min(self._lead + _GROWTH * (accepted - self._accepted), MOST_AHEAD)
-        self._accepted, self._next = accepted, max(self._next, accepted)
+        self._accepted = accepted
+        # The fillers of a datagram that was taken early must still be sent, to keep the pace.
+        if accepted > self._next + bool(self._copies):
+            self._next, self._copies = accepted, 0
         while self._unaccepted:
             attempt = self._unaccepted[0]
             order = attempt.order
-            order.delivered = min(max((accepted - attempt.first) * 2 * DATA_WORDS, 0), order.size)
+            order.delivered = min(accepted, attempt.last) - attempt.first
             if accepted < attempt.last:
                 break
             self._unaccepted.popleft()
+            if self._next < attempt.last:
+                self._next, self._copies = attempt.last, 0
             if not order.pixels:
-                order.finish(self._bits)
+                order.finish(self.pixels)
 
     def _note_echo(self, ticket: int, now: float) -> None:
         polls, sent_before = self._polls, 0
         while polls and (behind := (ticket - polls[0][0]) & 0xFFFF) < 0x8000:
-            _, sent_before, time = polls.popleft()
+            _, sent_before, self._arrived, time = polls.popleft()
             if not behind:
                 self.round_trip += (now - time - self.round_trip) / (4 if self.round_trip else 1)
         self._retry = max(2 * self.round_trip, _LEAST_RETRY)
         if self._accepted < sent_before:
             # The board has seen a later poll, so the datagram that it waits for is lost.
-            self._next = self._polled = self._accepted
+            self._next, self._copies = self._accepted, 0
+            self._arrived = self._polled = self._slots
             self._lead = max(self._lead / 2, LEAST_AHEAD)
             polls.clear()
 
     def _store(self, position: int, pixels: bytes) -> int:
         """Returns the position after them."""
-        end = position + len(pixels)
+        end = position + self.pixels.extent_of(pixels)
         for attempt in self._awaited:
             if position < attempt.end:
                 order, offset = attempt.order, position - attempt.start
@@ -190,7 +209,9 @@ class Flow:
         while self._awaited and self._position >= (attempt := self._awaited[0]).end:
             order = attempt.order
             if order.received >= attempt.end - attempt.start:
-                order.finish(self._bits)
+                if order.pace:
+                    self.pacer.note_answer(order.pixels, sum(map(len, order.pieces.values())))
+                order.finish(self.pixels)
             else:
                 self._again.append(order)
                 self.counters.tiles_redone += order.kind is Kind.TILE
@@ -203,7 +224,7 @@ class Flow:
             self.moved, self.fruitless = now, 0
         starved = self._send_commands(now)
         grant_is_low = self._granted < min(self._expected, self._position + self._capacity // 2)
-        all_is_sent = self._polled < self._next == self._planned
+        all_is_sent = self._polled < self._slots and self._next == self._planned
         if now >= self._poll_due:
             self._retry = min(2 * self._retry, self._keep_alive)
             self._poll(now, starved)
@@ -214,21 +235,23 @@ class Flow:
     def _send_commands(self, now: float) -> bool:
         """Returns whether more are waiting for room in the board's ring."""
         while attempt := self._current():
-            # While a tile is read out the lanes may stand still, and then only credit is safe.
-            ahead = attempt.order.outruns_wire and self._position >= attempt.start
-            lead = int(self._lead)
-            limit = max(self._credit, self._accepted + lead) if ahead else self._credit
-            between_polls = max(lead // _POLLS_IN_LEAD if ahead else self._ring // 2, 1)
-            first, last = self._next, min(limit, attempt.last, self._next + between_polls)
-            if last <= first:
-                return not ahead
-            burst, last = attempt.datagrams(first, last)
-            self._send(burst)
-            self.counters.datagrams_sent += last - first
-            self.counters.datagrams_resent += min(last, self._furthest) - first
-            self._next, self._furthest = last, max(self._furthest, last)
-            if last - self._polled >= between_polls or (ahead and last == limit):
-                self._poll(now, not ahead)
+            is_paced, lead = attempt.order.pace is not None, int(self._lead)
+            room = self._arrived + lead - self._slots if is_paced else self._credit - self._next
+            if room <= 0:
+                return not is_paced
+            between_polls = lead // _POLLS_IN_LEAD if is_paced else max(self._ring // 2, 1)
+            between_polls, first = min(between_polls, MOST_AT_ONCE), self._next
+            contents, slots, self._next, self._copies = attempt.datagrams(
+                first, self._copies, min(room, between_polls)
+            )
+            self._send(contents)
+            self._slots += slots
+            self.counters.datagrams_sent += self._next - first
+            self.counters.fillers_sent += slots - (self._next - first)
+            self.counters.datagrams_resent += max(min(self._next, self._furthest) - first, 0)
+            self._furthest = max(self._furthest, self._next)
+            if self._slots - self._polled >= between_polls or (is_paced and slots == room):
+                self._poll(now, not is_paced)
         return False
 
     def _current(self) -> Attempt | None:
@@ -242,7 +265,7 @@ class Flow:
                 break
             queue.popleft()
             if queue is self._again or order.future.set_running_or_notify_cancel():
-                attempt = Attempt(order, self._planned, self._expected, self._bits)
+                attempt = self._attempt(order)
                 self._planned, self._expected = attempt.last, attempt.end
                 self._unaccepted.append(attempt)
                 if order.pixels:
@@ -251,13 +274,23 @@ class Flow:
             order.bursts = []
         return None
 
+    def _attempt(self, order: Order) -> Attempt:
+        fillers = np.zeros(len(order.sizes), np.int64)
+        if not self._awaited:
+            self.pacer.restart()
+        if order.pace:
+            fillers = self.pacer.fillers(order.pace, order.pixels, order.run_ends, order.sizes)
+        end = self._expected + order.extent(self.pixels)
+        return Attempt(order, self._planned, self._expected, end, fillers)
+
     def _poll(self, now: float, watch: bool) -> None:
         self._ticket += 1
-        self._granted = self._position + self._capacity
+        is_paced = bool(self._awaited and self._awaited[0].order.pace)
+        self._granted = self._position + self._capacity * (_PACED_GRANT if is_paced else 1)
         kind = Request.WATCH if watch else Request.POLL
         self._send(datagrams.control(kind, self._session, self._ticket, self._granted))
-        self._polls.append((self._ticket, self._next, now))
-        self._polled, self._watching = self._next, watch
+        self._polls.append((self._ticket, self._next, self._slots, now))
+        self._polled, self._watching = self._slots, watch
         self.unanswered += 1
         self.fruitless += 1
         wait = min(self._retry, self._keep_alive) if self.busy else self._keep_alive

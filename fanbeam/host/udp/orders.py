@@ -5,12 +5,19 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fanbeam.core.job import Words
-from fanbeam.errors import FanbeamError
-from fanbeam.host.udp.bursts import Burst
-from fanbeam.host.udp.datagrams import packed_bytes, unpack_pixels
+from fanbeam.common.arrays import Ints
+from fanbeam.core.job import Pixels, Words
+from fanbeam.core.udp_protocol import DATAGRAM_BYTES, UNIT_PIXELS
+from fanbeam.host.session import TileWork
+from fanbeam.host.udp.bursts import Burst, Bursts
+from fanbeam.host.udp.packing import Runs
+from fanbeam.host.udp.pixels import WholePixels, wrong_amount
+from fanbeam.planning.schedule import Pace
+
+MOST_AT_ONCE = 32
+"""Datagrams in one call to the system, which takes less than 64 KiB."""
+_BLANKS = memoryview(bytes(MOST_AT_ONCE * DATAGRAM_BYTES))
 
 
 class Kind(enum.Enum):
@@ -22,49 +29,96 @@ class Kind(enum.Enum):
 
 
 class Order:
-    """Commands, and the `pixels` that they bring. `outruns_wire` if the core takes them faster."""
+    """Commands, and the `pixels` that they bring. With a `pace` for their runs, they are paced."""
 
     def __init__(
-        self, kind: Kind, commands: Sequence[Words], pixels: int, *, outruns_wire: bool = False
+        self, kind: Kind, bursts: Sequence[Burst], pixels: int, pace: Pace | None = None
     ) -> None:
-        self.kind, self.pixels, self.outruns_wire = kind, pixels, outruns_wire
-        self.commands = commands
-        self.size = 2 * sum(map(len, commands))
-        self.bursts: list[Burst] = []
-        self.future: Future[NDArray[np.int32]] = Future()
+        self.kind, self.bursts, self.pixels, self.pace = kind, bursts, pixels, pace
+        self.sizes = [size for burst in bursts for size in burst.sizes]
+        """Of its datagrams, in words."""
+        self.future: Future[Pixels] = Future()
         self.pieces: dict[int, bytes] = {}
         """The answer so far, by offset. Every attempt cuts it at the same places."""
         self.received = self.delivered = 0
+        """By how much the position has moved for those pieces, and the datagrams taken."""
 
-    def finish(self, bits: int) -> None:
+    @property
+    def run_ends(self) -> Ints:
+        """In the words that are sent."""
+        starts = np.cumsum([0, *(burst.run_ends[-1] for burst in self.bursts)])
+        return np.concatenate([b.run_ends + at for b, at in zip(self.bursts, starts, strict=False)])
+
+    @property
+    def _answers(self) -> int:
+        """Each register comes back like a tile of its own."""
+        return self.pixels // UNIT_PIXELS if self.kind is Kind.READ else 1
+
+    def extent(self, form: WholePixels) -> int:
+        """By how much the whole answer moves the position."""
+        return self._answers * form.extent(self.pixels // self._answers)
+
+    def finish(self, form: WholePixels) -> None:
         offsets = sorted(self.pieces)
         pieces = [self.pieces[offset] for offset in offsets]
-        ends = [offset + len(piece) for offset, piece in zip(offsets, pieces, strict=True)]
-        if [0, *ends] != [*offsets, packed_bytes(self.pixels, bits)]:
+        ends = [offset + form.extent_of(self.pieces[offset]) for offset in offsets]
+        if [0, *ends] != [*offsets, self.extent(form)]:
             raise wrong_amount()
         # Whoever holds the future may change the commands from now on.
         self.pieces, self.bursts = {}, []
-        self.future.set_result(unpack_pixels(b"".join(pieces), bits)[: self.pixels])
+        answers = [pieces] if self._answers == 1 else [[piece] for piece in pieces]
+        pixels = [form.decode(answer, self.pixels // self._answers) for answer in answers]
+        self.future.set_result(np.concatenate(pixels))
+
+
+def plain_order(kind: Kind, commands: Words, pixels: int, bursts: Bursts) -> Order:
+    return Order(kind, [bursts.of(commands)], pixels)
+
+
+def tile_order(work: TileWork, bursts: Bursts) -> Order:
+    if packets := work.packets:
+        own, views = work.commands
+        parts = [bursts.of(own), bursts.of(views, Runs(packets.view_ends, packets.head))]
+        return Order(Kind.TILE, parts, work.pixels, packets.pace)
+    words = np.concatenate(work.commands)
+    runs = Runs.of_any(len(words))
+    pace = Pace(clocks=np.diff(runs.ends, prepend=0) * max(work.clocks_per_word, 1.0))
+    return Order(Kind.TILE, [bursts.of(words, runs)], work.pixels, pace)
 
 
 class Attempt:
-    """One sending of an order: datagrams `first` to `last`, answered from `start` to `end`."""
+    """One sending of an order: datagrams `first` to `last`, answered from `start` to `end`.
 
-    def __init__(self, order: Order, first: int, start: int, bits: int) -> None:
-        self.order = order
-        self.first, self.last = first, first + sum(burst.count for burst in order.bursts)
-        self.start, self.end = start, start + packed_bytes(order.pixels, bits)
+    Each datagram takes a slot on the wire, and so does each of the `fillers` before it. A filler is
+    a copy of that datagram, which the board takes if it already has the room, and so also covers
+    for a loss. Before a burst's last datagram, which may be short, it is blank.
+    """
 
-    def datagrams(self, start: int, stop: int) -> tuple[memoryview, int]:
-        """Those from number `start` on that lie end to end, and the number after the last."""
-        first = self.first
+    def __init__(self, order: Order, first: int, start: int, end: int, fillers: Ints) -> None:
+        self.order, self.start, self.end = order, start, end
+        self.first, self.last = first, first + len(order.sizes)
+        self._slots = np.repeat(np.arange(len(fillers)), fillers + 1)
+        self._starts: list[int] = [0, *np.cumsum(fillers + 1).tolist()]
+
+    def datagrams(self, number: int, copies: int, most: int) -> tuple[memoryview, int, int, int]:
+        """Up to `most` slots, from datagram `number` and after `copies` of its fillers.
+
+        Also gives how many slots those are, and the `number` and `copies` that follow them.
+        """
+        index, before = number - self.first, 0
         for burst in self.order.bursts:
-            if start < first + burst.count:
-                stop = min(stop, first + burst.count)
-                return burst.datagrams(first, start - first, stop - first), stop
-            first += burst.count
-        raise wrong_amount()  # The board answered before it had been sent everything.
-
-
-def wrong_amount() -> FanbeamError:
-    return FanbeamError("the board sent other pixels than the job has; build and load it again")
+            if index < before + burst.count:
+                break
+            before += burst.count
+        else:
+            raise wrong_amount()  # The board answered before it had been sent everything.
+        slot, last = self._starts[index] + copies, before + burst.count - 1
+        is_blank = index == last and slot + 1 < self._starts[last + 1]
+        limit = self._starts[last] if index < last else self._starts[last + 1] - is_blank
+        stop = min(slot + most, limit)
+        if is_blank:
+            contents = _BLANKS[: (stop - slot) * DATAGRAM_BYTES]
+        else:
+            contents = burst.datagrams(self.first + before, self._slots[slot:stop] - before)
+        index = int(self._slots[stop]) if stop < len(self._slots) else self.last - self.first
+        return contents, stop - slot, self.first + index, stop - self._starts[index]

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from fanbeam.core.udp_protocol import Reply, Request
+from fanbeam.core.udp_protocol import ASKS_FOR_PACKING, Reply, Request
 from fanbeam.errors import LinkError
 from fanbeam.host.udp.channel import Channel
 from fanbeam.host.udp.datagrams import Status, control, status_of
@@ -27,7 +27,7 @@ class Patience:
 
 
 def claim(channel: Channel, session: int, patience: Patience) -> Status:
-    """The first status of a board that has been reset for `session`."""
+    """The first status of a board that has been reset for `session`. It tells if that is packed."""
     heard = due = time.monotonic()
     retry = _FIRST_RETRY
     owner_ticket: int | None = None
@@ -35,9 +35,9 @@ def claim(channel: Channel, session: int, patience: Patience) -> Status:
     while (now := time.monotonic()) - heard < patience.silence:
         if now >= due:
             if owner_ticket is not None and now - seen >= patience.abandoned:
-                channel.send(control(Request.TAKE_OVER, session, owner_ticket))
+                channel.send(control(Request.TAKE_OVER, session, owner_ticket, ASKS_FOR_PACKING))
             else:
-                channel.send(control(Request.OPEN, session, 0))
+                channel.send(control(Request.OPEN, session, 0, ASKS_FOR_PACKING))
             due, retry = now + retry, min(2 * retry, patience.keep_alive)
         for datagram in channel.receive(due - now):
             if (status := status_of(datagram, session)) is None:

@@ -13,35 +13,33 @@ from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Progress
 from fanbeam.core import registers
-from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words
-from fanbeam.core.udp_protocol import UNIT_PIXELS
+from fanbeam.core.udp_protocol import DATAGRAM_BYTES, UNIT_PIXELS
 from fanbeam.errors import FanbeamError, LinkError
 from fanbeam.host.link import packet_commands, read_commands, write_commands
 from fanbeam.host.session import TileWork
 from fanbeam.host.udp.channel import Channel
-from fanbeam.host.udp.datagrams import Status, packed_bytes
+from fanbeam.host.udp.datagrams import Status
 from fanbeam.host.udp.flow import Counters, Flow
-from fanbeam.host.udp.orders import Kind, Order, wrong_amount
+from fanbeam.host.udp.orders import Kind, Order, plain_order, tile_order
 from fanbeam.host.udp.ownership import Patience, claim, lost_board, release
+from fanbeam.host.udp.pixels import wrong_amount
 
 _READS_AT_ONCE = 16
-_WORD_SECONDS = (
-    (protocol.DATAGRAM_BYTES + protocol.FRAMING_BYTES) / protocol.DATA_WORDS / protocol.WIRE_HZ
-)
-_SPEED_MARGIN = 1.03
+_SLOWEST_CLOCK_HZ = 25_000_000
+"""Assumed of a core that does not tell its clock."""
 _LEAST_UNANSWERED = 5
 """A process that was suspended has heard nothing for long, but has not asked either."""
 _REFUSAL_SECONDS = 1.0
 _PROGRESS_SECONDS = 0.1
 
 
-def outruns_wire(clocks_per_word: float, clock_hz: int) -> bool:
-    return _SPEED_MARGIN * max(clocks_per_word, 1) < _WORD_SECONDS * clock_hz
+def _words(commands: Iterable[bytes]) -> Words:
+    return np.frombuffer(b"".join(commands), "<u2")
 
 
-def _words(commands: Iterable[bytes]) -> list[Words]:
-    return [np.frombuffer(b"".join(commands), "<u2")]
+def _no_packet() -> FanbeamError:
+    return FanbeamError("a tile needs at least one packet")
 
 
 class UdpPort:
@@ -60,7 +58,7 @@ class UdpPort:
             opening, channel.send, capacity=channel.capacity, keep_alive=patience.keep_alive
         )
         self._orders: deque[Order] = deque()
-        self._lock = threading.Lock()
+        self._lock, self._packing = threading.Lock(), threading.Lock()
         self._failure: BaseException | None = None
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name=f"fanbeam {self.name}")
@@ -77,20 +75,30 @@ class UdpPort:
         return self._flow.round_trip
 
     def submit(self, work: TileWork) -> Future[NDArray[np.int32]]:
-        fast = outruns_wire(work.clocks_per_word, self.clock_hz)
-        return self._place(Order(Kind.TILE, work.commands, work.pixels, outruns_wire=fast))
+        if not sum(map(len, work.commands)):
+            raise _no_packet()
+        self._flow.pacer.clock_hz = self.clock_hz or _SLOWEST_CLOCK_HZ
+        with self._packing:
+            order = tile_order(work, self._flow.bursts)
+        return self._place(order)
+
+    def _order(self, kind: Kind, commands: Iterable[bytes], pixels: int) -> Order:
+        if not len(words := _words(commands)):
+            raise _no_packet()
+        with self._packing:
+            return plain_order(kind, words, pixels, self._flow.bursts)
 
     def write(self, writes: Sequence[tuple[int, int]]) -> None:
         if writes:
-            self._place(Order(Kind.WRITE, _words(write_commands(writes)), 0))
-            # The ring is then empty, as a tile that runs ahead of its credit needs.
+            self._place(self._order(Kind.WRITE, write_commands(writes), 0))
+            # The ring is then empty, as a paced tile needs.
             self._check_in_step()
 
     def read(self, addresses: Sequence[int]) -> list[int]:
         words: list[int] = []
         for start in range(0, len(addresses), _READS_AT_ONCE):
             some = addresses[start : start + _READS_AT_ONCE]
-            order = Order(Kind.READ, _words(read_commands(some)), UNIT_PIXELS * len(some))
+            order = self._order(Kind.READ, read_commands(some), UNIT_PIXELS * len(some))
             halves = self._place(order).result().reshape(-1, UNIT_PIXELS)[:, :2] & 0xFFFF
             words += [low | high << 16 for low, high in halves.tolist()]
         return words
@@ -99,11 +107,11 @@ class UdpPort:
         self, packets: Iterable[Words], words: int, pixels: int, progress: Progress
     ) -> NDArray[np.int32]:
         """Where the tiles end is not known here, so a lost pixel costs all of them again."""
-        order = Order(Kind.TILE, _words(packet_commands(packets)), pixels)
-        total = order.size + packed_bytes(pixels, self.pixel_bits)
+        order = self._order(Kind.TILE, packet_commands(packets), pixels)
+        total = len(order.sizes) * DATAGRAM_BYTES + self._flow.pixels.extent(pixels)
         future = self._place(order)
         while wait([future], _PROGRESS_SECONDS).not_done:
-            progress(order.delivered + order.received, total)
+            progress(order.delivered * DATAGRAM_BYTES + order.received, total)
         result = future.result()
         self._check_in_step()
         progress(total, total)
@@ -115,8 +123,6 @@ class UdpPort:
             raise wrong_amount()
 
     def _place(self, order: Order) -> Future[NDArray[np.int32]]:
-        if not order.size:
-            raise FanbeamError("a tile needs at least one packet")
         with self._lock:
             if self._failure is not None:
                 order.future.set_exception(self._failure)

@@ -2,19 +2,28 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from fanbeam.core.udp_protocol import SLOT_BYTES, slot_units
-from fanbeam.gateware.ethernet.packer import Packer
-from fanbeam.host.udp.datagrams import unpack_pixels
+from fanbeam.core.udp_protocol import LEAST_PACKED_UNIT_CLOCKS, SLOT_BYTES
+from fanbeam.gateware.ethernet.pixel_slots import PixelSlots
+from fanbeam.host.udp.pixels import PackedPixels, WholePixels
 
 
-@pytest.mark.parametrize("bits", [16, 17, 18, 23, 24, 27, 31, 32])
+@pytest.mark.parametrize(
+    "form",
+    [*map(WholePixels, [16, 17, 18, 23, 24, 27, 31, 32]), *map(PackedPixels, [16, 18, 27, 32])],
+    ids=str,
+)
 @pytest.mark.parametrize("idle", [0, 0.5])
-def test_pixels_of_any_width_are_packed_at_a_byte_each_clock(bits, idle):
-    rng, full = np.random.default_rng(bits), 8 * slot_units(bits)
+def test_pixels_of_any_width_are_packed_at_a_byte_each_clock(form, idle):
+    bits, is_packed = form.bits, isinstance(form, PackedPixels)
+    rng, full = np.random.default_rng(bits), 8 * form.slot_units
     tiles = [rng.integers(-(1 << bits - 1), 1 << bits - 1, size) for size in (2, full, full + 8, 7)]
-    packer, slots, clocks = Packer(bits), [], []
+    # Units of every width, beside a tile in which all are of the greatest.
+    tiles[2] >>= rng.integers(bits + 1, size=full // 8 + 1).repeat(8)
+    tiles[2][:24] = 0
+    packer, slots, clocks = PixelSlots(bits), [], []
 
     async def send(ctx):
+        ctx.set(packer.packed, is_packed)
         for tile in tiles:
             for number, pixel in enumerate(tile.tolist(), 1):
                 while rng.random() < idle:
@@ -46,9 +55,15 @@ def test_pixels_of_any_width_are_packed_at_a_byte_each_clock(bits, idle):
     simulator.add_testbench(send, background=True)
     simulator.add_testbench(collect)
     simulator.run()
-    assert [len(slot) // bits for slot in slots] == [1, full // 8, full // 8, 1, 1]
-    for tile, packed in zip(
-        tiles, [slots[0], slots[1], slots[2] + slots[3], slots[4]], strict=True
-    ):
-        np.testing.assert_array_equal(unpack_pixels(packed, bits)[: len(tile)], tile)
-    assert idle or clocks[2] - clocks[1] <= len(slots[2]) + 8
+    for tile, pieces in zip(tiles, [slots[:1], slots[1:2], slots[2:4], slots[4:]], strict=True):
+        assert sum(map(form.extent_of, pieces)) == form.extent(len(tile))
+        np.testing.assert_array_equal(form.decode(pieces, len(tile)), tile)
+    if is_packed:
+        assert len(slots[2]) < 0.75 * len(slots[1])
+        counts = np.array(slots[2][: full // 8])
+        assert (
+            idle
+            or clocks[2] - clocks[1] <= np.maximum(counts + 3, LEAST_PACKED_UNIT_CLOCKS).sum() + 24
+        )
+    else:
+        assert idle or clocks[2] - clocks[1] <= len(slots[2]) + 8

@@ -5,41 +5,64 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stand_in import pack_pixels
+from stand_in import replies_of
 
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES
 from fanbeam.errors import FanbeamError
 from fanbeam.host.ports import open_board
 from fanbeam.host.udp.address import resolve
 from fanbeam.host.udp.bursts import Bursts
-from fanbeam.host.udp.datagrams import unpack_pixels
+from fanbeam.host.udp.packing import Runs, pack
+from fanbeam.host.udp.pixels import PackedPixels, WholePixels
 
 
 def test_a_unit_is_whole_bytes_and_then_bit_planes():
     pixels = [0x00102, -1, 0x10000, -0x20000, 0, 0, 0, 0x1FFFF]
     packed = bytes.fromhex("0201 ffff 0000 0000 0000 0000 0000 ffff") + bytes([0b10000110, 0b1010])
-    assert unpack_pixels(packed, 18).tolist() == pixels
+    assert WholePixels(18).decode([packed], 8).tolist() == pixels
 
 
+def test_a_packed_unit_is_the_planes_of_its_folded_differences():
+    # The differences 1, -1, 0, 2, 0, 0, 0, -2 fold to 2, 1, 0, 4, 0, 0, 0, 3.
+    slot = bytes([3]).ljust(53, b"?") + bytes([0b10000010, 0b10000001, 0b00001000])
+    assert PackedPixels(18).decode([slot], 8).tolist() == [1, 0, 0, 2, 2, 2, 2, 0]
+    with pytest.raises(FanbeamError, match="other pixels"):
+        PackedPixels(18).decode([slot + b"\0"], 8)
+
+
+def test_a_run_is_a_literal_head_and_then_blocks():
+    words = np.array([0xABCD, *[-8, 4] * 8, *range(1004, 1013)]).astype(np.uint16)
+    packed, ends = pack(words, Runs(np.array([17, 26]), 1))
+    shifted = [0b0_1_0_0011_0010_1111_1, 0xAAAA, 0x5555]
+    counting = [0b0_1_1_0001_0000_0111_1, 0x00FF, 0x0000]
+    assert (packed.tolist(), ends.tolist()) == ([0, 0xABCD, *shifted, 0, 1004, *counting], [5, 10])
+
+
+def test_words_that_do_not_pack_gain_one_for_each_run():
+    words = np.random.default_rng(0).integers(1 << 16, size=5750, dtype=np.uint16)
+    assert len(pack(words, Runs(np.arange(575, 5751, 575), 15))[0]) == 5760
+
+
+@pytest.mark.parametrize("kind", [WholePixels, PackedPixels])
 @pytest.mark.parametrize("bits", range(16, 33))
-def test_pixels_of_any_width_come_back(bits):
+def test_pixels_of_any_width_come_back(bits, kind):
     least, most = -(1 << bits - 1), (1 << bits - 1) - 1
-    pixels = np.r_[least, most, np.random.default_rng(1).integers(least, most, 62)]
-    np.testing.assert_array_equal(unpack_pixels(pack_pixels(pixels, bits), bits), pixels)
+    pixels = np.r_[least, most, np.random.default_rng(1).integers(least, most, 620)]
+    np.testing.assert_array_equal(kind(bits).decode(replies_of(pixels, kind(bits)), 622), pixels)
 
 
 @given(
     sizes=st.lists(st.sampled_from([1, 727, 728, 729, 16 * 728, 20_000]), min_size=1, max_size=5),
     firsts=st.lists(st.sampled_from([0, 250, 0xFFFF, 0xFFFFF0, 2**32 - 3, 2**33 + 5]), min_size=2),
 )
-def test_trains_carry_the_words_under_any_numbers(sizes, firsts):
+def test_bursts_carry_the_words_under_any_numbers(sizes, firsts):
     arrays = [np.random.default_rng(n).integers(0, 1 << 16, n, dtype=np.uint16) for n in sizes]
-    bursts = Bursts(0xABCD1234).of(arrays)
+    bursts = list(map(Bursts(0xABCD1234, is_packed=False).of, arrays))
     for first in firsts:
         carried = b""
         for burst in bursts:
             for index in range(burst.count):
-                datagram = bytes(burst.datagrams(first, index, index + 1))
+                datagram = bytes(burst.datagrams(first, np.array([index])))
                 assert datagram[:12] == b"FB\1\0" + struct.pack(
                     "<II", 0xABCD1234, (first + index) % 2**32
                 )

@@ -18,7 +18,6 @@ from fanbeam.host.udp import open_udp
 from fanbeam.host.udp.address import resolve
 from fanbeam.host.udp.channel import Channel
 from fanbeam.host.udp.ownership import Patience, claim
-from fanbeam.host.udp.port import outruns_wire
 from fanbeam.host.udp.process_port import open_in_process
 from fanbeam.sim.ethernet.emulator import EthernetEmulator
 from fanbeam.sim.ethernet.network import Faults
@@ -194,12 +193,6 @@ def test_a_wrong_address_is_named():
             pass
     with pytest.raises(FanbeamError, match="is closed, so that is no board"), open_udp(url):
         pass
-
-
-def test_a_core_outruns_the_wire_only_with_a_margin():
-    # A word takes 16.9 ns on the wire.
-    assert outruns_wire(2.6, 165_000_000) and not outruns_wire(2.75, 165_000_000)
-    assert not outruns_wire(0.1, 50_000_000) and not outruns_wire(1, 0)
 
 
 def test_the_driver_needs_neither_amaranth_nor_verilator():

@@ -1,0 +1,69 @@
+"""Spaces a tile's datagrams on the wire, so that they arrive just as the board has room for them.
+
+A board's ring holds only some 70 µs of the wire, and no program can time its sending so finely. A
+network card can: it sends what it is given back to back. So the host works out when the core will
+have taken each datagram, and puts fillers on the wire wherever the next one would come too early.
+
+The schedule never counts on catching up. Whatever delays the datagrams only gives the core more
+time, so it cannot overfill the ring. If the core is slower than the schedule assumes, a datagram
+is dropped and sent again.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from fanbeam.common.arrays import Floats, Ints
+from fanbeam.core import udp_protocol as protocol
+from fanbeam.core.udp_protocol import DATA_WORDS, DATAGRAM_BYTES, FRAMING_BYTES, WIRE_HZ
+from fanbeam.host.udp.pixels import WholePixels, units_of
+from fanbeam.planning.schedule import Pace
+
+_FULL = DATAGRAM_BYTES + FRAMING_BYTES
+"""Times are counted in bytes on the wire, and this is a full datagram's."""
+_REMEMBERED_TILES = 8
+_READ_OUT_MARGIN = 1.02
+
+
+class Pacer:
+    """Follows the board from one tile to the next."""
+
+    def __init__(self, ring_words: int, pixels: WholePixels) -> None:
+        self.clock_hz = 0
+        self._pixels = pixels
+        # One datagram's room is kept for the unevenness with which the core takes its words.
+        self._depth = max(ring_words // protocol.DATA_WORDS - 1, 2)
+        self._unit_bytes: deque[float] = deque(maxlen=_REMEMBERED_TILES)
+        self.restart()
+
+    def restart(self) -> None:
+        """The board has nothing left to do."""
+        self._now, self._last_pixels = 0.0, 0
+        self._taken = deque([0.0] * self._depth, maxlen=self._depth)
+        """When the core will have taken each of the latest datagrams."""
+
+    def note_answer(self, pixels: int, size: int) -> None:
+        """Packed pixels take as long as they are large, and the next tiles are probably alike."""
+        self._unit_bytes.append(size / units_of(pixels))
+
+    def fillers(self, pace: Pace, pixels: int, packet_ends: Ints, sizes: Sequence[int]) -> Ints:
+        """How many go before each datagram of a tile, for datagrams of these sizes in words.
+
+        `packet_ends` is where each of the `pace`'s packets ends, in the words that are sent.
+        """
+        unit_bytes = max(self._unit_bytes, default=self._pixels.most_unit_bytes)
+        read_out = self._pixels.seconds(self._last_pixels, unit_bytes, self.clock_hz)
+        clocks = pace.after(self._last_pixels, _READ_OUT_MARGIN * read_out * self.clock_hz)
+        self._last_pixels = pixels
+        done = np.cumsum(clocks)[np.searchsorted(packet_ends, np.cumsum(sizes))]
+        return self._schedule(np.diff(done, prepend=0) * (WIRE_HZ / self.clock_hz), sizes)
+
+    def _schedule(self, durations: Floats, sizes: Sequence[int]) -> Ints:
+        now, taken, counts = self._now, self._taken, []
+        for duration, size in zip(durations.tolist(), sizes, strict=True):
+            counts.append(count := max(-int((now - taken[0]) // _FULL), 0))
+            now += (count + 1) * _FULL - 2 * (DATA_WORDS - size)
+            taken.append(max(taken[-1], now) + duration)
+        self._now = now
+        return np.array(counts, np.int64)
