@@ -72,6 +72,7 @@ def encode(
     pixel_size: float | None = None,
     image_center: Sequence[float] = (0.0, 0.0),
     filter_on: str | None = None,
+    fast: bool = False,
 ) -> ScanWords:
     """The words for one slice of line integrals, (views, elements), on this core.
 
@@ -85,7 +86,7 @@ def encode(
     if (weights := short_scan_weights(geometry)) is not None:
         values = values * weights
     grid = choose_grid(geometry, size, pixel_size, image_center)
-    plan = plan_scan(load_core(core), geometry, grid, filter_on=filter_on)
+    plan = plan_scan(load_core(core), geometry, grid, filter_on=filter_on, fast=fast)
     for message in plan.warnings:
         checks.warn(message)
     job, unit = plan.job(values)

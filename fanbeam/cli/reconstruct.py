@@ -50,6 +50,10 @@ _FILE = click.Path(path_type=Path)
     "--filter-on", type=click.Choice(("core", "host"), case_sensitive=False),
     help="Where the filter runs. By default on the core, if it can.",
 )  # fmt: skip
+@click.option(
+    "--fast", is_flag=True,
+    help="Filter on the host, and round the values so that fewer bytes go to an Ethernet board.",
+)  # fmt: skip
 @click.option("--filter", metavar="NAME", help="shepp-logan, ram-lak, cosine, hamming, hann, ...")
 @click.option(
     "--method", type=click.Choice(METHODS, case_sensitive=False), default="fbp", show_default=True,

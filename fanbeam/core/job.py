@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fanbeam.common.arrays import Ints
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPACING_FRACTION, SPAN
+from fanbeam.core.packing import to_leading_bits
 
 Words = NDArray[np.uint16]
 Samples = NDArray[np.int16]
@@ -172,6 +173,8 @@ class Job:
     gains: Ints
     samples: Samples
     """A row for each view. Tiles with windows take only a part of each."""
+    rounds_windows: bool = False
+    """Whether each window is rounded `to_leading_bits` once it has been cut."""
 
     @property
     def pixels(self) -> int:
@@ -188,6 +191,8 @@ class Job:
         views = np.arange(len(self.samples))
         cut: Samples = sliding_window_view(self.samples, width, axis=1)[views, windows.firsts]
         cut *= np.arange(width, dtype=np.int16) < windows.lengths.astype(np.int16)[:, None]
+        if self.rounds_windows:
+            cut = to_leading_bits(cut)
         if self.core.windows or not windows.offsets.any():
             return cut
         # A core that takes no offset gets a whole lane's worth, since its index wraps round.

@@ -39,15 +39,17 @@ class CoreFilter:
 HostFilter = Callable[[Floats], Floats]
 
 
-def place_of(filter_on: str | None) -> str | None:
-    return None if filter_on is None else checks.choice(filter_on, "filter_on", ("core", "host"))
+def place_of(filter_on: str | None, *, fast: bool = False) -> str | None:
+    place = None if filter_on is None else checks.choice(filter_on, "filter_on", ("core", "host"))
+    if fast and place == "core":
+        raise FanbeamError("--fast filters on the host; leave out either it or --filter-on core")
+    return "host" if fast else place
 
 
 def choose_filter(
     core: Core, geometry: Geometry, kernel: KernelSpec, filter_on: str | None
 ) -> tuple[CoreFilter | HostFilter, list[str]]:
     """The core filters if it can, unless `filter_on` says otherwise. Also gives any warnings."""
-    filter_on = place_of(filter_on)
     quickly = bool(core.extensions) or geometry.elements > core.max_elements
     if filter_on == "host":
         return _host_filter(geometry, kernel, quickly=quickly), []

@@ -11,6 +11,7 @@ from fanbeam.common.arrays import Floats, Ints, Mask, nearest_integers
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Outcome, Samples, Setup, Tile
+from fanbeam.core.packing import to_leading_bits
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.kernels import KernelSpec, image_offset
@@ -43,6 +44,8 @@ class Plan:
     """The sinogram's row in each lane in turn."""
     filled: Ints
     """0 for each lane that is left empty, and else 1."""
+    fast: bool = False
+    """Whether the filtered values are rounded, so that they pack."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -100,6 +103,7 @@ class Plan:
                 coordinates=self.coordinates,
                 gains=self.gains,
                 samples=self._samples(views, sample_unit),
+                rounds_windows=self.fast,
             )
             if self.core.sum_shift:
                 shift = first_shift(job)
@@ -125,7 +129,7 @@ class Plan:
             part = views[self.order[lanes]]
             part /= unit
             samples[lanes, padding : padding + views.shape[1]] = np.rint(part, out=part)
-        return samples
+        return to_leading_bits(samples) if self.fast and not self.tiles[0].windows else samples
 
     def image(self, job: Job, outcome: Outcome, unit: float, sinogram: Floats) -> Floats:
         """The attenuation that a core's pixels stand for. Any error flag refuses them."""

@@ -13,7 +13,7 @@ from fanbeam.geometry import Geometry, Grid
 from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.planning.accuracy import HOPELESS, TRIAL_ANGLES, LookupAccuracy, measure
-from fanbeam.planning.filtering import CoreFilter, HostFilter, choose_filter
+from fanbeam.planning.filtering import CoreFilter, HostFilter, choose_filter, place_of
 from fanbeam.planning.pairs import lane_order
 from fanbeam.planning.plan import Plan
 from fanbeam.planning.rays import Rays, rays_for
@@ -50,11 +50,13 @@ def plan_scan(
     *,
     filter_on: str | None = None,
     windows: bool = True,
+    fast: bool = False,
 ) -> Plan:
     """The set-up, tiles and view headers that give `grid` on `core`.
 
     The host filters where the core cannot, as for a `kernel` other than the core's own. Filtered
-    views go as `windows` if the core takes those, or if they are too long for it.
+    views go as `windows` if the core takes those, or if they are too long for it. With `fast`
+    the host filters, and rounds the values so that they pack.
     """
     # A core that takes no offset needs a window of uneven rays to fill a lane, and wrap round.
     can_wrap = core.windows or evenly_spaced(geometry) or core.max_elements.bit_count() == 1
@@ -72,7 +74,7 @@ def plan_scan(
             f"turn and the core takes {core.max_views}; use a core with a larger max_views"
         )
     kernel = kernel or core.kernel
-    chosen, warnings = choose_filter(core, geometry, kernel, filter_on)
+    chosen, warnings = choose_filter(core, geometry, kernel, place_of(filter_on, fast=fast))
     windows &= not isinstance(chosen, CoreFilter)
     windows &= core.windows or geometry.elements > core.max_elements
 
@@ -88,7 +90,7 @@ def plan_scan(
             break
         best = Plan(
             rays=rays, setup=setup, tiles=tiles, accuracy=accuracy, kernel=kernel, filter=chosen,
-            order=order, filled=filled, warnings=tuple(warnings),
+            order=order, filled=filled, fast=fast, warnings=tuple(warnings),
         )  # fmt: skip
         if accuracy.share_of(GOOD) <= 1:
             break

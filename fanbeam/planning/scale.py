@@ -7,6 +7,7 @@ import numpy as np
 from fanbeam.common.arrays import Floats
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, SHIFT_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Samples
+from fanbeam.core.packing import LEADING_BITS
 from fanbeam.model.filter import filter_views
 
 LARGEST_SHIFT = (1 << SHIFT_BITS) - 1
@@ -63,7 +64,8 @@ def _largest_values(job: Job) -> Floats:
     core, setup, formats = job.core, job.setup, job.core.formats
     peaks = _weighted(job, _peaks(job.samples)) + 1
     if setup.prefiltered:
-        return peaks
+        # Rounding may raise a value by half of its last leading bit.
+        return peaks * (1 + job.rounds_windows * 2.0 ** (1 - LEADING_BITS))
     # The taps add up to nearly nothing, so only the steps between neighbours count.
     steps = np.diff(job.samples.astype(np.int32), axis=1, prepend=0, append=0)
     preweight_step = np.abs(np.diff(setup.preweights)).max() / 2**formats.factor

@@ -86,6 +86,7 @@ def reconstruct(
     method: str = "fbp",
     port: str | Sequence[str] | None = None,
     filter_on: str | None = None,
+    fast: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     flat: Data | Sequence[Data] | None = None,
@@ -124,7 +125,7 @@ def reconstruct(
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,
         filter=filter, method=method, port=port, filter_on=filter_on, jobs=jobs,
-        scheduler=scheduler,
+        scheduler=scheduler, fast=fast,
     )  # fmt: skip
     with open_measurement(sinogram, scan, reading) as measurement:
         reconstructor = Reconstructor(measurement, preparing, imaging)

@@ -36,6 +36,7 @@ class ImageOptions:
     method: str = "fbp"
     port: str | Sequence[str] | None = None
     filter_on: str | None = None
+    fast: bool = False
     jobs: int | None = None
     scheduler: str | None = None
 
@@ -55,7 +56,7 @@ class Reconstructor:
         self.sharing = Sharing.checked(imaging.port, imaging.jobs, imaging.scheduler)
         options = EngineOptions(
             core=None if imaging.core is None else load_core(imaging.core), filter=imaging.filter,
-            method=imaging.method, filter_on=imaging.filter_on,
+            method=imaging.method, filter_on=imaging.filter_on, fast=imaging.fast,
         )  # fmt: skip
         # A cluster's workers may bring their own boards.
         may_have = imaging.engine == "board" and imaging.scheduler is not None

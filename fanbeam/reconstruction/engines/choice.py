@@ -105,7 +105,9 @@ def check_choices(name: str, options: EngineOptions, *, has_boards: bool) -> Non
         )
     if name != "float" and method not in ("fbp", *REBINNING):
         raise FanbeamError(f"the {method} method runs only in floating point; add --engine float")
-    if name == "float" and place_of(options.filter_on) == "core":
+    if name == "float" and options.fast:
+        raise FanbeamError("the float engine has no integers for --fast to round; leave it out")
+    if place_of(options.filter_on, fast=options.fast) == "core" and name == "float":
         raise FanbeamError("the float engine has no core to filter on; leave out --filter-on")
     if name == "board" and not has_boards:
         raise FanbeamError(

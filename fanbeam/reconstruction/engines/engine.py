@@ -19,6 +19,7 @@ class EngineOptions:
     method: str = "fbp"
     port: str | None = None
     filter_on: str | None = None
+    fast: bool = False
 
     def kernel(self, core: Core) -> KernelSpec:
         return core.kernel if self.filter is None else core.kernel.with_filter(self.filter)

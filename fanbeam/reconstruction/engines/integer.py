@@ -52,8 +52,9 @@ class IntegerEngine(Engine):
         core = self._core_for(geometry)
         planner = kept_plan if self._run.is_batch else plan_scan
         self._plan = plan = planner(
-            core, geometry, self._run.grid, options.kernel(core), filter_on=options.filter_on
-        )
+            core, geometry, self._run.grid, options.kernel(core), filter_on=options.filter_on,
+            fast=options.fast,
+        )  # fmt: skip
         for message in plan.warnings:
             self._run.warn(message)
         self._device = device = self._device or self._open_device(core)
@@ -108,6 +109,7 @@ class IntegerEngine(Engine):
             "fingerprint": f"{core.fingerprint:08x}",
             "filter": plan.kernel.filter_name,
             "filtered_on": "host" if plan.setup.prefiltered else "core",
+            "fast": plan.fast,
             "tiles": len(plan.tiles),
             "oversampling": plan.rays.layout.oversampling,
             "index_error": round(plan.accuracy.index_max, 4),
