@@ -26,10 +26,14 @@ def model_loops(updates: int) -> Loops:
     return compiled.LOOPS if compiled else NUMPY
 
 
-def compiled_module(name: str, *, is_worth_loading: bool) -> ModuleType | None:
-    """That module of this package, or None if the caller is to use NumPy."""
+def compiled_module(name: str, *, is_worth_loading: bool = False) -> ModuleType | None:
+    """That module of this package, or None if the caller is to use NumPy.
+
+    Nearly all the time goes into loading Numba, so after one module every other is worth it.
+    """
     name = f"{__package__}.{name}"
-    if os.environ.get(SWITCH, "").strip() == "0" or not (is_worth_loading or name in sys.modules):
+    is_worth_loading |= f"{__package__}.compiler" in sys.modules
+    if not is_worth_loading or os.environ.get(SWITCH, "").strip() == "0":
         return None
     with _lock:
         return _loaded(name)

@@ -208,11 +208,13 @@ class Job:
             samples = np.where(self.gains == 0, 0, samples)
         return registers.view_header_words(self.core) + samples
 
+    def headers_for(self, tile: Tile) -> Words:
+        offsets = tile.windows.offsets if tile.windows else 0
+        return view_headers(self.core, self.coordinates_for(tile), self.gains, offsets)
+
     def view_packets(self, tile: Tile) -> Words:
         """A row for each view, of which `lengths_for` words are sent."""
-        offsets = tile.windows.offsets if tile.windows else 0
-        headers = view_headers(self.core, self.coordinates_for(tile), self.gains, offsets)
-        return np.hstack([headers, self.samples_for(tile).view(np.uint16)])
+        return np.hstack([self.headers_for(tile), self.samples_for(tile).view(np.uint16)])
 
     def packets(self) -> Iterator[Words]:
         """The whole input stream. TLAST marks the last word of each packet."""

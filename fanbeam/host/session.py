@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Ints, Progress, no_progress
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import Core, registers
-from fanbeam.core.job import Job, Outcome, Words
+from fanbeam.core.job import Job, Outcome, Tile, Words
+from fanbeam.core.packing import BLOCK_WORDS
 from fanbeam.core.presets import PRESETS
 from fanbeam.core.serial_protocol import Command
 from fanbeam.errors import FanbeamError
@@ -103,7 +105,7 @@ def tile_work(job: Job) -> Iterator[TileWork]:
     for tile in job.tiles:
         packet, lengths = tile.packet(), job.lengths_for(tile)
         if views is None or tile.windows:
-            views = _commands(job.view_packets(tile), lengths)
+            views = _view_commands(job, tile, lengths)
         pace, head = (
             pace_of(job.core, job.setup, tile, lengths),
             registers.view_header_words(job.core),
@@ -116,9 +118,30 @@ def tile_work(job: Job) -> Iterator[TileWork]:
         )
 
 
+def _view_commands(job: Job, tile: Tile, lengths: Ints) -> Words:
+    if not (tile.windows and job.core.windows and (loops := compiled_module("link"))):
+        return _commands(job.view_packets(tile), lengths)
+    heads, ends = _behind_commands(job.headers_for(tile), lengths), np.cumsum(1 + lengths)
+    firsts, counts = tile.windows.firsts, 1 + lengths - heads.shape[1]
+    if (
+        len(job.samples) != len(heads)
+        or firsts.min() < 0
+        or (firsts + counts).max() > job.samples.shape[1]
+    ):
+        raise ValueError("the tile's windows do not lie within the job's samples")
+    words = np.empty(ends[-1] + BLOCK_WORDS, np.uint16)
+    samples = np.ascontiguousarray(job.samples)
+    loops.cut_windows(heads, samples, firsts, counts, ends, job.rounds_windows, words)
+    return words[: ends[-1]]
+
+
 def _commands(packets: Words, lengths: Ints) -> Words:
     """The first `lengths` words of each row, each behind its command."""
+    rows = _behind_commands(packets, lengths)
+    return rows[np.arange(rows.shape[1], dtype=np.int16) <= lengths.astype(np.int16)[:, None]]
+
+
+def _behind_commands(packets: Words, lengths: Ints) -> Words:
     rows = np.empty((len(packets), 1 + packets.shape[1]), dtype=np.uint16)
     rows[:, 0], rows[:, 1:] = (lengths - 1) << 2 | Command.PACKET, packets
-    sent = np.arange(rows.shape[1], dtype=np.int16) <= lengths.astype(np.int16)[:, None]
-    return rows[sent]
+    return rows

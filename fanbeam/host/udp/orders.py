@@ -9,6 +9,7 @@ import numpy as np
 from fanbeam.common.arrays import Ints
 from fanbeam.core.job import Pixels, Words
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES, UNIT_PIXELS
+from fanbeam.errors import FanbeamError
 from fanbeam.host.session import TileWork
 from fanbeam.host.udp.bursts import Burst, Bursts
 from fanbeam.host.udp.packing import Runs
@@ -78,6 +79,8 @@ def plain_order(kind: Kind, commands: Words, pixels: int, bursts: Bursts) -> Ord
 def tile_order(work: TileWork, bursts: Bursts) -> Order:
     if packets := work.packets:
         own, views = work.commands
+        if packets.view_ends[-1] != len(views):
+            raise FanbeamError("the tile's commands are not those that its `packets` describe")
         parts = [bursts.of(own), bursts.of(views, Runs(packets.view_ends, packets.head))]
         return Order(Kind.TILE, parts, work.pixels, packets.pace)
     words = np.concatenate(work.commands)

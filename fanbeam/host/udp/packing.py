@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Ints
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core.job import Words
 from fanbeam.core.packing import BLOCK_WORDS, header_shift
 
@@ -31,6 +32,16 @@ class Runs(NamedTuple):
 
 def pack(words: Words, runs: Runs) -> tuple[Words, Ints]:
     """The packed words, and where each run ends in them."""
+    if loops := compiled_module("link"):
+        # A run that does not shrink is first tried in blocks, which may take a sixteenth more.
+        packed = np.empty(len(words) * 9 // 8 + len(runs.ends) + 3 * BLOCK_WORDS, np.uint16)
+        ends = np.empty_like(runs.ends)
+        loops.pack_runs(np.ascontiguousarray(words, np.uint16), runs.ends, runs.head, packed, ends)
+        return packed[: ends[-1]], ends
+    return _packed(words, runs)
+
+
+def _packed(words: Words, runs: Runs) -> tuple[Words, Ints]:
     lengths = np.diff(runs.ends, prepend=0)
     heads = np.minimum(lengths, runs.head)
     counts = -(-(lengths - heads) // BLOCK_WORDS)

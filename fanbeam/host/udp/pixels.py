@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Pixels
 from fanbeam.core.udp_protocol import SLOT_BYTES, UNIT_PIXELS
@@ -94,6 +95,9 @@ class PackedPixels(WholePixels):
         most = int(counts.max(initial=0))
         if len(counts) != units or most > self.bits or counts.sum(dtype=np.int64) != len(sent):
             raise wrong_amount()
+        if loops := compiled_module("link"):
+            loops.add_up_planes(counts, sent, found := np.empty(units * UNIT_PIXELS, np.uint32))
+            return self._signed(found[:pixels])
         planes = np.zeros((units, -(-most // 8) * 8), np.uint8)
         planes[np.arange(planes.shape[1], dtype=np.uint8) < counts[:, None]] = sent
         words = np.zeros((units, UNIT_PIXELS, 4), np.uint8)

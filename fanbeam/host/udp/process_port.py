@@ -1,6 +1,7 @@
 """An Ethernet board's port in a process of its own.
 
 A thread would share the interpreter with the preparing of slices, and the wire would wait for it.
+Only long runs come here, so both processes load the compiled loops.
 """
 
 import os
@@ -21,6 +22,7 @@ from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Progress, keep_freed_memory, no_progress
 from fanbeam.common.children import child
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError, LinkError
 from fanbeam.host.session import TileWork
@@ -96,6 +98,7 @@ def open_in_process(url: str) -> Iterator[ProcessPort]:
     """As `open_udp`, but it does not wait: what keeps a board from opening fails the first call."""
     with child(__name__, url) as process:
         assert process.stdin and process.stdout
+        compiled_module("link", is_worth_loading=True)
         yield ProcessPort(url.strip(), process.stdin, process.stdout)
 
 
@@ -147,5 +150,6 @@ def _serve(url: str) -> None:
 
 if __name__ == "__main__":
     keep_freed_memory()
+    compiled_module("link", is_worth_loading=True)
     _serve(sys.argv[1])
     os._exit(0)  # The parent is waiting, and nothing is left to tidy.

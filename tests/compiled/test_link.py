@@ -1,0 +1,59 @@
+"""The link's compiled loops equal their NumPy twins."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from packed_words import mixed_runs
+from small_cores import SMALL_CORES
+from stand_in import replies_of, unpacked
+
+from fanbeam.compiled import choice
+from fanbeam.host.session import tile_work
+from fanbeam.host.udp.packing import pack
+from fanbeam.host.udp.pixels import PackedPixels
+from fanbeam.model import stimulus
+
+SEEDS = st.integers(0, 2**32)
+
+
+def both_ways(function):
+    assert choice.compiled_module("link", is_worth_loading=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(choice.SWITCH, "0")
+        expected = function()
+    return function(), expected
+
+
+@settings(max_examples=60)
+@given(SEEDS)
+def test_packing(seed):
+    words, runs = mixed_runs(np.random.default_rng(seed), 20)
+    found, expected = both_ways(lambda: [part.tolist() for part in pack(words, runs)])
+    assert found == expected
+    assert unpacked(found[0]) == (words.tolist(), len(found[0]))
+
+
+@settings(max_examples=60)
+@given(SEEDS, st.booleans())
+def test_cutting_and_rounding_windows(seed, rounds):
+    core, rng = SMALL_CORES["networked"], np.random.default_rng(seed)
+    setup = stimulus.random_setup(core, rng, 12, int(rng.integers(2, 41)), "prefiltered")
+    job = stimulus.random_job(core, rng, setup, [1, 2])
+    samples = stimulus.values(rng, 16, *job.samples.shape) >> rng.integers(9, size=(12, 1))
+    job = replace(job, samples=samples.astype(np.int16), rounds_windows=rounds)
+    found, expected = both_ways(lambda: [work.commands[1].tolist() for work in tile_work(job)])
+    assert found == expected
+
+
+@given(SEEDS, st.integers(16, 32), st.integers(1, 1000))
+def test_unpacking_pixels(seed, bits, count):
+    rng, form = np.random.default_rng(seed), PackedPixels(bits)
+    pixels = (
+        stimulus.values(rng, bits, count)
+        >> rng.integers(bits + 1, size=count).cumsum() // 99 % bits
+    )
+    replies = replies_of(pixels, form)
+    assert both_ways(lambda: form.decode(replies, count).tolist()) == (pixels.tolist(),) * 2
