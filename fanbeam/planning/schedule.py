@@ -16,7 +16,7 @@ _TURNING_SPANS = 7
 _PACKET_CLOCKS, _CLOCKS_FOR_EACH_WORD = 40, 17 / 16
 """The most that a link and the filter take for a packet, however idle the lanes are."""
 _STARTING_CLOCKS = 300
-"""From one tile's last pixel to the next one's first view, beyond clearing the lanes."""
+"""From a tile's packet to its first view in an idle core, beyond clearing the lanes."""
 
 
 def schedule_for(core: Core, setup: Setup, tile: Tile) -> Schedule:
@@ -66,6 +66,6 @@ def pace_of(core: Core, setup: Setup, tile: Tile, lengths: Ints) -> Pace:
         steps = np.diff(tile.schedule.joins(setup.views // share, core.units, spans), prepend=0)
         joining = np.repeat(steps * (SPAN / share), share)
         # The raster passes over a span in three clocks.
-        starting = 0 if core.overlap_tiles else starting + 3 * tile.schedule.skip
+        starting += 3 * tile.schedule.skip
     clocks = np.append(float(starting), np.maximum(taking, joining))
     return Pace(clocks=clocks, overlapping_lanes=core.lanes * core.overlap_tiles)

@@ -187,6 +187,7 @@ class Flow:
             self._next, self._copies = self._accepted, 0
             self._arrived = self._polled = self._slots
             self._lead = max(self._lead / 2, LEAST_AHEAD)
+            self.pacer.note_loss()
             polls.clear()
 
     def _store(self, position: int, pixels: bytes) -> int:

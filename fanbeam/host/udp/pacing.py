@@ -23,7 +23,10 @@ from fanbeam.planning.schedule import Pace
 _FULL = DATAGRAM_BYTES + FRAMING_BYTES
 """Times are counted in bytes on the wire, and this is a full datagram's."""
 _REMEMBERED_TILES = 8
-_READ_OUT_MARGIN = 1.02
+_READ_OUT_MARGIN = 1.03
+_LEAST_MARGIN, _MOST_MARGIN = 1.01, 1.1
+"""On all the core's times. A loss raises it, in case the ring was full, and tiles lower it."""
+_RISE, _FALL = 0.01, 0.0005
 
 
 class Pacer:
@@ -31,7 +34,7 @@ class Pacer:
 
     def __init__(self, ring_words: int, pixels: WholePixels) -> None:
         self.clock_hz = 0
-        self._pixels = pixels
+        self._pixels, self._margin = pixels, _LEAST_MARGIN
         # One datagram's room is kept for the unevenness with which the core takes its words.
         self._depth = max(ring_words // protocol.DATA_WORDS - 1, 2)
         self._unit_bytes: deque[float] = deque(maxlen=_REMEMBERED_TILES)
@@ -46,6 +49,10 @@ class Pacer:
     def note_answer(self, pixels: int, size: int) -> None:
         """Packed pixels take as long as they are large, and the next tiles are probably alike."""
         self._unit_bytes.append(size / units_of(pixels))
+        self._margin = max(self._margin - _FALL, _LEAST_MARGIN)
+
+    def note_loss(self) -> None:
+        self._margin = min(self._margin + _RISE, _MOST_MARGIN)
 
     def fillers(self, pace: Pace, pixels: int, packet_ends: Ints, sizes: Sequence[int]) -> Ints:
         """How many go before each datagram of a tile, for datagrams of these sizes in words.
@@ -57,7 +64,8 @@ class Pacer:
         clocks = pace.after(self._last_pixels, _READ_OUT_MARGIN * read_out * self.clock_hz)
         self._last_pixels = pixels
         done = np.cumsum(clocks)[np.searchsorted(packet_ends, np.cumsum(sizes))]
-        return self._schedule(np.diff(done, prepend=0) * (WIRE_HZ / self.clock_hz), sizes)
+        durations = np.diff(done, prepend=0) * (self._margin * WIRE_HZ / self.clock_hz)
+        return self._schedule(durations, sizes)
 
     def _schedule(self, durations: Floats, sizes: Sequence[int]) -> Ints:
         now, taken, counts = self._now, self._taken, []
