@@ -14,6 +14,8 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 
 _HISTORY_BYTES = 6
 _DONT_FRAGMENT = 0x40
+_END_CLOCKS = 4
+"""From the first clock without a byte from the PHY to a frame's `ended`."""
 
 
 class _Frame:
@@ -100,6 +102,9 @@ class Receiver(wiring.Component):
         These pulse after a good ARP request, and after a good ping.
     request : Out(len(Request))
         After a good datagram, the bit of its kind pulses.
+    good, bad : Out(1)
+        One of these pulses after every frame, whoever it is for. A frame is bad if its check
+        sequence is wrong, if the PHY flags an error, or if its start cannot be found.
     captured : Out(1)
         This says that `requester` and the ping's data are those of the latest frame.
     requester : Out(PEER)
@@ -126,6 +131,8 @@ class Receiver(wiring.Component):
                 "arp": Out(1),
                 "ping": Out(1),
                 "request": Out(len(Request)),
+                "good": Out(1),
+                "bad": Out(1),
                 "captured": Out(1),
                 "requester": Out(at.PEER),
                 "ping_size": Out(at.LENGTH_BITS),
@@ -204,7 +211,14 @@ class Receiver(wiring.Component):
         )  # fmt: skip
         long_enough = frame.flag("long_enough", place[-1] & frame.on, place[0])
         crc = crc32(m, "frame_crc", frame.byte, take=1, clear=~frame.on)
-        return crc_is_right(m, "frame_intact", crc) & clean & long_enough
+        intact = crc_is_right(m, "frame_intact", crc)
+
+        # With a wrong delay even the preamble is garbled, so the PHY's own signal marks the end.
+        stops = pipe.register(self.rx.valid, "was_valid") & ~self.rx.valid
+        stopped, flagged = pipe.delay(Cat(stops, erred), _END_CLOCKS, "stopped")
+        good = frame.ended & intact & ~flagged
+        m.d.sync += [self.good.eq(good), self.bad.eq(stopped & ~good)]
+        return intact & clean & long_enough
 
     def _measure_packet(self, frame: _Frame) -> tuple[Value, Value]:
         """Whether `byte` is not yet past the IP packet, and a count that falls towards there.

@@ -11,7 +11,7 @@ def bench(match):
 
 FAULTS = [
     Fault("frame's check ignored", bench("ignored"), "ethernet/receiver.py",
-          'crc_is_right(m, "frame_intact", crc) & clean', "clean"),
+          "intact & clean", "clean"),
     Fault("request's CRC ignored", bench("ignored"), "ethernet/receiver.py",
           "formed & intact", "formed"),
     Fault("fragments taken", bench("ignored"), "ethernet/receiver.py",
