@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from ipaddress import IPv4Address
+from typing import Any
 
 from amaranth.build import Platform, ResourceError
 
@@ -16,13 +17,19 @@ from fanbeam.core.serial_protocol import BAUD_RATES, RING_SIZES
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware import AxiCore
 from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
-from fanbeam.gateware.ethernet.rgmii import MOST_TAPS, TAP_NS
+from fanbeam.gateware.ethernet.rgmii import MOST_TAPS, TAP_NS, taps_for
 from fanbeam.gateware.serial.serial_core import SerialCore
 from fanbeam.gateware.serial.uart import MIN_CLOCKS_PER_BIT
 
 MAX_SEED = 2**31 - 1
 RGMII_RESOURCE = "eth_rgmii"
 _USUAL_PING_BYTES = 64
+
+
+def _check_delay(delay: object, name: str) -> None:
+    most = round(MOST_TAPS * TAP_NS, 3)
+    if not (isinstance(delay, int | float) and 0 <= delay <= most):
+        raise FanbeamError(f"{name} must be from 0 to {most:g} ns, not {delay!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,9 +43,7 @@ class Ethernet:
 
     def __post_init__(self) -> None:
         for name in ("tx_delay_ns", "rx_delay_ns"):
-            delay, most = getattr(self, name), MOST_TAPS * TAP_NS
-            if not (isinstance(delay, int | float) and 0 <= delay <= most):
-                raise FanbeamError(f"{name} must be from 0 to {most:g}, not {delay!r}")
+            _check_delay(getattr(self, name), name)
         checks.whole(self.ping_bytes, "ping_bytes", _USUAL_PING_BYTES, udp_protocol.DATAGRAM_BYTES)
 
 
@@ -68,6 +73,8 @@ class Board:
     """Pins to drive high, each a resource's name or `resource.subsignal`."""
     ring_bytes: int | None = None
     """The size of each of a serial link's two buffers, or of an Ethernet link's one."""
+    plain: bool = False
+    """Leave the netlist as Yosys wrote it, and every site to nextpnr. That suits a slow clock."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.platform, type) and issubclass(self.platform, Platform)):
@@ -110,6 +117,35 @@ class Board:
             )
         return dataclasses.replace(self, max_baud=rate)
 
+    def with_delays(self, *, rx_ns: float | None = None, tx_ns: float | None = None) -> "Board":
+        """The same board with other delays at its PHY's pins. One that is None stays."""
+        board = self
+        for way, delay in (("rx", rx_ns), ("tx", tx_ns)):
+            if delay is None:
+                continue
+            if board.ethernet is None:
+                raise FanbeamError(f"a serial board has no PHY; leave out --{way}-delay")
+            _check_delay(delay, f"--{way}-delay")
+            change: dict[str, Any] = {f"{way}_delay_ns": delay}
+            ethernet = dataclasses.replace(board.ethernet, **change)
+            board = dataclasses.replace(board, ethernet=ethernet)
+        return board
+
+    def for_first_light(self) -> "Board":
+        """The same pins and link around a small, slow core, which is quick to build."""
+        family = self.chip.family
+        return dataclasses.replace(
+            self, core=family.first_light_core or self.core, plain=True, reroute=False,
+            clock_mhz=min(self.clock_mhz, family.first_light_mhz),
+        )  # fmt: skip
+
+    @property
+    def delay_taps(self) -> dict[str, int]:
+        """Of `rx` and `tx`. A serial board has none."""
+        if (phy := self.ethernet) is None:
+            return {}
+        return {"rx": taps_for(phy.rx_delay_ns), "tx": taps_for(phy.tx_delay_ns)}
+
     @property
     def device(self) -> str:
         return str(getattr(self.platform, "device", self.platform.__name__))
@@ -133,7 +169,8 @@ class Board:
         if self.ethernet is None:
             return {"baud": self.baud}
         mac = udp_protocol.mac_address(self.address).hex(":")
-        return {"ip": str(self.address), "udp_port": udp_protocol.PORT, "mac": mac}
+        delays = {f"{way}_delay_ns": round(n * TAP_NS, 3) for way, n in self.delay_taps.items()}
+        return {"ip": str(self.address), "udp_port": udp_protocol.PORT, "mac": mac, **delays}
 
     @cached_property
     def pll(self) -> Pll:

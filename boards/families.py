@@ -37,6 +37,9 @@ class Family:
     least_luts: int
     least_lane_luts: int
     """With `least_luts`, a line that stays well under the counts of real builds."""
+    first_light_mhz: float
+    first_light_core: str | None = None
+    """If None, a board's own core is small enough."""
     before_synthesis: str = AFTER_READING
     rewrite_netlist: Callable[[Path], None] = lambda path: None
     options_once_pinned: str = ""
@@ -61,6 +64,8 @@ ECP5 = Family(
     bram_bits=18432,
     least_luts=3000,
     least_lane_luts=150,
+    first_light_mhz=50,
+    first_light_core="first-light",
     before_synthesis=f"{AFTER_READING}\n{_SHALLOW_LOGIC}",
     rewrite_netlist=tighten,
     # Shorter wires in far less time. But this placer may never finish if it must spread the blocks
@@ -82,6 +87,7 @@ ICE40 = Family(
     bram_bits=4096,
     least_luts=2500,
     least_lane_luts=300,
+    first_light_mhz=24,
     slowest_paths=slowest_paths,
 )
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import tempfile
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 from fanbeam.boards.board import Board
 from fanbeam.boards.checks.placed import Placed, placed_cells
 from fanbeam.boards.checks.timing import CORE_CLOCK, checked_clocks, default_mhz
+from fanbeam.boards.delays import Record, facts_of, record_of
 from fanbeam.boards.estimate import check_estimate
 from fanbeam.boards.floorplan import pin_as_placed, pin_blocks
 from fanbeam.boards.tools import ToolError, require, run_tool
@@ -18,7 +20,7 @@ from fanbeam.boards.top import Top
 from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError
-from fanbeam.files.atomic import replacing
+from fanbeam.files.atomic import naming, replacing
 from fanbeam.gateware.verilog.convert import strip_blank_memories
 from fanbeam.gateware.verilog.netlist_file import edited_top
 
@@ -32,6 +34,9 @@ _MOST_REROUTES = 60
 _TIMING_FILE = f"{NAME}.timing.json"
 _PLACED_FILE = f"{NAME}.placed.json"
 _DELAYS_FILE = f"{NAME}.sdf"
+_CONFIGURATION_FILE = f"{NAME}.config"
+_RECORD_FILE = f"{NAME}.repack.json"
+_REPORT_FILE = "report.json"
 _NO_ROOM = re.compile(r"legal placement|to place|to route|routing", re.IGNORECASE)
 
 Status = Callable[[str], None]
@@ -61,7 +66,7 @@ def build(
     _remove_results(folder)
     try:
         route, pack = synthesize(board, folder, status)
-        if family.options_once_pinned:
+        if family.options_once_pinned and not board.plain:
             _pin_blocks(route, board, folder, status)
             route += family.options_once_pinned.split()
         route += ["--write", _PLACED_FILE, *["--tmg-ripup"] * board.reroute]
@@ -69,7 +74,8 @@ def build(
             route += ["--sdf", _DELAYS_FILE]
         usage = _place_and_route(route, board, folder, status)
         status("checking")
-        timing = _check(board, folder)
+        placed = Placed(folder / f"{NAME}.json", folder / _PLACED_FILE)
+        timing = _check(board, placed, folder)
         status("packing")
         run_tool(pack, folder)
         report: dict[str, object] = {
@@ -83,14 +89,57 @@ def build(
             **board.link_report,
         }
         _write_core_file(core, folder / "core.toml")
-        with replacing(folder / "report.json") as path:
-            path.write_text(json.dumps(report, indent=2) + "\n")
+        if board.ethernet and (record := record_of(board, placed, folder / _CONFIGURATION_FILE)):
+            record.write(folder / _RECORD_FILE)
+        _write_report(report, folder)
     except BaseException:
         _remove_results(folder)
         raise
     finally:
         for name in (_PLACED_FILE, _DELAYS_FILE):
             (folder / name).unlink(missing_ok=True)
+    return report
+
+
+def why_no_repack(board: Board, folder: Path) -> str | None:
+    """None if `folder` holds a finished build that differs from `board` only in its delays."""
+    if not board.ethernet or not (folder / _REPORT_FILE).is_file():
+        return "it holds no finished Ethernet build"
+    if (record := Record.read(folder / _RECORD_FILE)) is None:
+        return "its build left no record of any delays"
+    others = [name for name, fact in facts_of(board).items() if record.facts.get(name) != fact]
+    return f"its build differs in {', '.join(others)}" if others else None
+
+
+def repack(board: Board, folder: Path) -> dict[str, Any]:
+    """Give the build in `folder` the delays of `board`, and return its new report.
+
+    If that fails, the old build stays whole.
+    """
+    if reason := why_no_repack(board, folder):
+        raise FanbeamError(f"{folder} cannot be packed again, as {reason}; build it anew")
+    record = Record.read(folder / _RECORD_FILE)
+    assert record is not None
+    configuration = record.delayed(folder / _CONFIGURATION_FILE, board)
+    try:
+        report: dict[str, Any] = json.loads((folder / _REPORT_FILE).read_text()) | board.link_report
+    except (ValueError, TypeError):
+        raise FanbeamError(f"{folder / _REPORT_FILE} is damaged; delete it to build anew") from None
+    outputs = f"{NAME}.bit", f"{NAME}.svf"
+    with naming(folder), tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as place:
+        draft = Path(place)
+        (draft / _CONFIGURATION_FILE).write_text(configuration)
+        command = ["ecppack", "--input", _CONFIGURATION_FILE]
+        try:
+            run_tool([*command, "--bit", outputs[0], "--svf", outputs[1]], draft)
+        except ToolError as error:
+            raise FanbeamError(
+                f"{error}; {folder} keeps its old delays, so check the room on its disk, or build "
+                "in another folder"
+            ) from None
+        _write_report(report, draft)
+        for name in (*outputs, _CONFIGURATION_FILE, _REPORT_FILE):
+            (draft / name).replace(folder / name)
     return report
 
 
@@ -127,7 +176,8 @@ def synthesize(board: Board, folder: Path, status: Status = lambda text: None) -
 
     status("synthesizing")
     run_tool(synthesis, folder, follow)
-    family.rewrite_netlist(folder / f"{NAME}.json")
+    if not board.plain:
+        family.rewrite_netlist(folder / f"{NAME}.json")
     return list(later)
 
 
@@ -187,12 +237,11 @@ def _place_and_route(
     return usage
 
 
-def _check(board: Board, folder: Path) -> dict[str, object]:
+def _check(board: Board, placed: Placed, folder: Path) -> dict[str, object]:
     """Refuse a routed design that would not work, or return the report's figures of timing."""
     family, log = board.chip.family, folder / f"{NAME}.tim"
-    placed = Placed(folder / f"{NAME}.json", folder / _PLACED_FILE)
     if family.check_blocks:
-        family.check_blocks(placed, folder / f"{NAME}.config")
+        family.check_blocks(placed, folder / _CONFIGURATION_FILE)
     clocks = json.loads((folder / _TIMING_FILE).read_text())["fmax"]
     if family.slowest_paths:
         for clock, path in family.slowest_paths(placed, folder / _DELAYS_FILE).items():
@@ -201,6 +250,11 @@ def _check(board: Board, folder: Path) -> dict[str, object]:
             if clock in clocks:
                 clocks[clock]["achieved"] = min(clocks[clock]["achieved"], path.mhz)
     return checked_clocks(placed, clocks, board.pll, log)
+
+
+def _write_report(report: dict[str, Any], folder: Path) -> None:
+    with replacing(folder / _REPORT_FILE) as path:
+        path.write_text(json.dumps(report, indent=2) + "\n")
 
 
 def _write_core_file(core: Core, path: Path) -> None:
@@ -214,5 +268,5 @@ def _write_core_file(core: Core, path: Path) -> None:
 
 
 def _remove_results(folder: Path) -> None:
-    for name in ("report.json", *(NAME + suffix for suffix in _BITSTREAM_SUFFIXES)):
+    for name in (_REPORT_FILE, _RECORD_FILE, *(NAME + suffix for suffix in _BITSTREAM_SUFFIXES)):
         (folder / name).unlink(missing_ok=True)

@@ -11,7 +11,7 @@ from fanbeam.gateware.verilog.netlist_file import Cell, top_module
 Net = int | str
 """A number in Yosys's netlist, or a constant: "0", "1" or "x"."""
 
-_BLOCKS = ("MULT18X18D", "DP16KD", "ICESTORM_DSP")
+_BLOCKS = ("MULT18X18D", "DP16KD", "ICESTORM_DSP", "IOLOGIC", "SIOLOGIC")
 _CLOCK_PINS = {
     "TRELLIS_FF": ("CLK",),
     "TRELLIS_COMB": ("WCK",),
@@ -33,7 +33,7 @@ class Placed:
     def __init__(self, netlist: Path, placed: Path) -> None:
         self.netlist = top_module(json.loads(netlist.read_text()))
         self.blocks: dict[str, Cell] = {}
-        """The placed multipliers, and an ECP5's block RAMs."""
+        """The placed multipliers, and an ECP5's block RAMs and the logic at its pads."""
         self.clocks: dict[tuple[str, str], str] = {}
         """nextpnr's name for the clock at each cell and pin that has one."""
         self._names = {wire["bits"][0]: name for name, wire in _entries(placed, "netnames")}

@@ -1,5 +1,6 @@
 """`fanbeam build`."""
 
+import dataclasses
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
+from fanbeam.cli.board_options import chosen_board
 from fanbeam.common.checks import warn
 from fanbeam.core import Core, load_core
 from fanbeam.core.registers import MIN_ELEMENTS
@@ -28,6 +30,12 @@ from fanbeam.errors import FanbeamError
 @click.option("--clock", type=float, metavar="MHZ", help="Core clock, if not the board's own.")
 @click.option("--ip", metavar="ADDRESS", help=f"An Ethernet board's address; else {DEFAULT_IP}.")
 @click.option("--baud", type=int, metavar="RATE", help="A serial board's rate, if not its highest.")
+@click.option(
+    "--rx-delay", type=float, metavar="NS",
+    help="Ethernet: delay of the data that come in. A finished build in DIR is only packed again.",
+)  # fmt: skip
+@click.option("--tx-delay", type=float, metavar="NS", help="Likewise, of the clock that goes out.")
+@click.option("--first-light", is_flag=True, help="A small, slow core, to try the link first.")
 @click.option("--program", is_flag=True, help="Load the board with openFPGALoader afterwards.")
 @click.option("--cable", metavar="NAME", help="With --program: openFPGALoader's JTAG adapter.")
 def command(
@@ -39,6 +47,9 @@ def command(
     clock: float | None,
     ip: str | None,
     baud: int | None,
+    rx_delay: float | None,
+    tx_delay: float | None,
+    first_light: bool,
     program: bool,
     cable: str | None,
 ) -> None:
@@ -47,11 +58,13 @@ def command(
     BOARD is ecpix5-85f, colorlight-i9, colorlight-5a-75b, ulx3s-85f, ulx3s-25f, icebreaker or a
     board's .py file.
     """
-    from fanbeam.boards import build, load_board, loader
-    from fanbeam.boards.flow import bitstream_path
+    from fanbeam.boards import build, loader
+    from fanbeam.boards.flow import bitstream_path, repack, why_no_repack
 
-    chosen = None if core is None else load_core(core)
-    board = load_board(board_name, core=chosen, seed=seed, clock_mhz=clock, ip=ip)
+    board = chosen_board(board_name, core, first_light, seed=seed, ip=ip)
+    if clock is not None:
+        board = dataclasses.replace(board, clock_mhz=clock)
+    board = board.with_delays(rx_ns=rx_delay, tx_ns=tx_delay)
     if baud is not None:
         board = board.at_baud(baud)
     if scan is not None:
@@ -60,8 +73,15 @@ def command(
         loader.loader_command(board)
     elif cable is not None:
         raise FanbeamError("--cable is only for loading the board; add --program")
-    with _status_line() as status:
-        report = build(board, folder, status)
+    has_delays = rx_delay is not None or tx_delay is not None
+    if has_delays and not (reason := why_no_repack(board, folder)):
+        click.echo(f"Packing the build in {folder} again", err=True)
+        report = repack(board, folder)
+    else:
+        if has_delays and (folder / "report.json").exists():
+            click.echo(f"Building {folder} anew, as {reason}", err=True)
+        with _status_line() as status:
+            report = build(board, folder, status)
     bitstream = bitstream_path(board, folder)
     plural = "s" * (report["lanes"] > 1)
     click.echo(
@@ -71,6 +91,7 @@ def command(
         )
     )
     if board.ethernet:
+        click.echo("Delays: --rx-delay {rx_delay_ns:g} --tx-delay {tx_delay_ns:g}".format(**report))
         click.echo(f"Once it is loaded, its port is udp://{board.address}")
     if program:
         loader.program(board, bitstream, cable)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from fanbeam.cli.board_options import chosen_board
 from fanbeam.core import load_core
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError
@@ -22,6 +23,7 @@ _ROUND_TRIP_US, _MOST_ROUND_TRIP_US = 100, 5000
 @click.command("emulate")
 @click.argument("board_name", metavar="BOARD")
 @click.option("--core", metavar="NAME|FILE", help="Another core than the board's own.")
+@click.option("--first-light", is_flag=True, help="The design that `build --first-light` makes.")
 @click.option(
     "--corrupt", type=click.FloatRange(0, 0.5), default=0.0, metavar="CHANCE",
     help="Corrupt each frame, or each serial byte, both ways, with this chance.",
@@ -42,6 +44,7 @@ _ROUND_TRIP_US, _MOST_ROUND_TRIP_US = 100, 5000
 def command(
     board_name: str,
     core: str | None,
+    first_light: bool,
     corrupt: float,
     drop: float,
     round_trip_us: float | None,
@@ -54,11 +57,10 @@ def command(
     board's .py file. The one line of output is the port to give to `fanbeam reconstruct --engine
     board --port`.
     """
-    from fanbeam.boards import load_board
     from fanbeam.sim.emulator import Emulator, Noise, SerialPins
     from fanbeam.sim.ethernet.network import Faults
 
-    board = load_board(board_name, core=None if core is None else load_core(core))
+    board = chosen_board(board_name, core, first_light)
     given = {"--round-trip-us": round_trip_us, "--stray": stray}
     for option, value in (given | {"--corrupt": corrupt, "--drop": drop}).items():
         if value != value:

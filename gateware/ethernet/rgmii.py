@@ -13,6 +13,10 @@ RECEIVED = wiring.Signature({"data": Out(8), "valid": Out(1), "error": Out(1)})
 SENT = wiring.Signature({"data": Out(8), "valid": Out(1)})
 
 
+def taps_for(delay_ns: float) -> int:
+    return round(delay_ns / TAP_NS)
+
+
 class Rgmii(wiring.Component):
     """Runs on the PHY's receive clock, and sends that back as `tx_clk`. Gigabit only.
 
@@ -32,7 +36,7 @@ class Rgmii(wiring.Component):
     """
 
     def __init__(self, *, tx_delay_ns: float, rx_delay_ns: float) -> None:
-        self._tx_taps, self._rx_taps = round(tx_delay_ns / TAP_NS), round(rx_delay_ns / TAP_NS)
+        self._tx_taps, self._rx_taps = taps_for(tx_delay_ns), taps_for(rx_delay_ns)
         super().__init__({**PINS, "rx": Out(RECEIVED), "tx": In(SENT)})
 
     def elaborate(self, platform: object) -> Module:

@@ -90,6 +90,7 @@ def test_two_pins_of_one_resource_can_be_held_high():
 def test_a_report_names_the_link():
     assert load_board("colorlight-i9", ip=" 10.1.2.3").link_report == {
         "ip": "10.1.2.3", "udp_port": 17986, "mac": "02:fb:0a:01:02:03",
+        "rx_delay_ns": 2, "tx_delay_ns": 0,
     }  # fmt: skip
     assert load_board("colorlight-i9").link_report["ip"] == "192.168.1.50"
     assert load_board("icebreaker").at_baud(3_000_000).link_report == {"baud": 3_000_000}
@@ -109,6 +110,12 @@ def test_a_report_names_the_link():
         ("colorlight-i9 --ip 240.0.0.1", "reserved"),
         ("colorlight-i9 --baud 3000000", "leave out --baud"),
         ("colorlight-i9 --cable ft232", "add --program"),
+        ("colorlight-i9 --rx-delay 3.2", "--rx-delay must be from 0 to 3.175 ns"),
+        ("colorlight-i9 --tx-delay -0.1", "--tx-delay must be from 0 to 3.175 ns"),
+        ("colorlight-i9 --tx-delay nan", "--tx-delay must be from 0 to 3.175 ns"),
+        ("colorlight-i9 --first-light --core icebreaker", "leave out --core"),
+        ("ulx3s-25f --rx-delay 0", "leave out --rx-delay"),
+        ("icebreaker --tx-delay 1", "leave out --tx-delay"),
         ("icebreaker --ip 192.168.1.50", "leave out --ip"),
         ("icebreaker --baud 9600", "choose from 12000000, 6000000"),
         ("ulx3s-25f --baud 6000000", "choose from 3000000"),
