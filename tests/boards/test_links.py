@@ -12,6 +12,7 @@ from ethernet_boards import SummingCore
 from small_cores import SMALL_CORES
 
 from fanbeam.boards import Ethernet, build, load_board
+from fanbeam.boards.loader import program
 from fanbeam.boards.top import Top, phy_reset
 from fanbeam.errors import FanbeamError
 
@@ -140,6 +141,21 @@ def test_a_wrong_link_option_is_refused_before_the_build(line, message, fanbeam_
 def test_a_wrong_link_in_a_board_file_is_refused(name, changes, message):
     with pytest.raises(FanbeamError, match=message):
         dataclasses.replace(load_board(name), **changes).pll  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("name", "cable", "names_versions"),
+    [("colorlight-i9", None, True), ("colorlight-i9", "ft232", False), ("ecpix5-85f", None, False)],
+)
+def test_a_failed_load_names_the_loaders_versions_where_they_matter(
+    name, cable, names_versions, tmp_path, monkeypatch
+):
+    (tmp_path / "openFPGALoader").write_text("#!/bin/sh\nexit 1\n")
+    (tmp_path / "openFPGALoader").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(FanbeamError, match="ended with status 1") as failure:
+        program(load_board(name), tmp_path / "fanbeam.bit", cable)
+    assert ("not 1.1.0" in str(failure.value)) == names_versions
 
 
 def test_a_delay_beyond_the_cells_range_is_refused():

@@ -1,6 +1,7 @@
 """A socket that talks to one board."""
 
 import errno
+import platform
 import selectors
 import socket
 import sys
@@ -19,6 +20,16 @@ _MOST_AT_ONCE = 64
 _SEND_SECONDS = 0.1
 
 
+def _reason(error: OSError) -> str:
+    reason = error.strerror or str(error)
+    if error.errno == errno.EHOSTUNREACH and platform.system() == "Darwin":
+        return (
+            f"{reason}; if `ping` works, macOS keeps this program from the local network, so allow "
+            "your terminal under Privacy & Security, Local Network, in System Settings"
+        )
+    return reason
+
+
 class Channel:
     """What the system will not send counts as lost, and `complaint` keeps its reason."""
 
@@ -34,7 +45,7 @@ class Channel:
             if error.errno == errno.EACCES:
                 raise not_one_board(self.name) from None
             raise LinkError(
-                f"this computer has no route to {self.name} ({error.strerror}); plug the cable "
+                f"this computer has no route to {self.name} ({_reason(error)}); plug the cable "
                 "in, and give that interface an address in the board's network"
             ) from None
         self._socket.setblocking(False)
@@ -116,4 +127,4 @@ class Channel:
                 f"the port at {self.name} is closed, so that is no board; check the address, or "
                 "that `fanbeam emulate` is still running"
             ) from None
-        self.complaint = error.strerror or str(error)
+        self.complaint = _reason(error)
