@@ -215,10 +215,11 @@ class Board:
     def design(self) -> SerialCore | EthernetCore:
         """Everything on the chip but the PLL."""
         core = load_core(self.core)
-        axi = AxiCore(core, clock_hz=round(self.pll.mhz * 10**6))
+        clock_hz = round(self.pll.mhz * 10**6)
+        axi = AxiCore(core, clock_hz=clock_hz)
         if self.ethernet is None:
             return SerialCore(axi, clocks_per_bit=self.clocks_per_bit, ring_bytes=self.ring)
         return EthernetCore(
             axi, pixel_bits=core.pixel_bits, ip=self.address, ring_bytes=self.ring,
-            **dataclasses.asdict(self.ethernet),
+            clock_hz=clock_hz, **dataclasses.asdict(self.ethernet),
         )  # fmt: skip

@@ -11,11 +11,12 @@ from amaranth.lib.cdc import FFSynchronizer
 from fanbeam.boards.board import RGMII_RESOURCE, Board
 from fanbeam.core.udp_protocol import WIRE_HZ
 from fanbeam.errors import FanbeamError
-from fanbeam.gateware.ethernet.ethernet_core import EthernetCore
+from fanbeam.gateware.ethernet.ethernet_core import BLINK_LED, EthernetCore
+from fanbeam.gateware.serial.serial_core import ERROR_LED
 
 _PHY_RESET_SECONDS = Fraction(1, 100)
 """What an RTL8211F asks for. It also gives weak pull-ups time to set a PHY's straps."""
-_LED_COLOURS = "rgb"
+_LED_COLOURS = "rgbg"
 
 
 class Top(Elaboratable):
@@ -43,12 +44,13 @@ class Top(Elaboratable):
             m.submodules.rx = rx = io.Buffer("i", uart.rx)
             m.submodules.tx = tx = io.Buffer("o", uart.tx)
             m.d.comb += [design.rx.eq(rx.i), tx.o.eq(design.tx)]
-        for number, state in enumerate(design.leds):
+        has_spare = any((kind, BLINK_LED) in platform.resources for kind in ("led", "rgb_led"))
+        for number, state in enumerate(shown_leds(design.leds, has_spare)):
             if ("led", number) in platform.resources:
                 _drive(m, f"led{number}", platform.request("led", number, dir="-"), state)
             elif ("rgb_led", number) in platform.resources:
                 led = platform.request("rgb_led", number, dir="-")
-                for colour in _LED_COLOURS:
+                for colour in "rgb":
                     lit = state if colour == _LED_COLOURS[number] else 0
                     _drive(m, f"led{number}{colour}", getattr(led, colour), lit)
         ports = {}
@@ -59,6 +61,14 @@ class Top(Elaboratable):
             port = ports[resource]
             _drive(m, f"held{number}", getattr(port, subsignal) if subsignal else port, -1)
         return m
+
+
+def shown_leds(leds: Value, has_spare: bool) -> list[Value]:
+    """Without an LED of their own, the blink codes take the error's, and an error inverts them."""
+    states = list(leds)
+    if len(states) > BLINK_LED and not has_spare:
+        states[ERROR_LED] ^= states.pop(BLINK_LED)
+    return states
 
 
 def _drive(m: Module, name: str, port: io.PortLike, value: Value | int) -> None:

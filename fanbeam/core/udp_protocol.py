@@ -62,6 +62,8 @@ class Reply(enum.IntFlag):
     """Some session has owned the board since it was loaded."""
     PACKED = 8
     """The owner's commands and pixels are packed."""
+    COUNTED = 16
+    """In a refusal, `accepted` and `position` count the good and the bad frames since loading."""
 
 
 def slot_units(pixel_bits: int) -> int:

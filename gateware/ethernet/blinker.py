@@ -54,6 +54,7 @@ class Blinker(wiring.Component):
         step = Signal(range(2 * _SLOTS))
         with m.If(tick):
             m.d.sync += step.eq(step + 1)
+        slot_ends = pipe.register(tick & step[0], "slot_ends")
         round_ends = pipe.register(tick & pipe.register(step.all(), "is_last"), "round_ends")
 
         def changes(name: str) -> Value:
@@ -76,7 +77,7 @@ class Blinker(wiring.Component):
         with m.If(round_ends):
             reached = (1, good | bad, good, good & ~bad)
             m.d.sync += flashes.eq(Cat(1, clocked, *(steady & each for each in reached)))
-        with m.Elif(pipe.register(tick & step[0], "slot_ends")):
+        with m.Elif(slot_ends):
             m.d.sync += flashes.eq(flashes[1:])
         m.d.sync += self.lit.eq(flashes[0] & ~pipe.register(step[0], "in_gap"))
         return m

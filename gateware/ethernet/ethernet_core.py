@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.gateware.bus.commands import attach_core
+from fanbeam.gateware.ethernet.blinker import BEAT_CLOCKS, FLASH_SECONDS, Blinker
 from fanbeam.gateware.ethernet.bridge import EthernetBridge
 from fanbeam.gateware.ethernet.crossing import synchronized
 from fanbeam.gateware.ethernet.pixel_slots import PixelSlots
@@ -19,11 +20,14 @@ from fanbeam.gateware.parts.memory import ram
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.serial.serial_core import BUSY_LED, ERROR_LED, LINKED_LED
 
+BLINK_LED = 3
+
 
 class EthernetCore(wiring.Component):
     """Puts a core on a gigabit network. The core runs on `sync`, and the network on `rx_clk`.
 
-    Pings of more than `ping_bytes` are ignored; 64 or fewer take no block RAM.
+    Pings of more than `ping_bytes` are ignored; 64 or fewer take no block RAM. The blink codes
+    take their time from `clock_hz`, the rate of `sync`.
 
     Members
     -------
@@ -31,8 +35,9 @@ class EthernetCore(wiring.Component):
         These come from the PHY's RGMII pins.
     tx_clk, tx_ctl, tx_data : Out
         These go to the PHY's RGMII pins.
-    leds : Out(3)
+    leds : Out(4)
         The bits show that the core has flagged an error, that it is busy, and that a host owns it.
+        The last gives the codes of `Blinker`.
     """
 
     def __init__(
@@ -45,6 +50,8 @@ class EthernetCore(wiring.Component):
         ping_bytes: int = protocol.DATAGRAM_BYTES,
         tx_delay_ns: float = 2.0,
         rx_delay_ns: float = 0.0,
+        clock_hz: int = protocol.WIRE_HZ,
+        flash_seconds: float = FLASH_SECONDS,
     ) -> None:
         self._core = core
         self._pixel_bits = max(pixel_bits, protocol.LEAST_PIXEL_BITS)
@@ -52,7 +59,8 @@ class EthernetCore(wiring.Component):
         self._station = Station(
             ip=ip, pixel_bits=self._pixel_bits, ring_bytes=ring_bytes, ping_bytes=ping_bytes
         )
-        super().__init__({"rx_clk": In(1), **PINS, "leds": Out(3)})
+        self._blinker = Blinker(clock_hz, flash_seconds)
+        super().__init__({"rx_clk": In(1), **PINS, "leds": Out(4)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -115,10 +123,20 @@ class EthernetCore(wiring.Component):
             m.d.comb += [write.en.eq(port.enable), write.addr.eq(port.address)]
             m.d.comb += [write.data.eq(port.data), read.addr.eq(address), word.eq(held)]
 
+        m.submodules.blinker = blinker = self._blinker
+        beats = Signal(range(2 * BEAT_CLOCKS))
+        m.d.eth += beats.eq(beats + 1)
+        m.d.comb += [
+            blinker.beat.eq(beats[-1]),
+            blinker.good.eq(station.good_frames[0]),
+            blinker.bad.eq(station.bad_frames[0]),
+        ]
+
         pipe = Pipeline(m)
         m.d.comb += [
             self.leds[ERROR_LED].eq(pipe.delay(self._core.error, 2, "error")),
             self.leds[BUSY_LED].eq(pipe.delay(self._core.busy, 2, "busy")),
             self.leds[LINKED_LED].eq(station.owned),
+            self.leds[BLINK_LED].eq(blinker.lit),
         ]
         return m

@@ -53,6 +53,8 @@ class Station(wiring.Component):
         This is high while a host owns the board.
     packed : Out(1)
         This says that the owner has asked for a packed session. It changes only as `clear` rises.
+    good_frames, bad_frames : Out(32)
+        These count the frames of each kind that `Receiver` has seen. Every refusal reports them.
     clear : Out(1)
         This rises for a new owner, to reset the core's side, and stays high until `cleared`.
     cleared : In(1)
@@ -89,6 +91,8 @@ class Station(wiring.Component):
                 "tx": Out(SENT),
                 "owned": Out(1),
                 "packed": Out(1),
+                "good_frames": Out(32),
+                "bad_frames": Out(32),
                 "clear": Out(1),
                 "cleared": In(1),
                 "halted": In(1),
@@ -126,6 +130,9 @@ class Station(wiring.Component):
         self._serving, self._used = Signal(name="serving"), Signal(name="used")
         self._choosing, self._admitting = Signal(name="choosing"), Signal(name="admitting")
         m.d.comb += self._status.room.eq(ring.room)
+        for count, pulse in ((self.good_frames, receiver.good), (self.bad_frames, receiver.bad)):
+            with m.If(pulse):
+                m.d.sync += count.eq(count + 1)
         self._send(m, *self._handle_requests(m))
         return m
 
@@ -228,14 +235,16 @@ class Station(wiring.Component):
         slot_size = pipe.register(self.sizes[self.freed[0]], "slot_size")
         m.d.comb += [sender.status.eq(status), self.slot_address.eq(sender.address[:SLOT_BITS])]
         m.d.comb += self.slot_address[-1].eq(self.freed[0])
+        with m.If(for_requester):
+            m.d.comb += sender.status.accepted.eq(self.good_frames)
+            m.d.comb += sender.status.position.eq(self.bad_frames)
+        owned = self.owned | ~for_requester
         with m.If(sender.start):
             m.d.sync += [
                 sender.is_arp.eq(for_requester & arp_due),
                 sender.is_ping.eq(for_requester & ping_due),
                 sender.is_datagram.eq(~for_requester | refusal_due),
-                sender.flags.eq(
-                    Cat(for_requester, self.owned | ~for_requester, self._used, self.packed)
-                ),
+                sender.flags.eq(Cat(for_requester, owned, self._used, self.packed, for_requester)),
                 sender.size.eq(Mux(with_pixels, slot_size, 0)),
             ]
             with m.If(for_requester & ping_due):

@@ -64,6 +64,15 @@ class Board {
     }
   }
 
+  // The PHY's clock stands still meanwhile, and so does the time.
+  void core_clock() {
+    top_.clk = 0;
+    top_.eval();
+    top_.clk = 1;
+    top_.eval();
+    clocks_++;
+  }
+
   uint64_t now() const { return now_; }
   uint64_t clocks() const { return clocks_; }
   size_t waiting() const { return arriving_.size(); }
@@ -127,6 +136,10 @@ EXPORT size_t board_take(void* board, uint64_t* time, uint8_t* bytes, size_t roo
 EXPORT uint64_t board_run(void* board, uint64_t byte_times) {
   while (byte_times--) board_at(board).byte_time();
   return board_at(board).now();
+}
+
+EXPORT void board_run_core(void* board, uint64_t clocks) {
+  while (clocks--) board_at(board).core_clock();
 }
 
 EXPORT size_t board_waiting(void* board) { return board_at(board).waiting(); }

@@ -43,6 +43,7 @@ class RgmiiPins:
             (library.board_put, None, handle, time, data, size),
             (library.board_take, size, handle, ctypes.POINTER(time), data, size),
             (library.board_run, time, handle, time),
+            (library.board_run_core, None, handle, time),
             (library.board_waiting, size, handle),
             (library.board_clocks, time, handle),
             (library.board_leds, ctypes.c_uint, handle),
@@ -55,9 +56,9 @@ class RgmiiPins:
         # At exit a thread may still be running the model.
         weakref.finalize(self, library.board_close, self._board).atexit = False
 
-    def put(self, frame: bytes, time: int = 0) -> None:
+    def put(self, frame: bytes, time: int = 0, preamble: bytes = PREAMBLE) -> None:
         """Send a frame after those before it, and no earlier than `time`."""
-        self._library.board_put(self._board, time, PREAMBLE + frame, len(PREAMBLE) + len(frame))
+        self._library.board_put(self._board, time, preamble + frame, len(preamble) + len(frame))
 
     def run(self, byte_times: int) -> list[tuple[int, bytes]]:
         """Each frame that the board finished meanwhile, with the time of its end."""
@@ -66,6 +67,10 @@ class RgmiiPins:
         while count := self._library.board_take(self._board, time, self._buffer, _LONGEST):
             frames.append((time.value, self._buffer.raw[:count].removeprefix(PREAMBLE)))
         return frames
+
+    def run_core(self, clocks: int) -> None:
+        """Run the core's clock alone, as when the PHY gives none."""
+        self._library.board_run_core(self._board, clocks)
 
     @property
     def waiting(self) -> int:

@@ -6,14 +6,14 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
-from amaranth import Module
+from amaranth import Cat, Const, Module
 from amaranth.sim import Simulator
 from ethernet_boards import SummingCore
 from small_cores import SMALL_CORES
 
 from fanbeam.boards import Ethernet, build, load_board
 from fanbeam.boards.loader import program
-from fanbeam.boards.top import Top, phy_reset
+from fanbeam.boards.top import Top, phy_reset, shown_leds
 from fanbeam.errors import FanbeamError
 
 CORE = SMALL_CORES["folded"]
@@ -51,6 +51,7 @@ def test_each_phy_is_joined_as_litex_joins_it(name, tx, rx, resets_phy, monkeypa
     assert timed == [board.pll.mhz * 10**6] * resets_phy
     assert taps == delays(tx, rx)
     assert re.search(r'FREQUENCY PORT "\w*rx_clk\w*" 125000000', pins)
+    assert ("rgb_led_3__g" in pins) == (name == "ecpix5-85f")
     assert ("eth_rgmii_0__rst" in pins) == resets_phy
     assert len(re.findall(r"rx_data.* PULLMODE=UP", pins)) == 4 * (name == "ecpix5-85f")
 
@@ -81,6 +82,26 @@ def test_the_phys_reset_lasts_10_ms_and_never_returns(clock_hz):
     simulator.run()
     assert levels == sorted(levels, reverse=True)
     assert 0.01 <= sum(levels) / clock_hz <= 0.02
+
+
+@pytest.mark.parametrize(
+    ("leds", "has_spare", "shown"),
+    [
+        ("1000", True, "1000"),
+        ("1000", False, "001"),
+        ("0111", False, "111"),
+        ("1011", False, "010"),
+    ],
+)
+def test_the_blink_codes_share_the_errors_led_if_they_must(leds, has_spare, shown):
+    states = Cat(shown_leds(Const(int(leds, 2), 4), has_spare))
+
+    async def look(ctx):
+        assert f"{ctx.get(states):0{len(states)}b}" == shown
+
+    simulator = Simulator(Module())
+    simulator.add_testbench(look)
+    simulator.run()
 
 
 def test_two_pins_of_one_resource_can_be_held_high():

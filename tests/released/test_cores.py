@@ -87,4 +87,5 @@ def test_a_released_board_with_a_small_core_works_over_a_lossy_wire(fanbeam_comm
     with released_board("small", round_trip_us=30, **faults) as port:
         found = image_of(SECOND, "arc", core=core, engine="board", port=port)
         assert np.array_equal(found, image_of(SECOND, "arc", core=core)) and found.any()
-        fanbeam_command(f"selftest --port {port} --core {core} --quick")
+        report = fanbeam_command(f"selftest --port {port} --core {core} --quick").out
+        assert "frames: no counts, as this bitstream is too old" in report

@@ -25,7 +25,7 @@ from scapy.layers.l2 import ARP, Dot1Q, Ether
 BOARD_IP, BOARD_MAC, PORT = "192.0.2.50", "02:fb:c0:00:02:32", 17986
 HOST_IP, HOST_MAC, HOST_PORT = "198.51.100.201", "3a:11:22:33:44:d5", 0xC355
 DATA, POLL, WATCH, OPEN, TAKE_OVER, CLOSE = range(6)
-REFUSED, OWNED, USED = 1, 2, 4
+REFUSED, OWNED, USED, COUNTED = 1, 2, 4, 16
 READ_ID = struct.pack("<H", 2)
 SMALL = {"ring_bytes": 4096, "ping_bytes": 64, "rx_delay_ns": 2.0}
 
@@ -160,7 +160,7 @@ def is_small():
 async def a_fresh_board_says_that_it_was_never_used(dut):
     wire = await Wire.start(dut)
     (reply,) = await wire.ask(control(POLL, 0))
-    assert reply.flags == REFUSED
+    assert reply.flags == COUNTED | REFUSED
     assert not await wire.ask(data(0, 0, READ_ID))
 
 
@@ -277,9 +277,14 @@ def bad_frames(request):
 async def bad_frames_are_ignored_and_the_next_good_one_is_answered(dut):
     wire = await Wire.start(dut)
     await wire.own()
+    (before,) = await wire.ask(stranger := control(POLL, wire.session ^ 1))
     for ticket, (name, frame) in enumerate(bad_frames(control(POLL, wire.session, 0xBAD)), 1):
         answers = await wire.exchange(frame, carrying(control(POLL, wire.session, ticket)))
         assert [UDP in each and Reply(each).ticket for each in answers] == [ticket], name
+    # Only the first six are damaged as frames. The stranger's second poll counts too.
+    (after,) = await wire.ask(stranger)
+    assert after.position - before.position == 6
+    assert after.accepted - before.accepted == 2 * ticket - 6 + 1
 
 
 @cocotb.test()
@@ -343,7 +348,7 @@ async def the_board_has_one_owner(dut):
     for kind, ticket in [(OPEN, 0x1234), (POLL, 1), (CLOSE, 0x1234), (TAKE_OVER, 0x1334)]:
         (frame,) = await wire.exchange(ether(src=mac) / ip() / udp() / control(kind, other, ticket))
         refusal = Reply(frame, mac)
-        assert (refusal.flags, refusal.session) == (REFUSED | OWNED | USED, other)
+        assert (refusal.flags, refusal.session) == (COUNTED | REFUSED | OWNED | USED, other)
         assert (refusal.ticket, refusal.pixels) == (0x1234, b"")
     await wire.reads_its_name(1)
 
@@ -352,7 +357,7 @@ async def the_board_has_one_owner(dut):
     assert not await wire.ask(data(first, 0, READ_ID))
     await wire.reads_its_name()
     (closed,) = await wire.ask(control(CLOSE, other))
-    assert closed.flags == REFUSED | USED
+    assert closed.flags == COUNTED | REFUSED | USED
     assert not await wire.ask(data(other, 1, READ_ID))
 
 
@@ -365,7 +370,7 @@ async def a_core_that_lost_its_clock_ends_the_session(dut):
     await Timer(20, "ns")
     dut.rst.value = 0
     (reply,) = await wire.ask(control(POLL, wire.session))
-    assert reply.flags == REFUSED
+    assert reply.flags == COUNTED | REFUSED
 
 
 def memories_in(scope):

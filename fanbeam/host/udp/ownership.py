@@ -1,8 +1,10 @@
 """Takes a board for one session, and gives it back."""
 
+import secrets
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fanbeam.core.udp_protocol import ASKS_FOR_PACKING, Reply, Request
 from fanbeam.errors import LinkError
@@ -57,7 +59,8 @@ def claim(channel: Channel, session: int, patience: Patience) -> Status:
     cause = f" ({channel.complaint})" if channel.complaint else ""
     raise LinkError(
         f"no board answers at {channel.name}{cause}; check that it is loaded, that this is the "
-        "address it was built with, and that the link is up at 1000 Mbit/s: it should answer `ping`"
+        "address it was built with, and that the link is up at 1000 Mbit/s: it should answer "
+        "`ping`, and docs/ethernet.md says how to read its LED"
     )
 
 
@@ -71,6 +74,26 @@ def release(channel: Channel, session: int, round_trip: float) -> None:
                 statuses = [status_of(datagram, session) for datagram in channel.receive(left)]
                 if any(status and status.flags & Reply.REFUSED for status in statuses):
                     return
+
+
+class FrameCounts(NamedTuple):
+    """Of all frames that have reached a board since it was loaded, by their check sequences."""
+
+    good: int
+    bad: int
+
+
+def frame_counts(url: str, seconds: float) -> FrameCounts | None:
+    """None if the board's bitstream does not count. A run that is under way is not disturbed."""
+    stranger, until = secrets.randbits(32), time.monotonic() + seconds
+    with closing(Channel(url)) as channel:
+        while time.monotonic() < until:
+            channel.send(control(Request.POLL, stranger, 0))
+            for datagram in channel.receive(_FIRST_RETRY):
+                if status := status_of(datagram, stranger):
+                    is_counted = status.flags & Reply.COUNTED
+                    return FrameCounts(status.accepted, status.position) if is_counted else None
+    raise LinkError(f"no board answers at {url}; check its cable and its LED")
 
 
 def lost_board(name: str, flags: int) -> LinkError:

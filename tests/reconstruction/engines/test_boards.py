@@ -1,6 +1,7 @@
 """The board engine and the self-test, on a small core behind emulated Ethernet pins."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from emulated_boards import CORE, emulated
 
 import fanbeam
 from fanbeam.core.file import core_text
+from fanbeam.errors import LinkError
 from fanbeam.host.udp.port import UdpPort
 from fanbeam.phantom import HEAD
 
@@ -91,6 +93,17 @@ def test_a_sound_board_passes_its_selftest(port, tmp_path, fanbeam_command):
     report = selftest(fanbeam_command, port, tmp_path, 0)
     assert report.splitlines()[-1] == "PASS: 8 cases"
     assert f"{CORE.fingerprint:08x}" in report and "127.0.0.1" not in report
+    good, bad = map(int, re.search(r"frames: (\d+) good, (\d+) bad", report).groups())
+    assert good > 10 * bad > 0
+
+
+def test_a_link_that_fails_still_gives_its_counts(port, monkeypatch, fanbeam_command):
+    def fail(*arguments):
+        raise LinkError("no data gets through")
+
+    monkeypatch.setattr(UdpPort, "read", fail)
+    printed = fanbeam_command(f"selftest --port {port}", status=2)
+    assert re.search(r"frames: \d+ good", printed.out) and "no data gets through" in printed.err
 
 
 def test_a_faulty_board_fails_it(port, faulty_board, tmp_path, fanbeam_command):
