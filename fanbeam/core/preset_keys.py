@@ -21,5 +21,5 @@ PRESET_KEYS: dict[str, dict[str, object]] = {
         **_NETWORKED, "lanes": 44, "logic_lanes": 18, "tile_width": 256, "tile_height": 128,
     },
     "colorlight-5a-75b": {**_NETWORKED, "lanes": 14, "logic_lanes": 5, "overlap_tiles": False},
-    "first-light": {**_NETWORKED, "lanes": 2, "tile_height": 64, "overlap_tiles": False},
+    "first-light": {"lanes": 1, "tile_height": 64, "convolver": "folded", "windows": True},
 }  # fmt: skip
