@@ -75,7 +75,8 @@ def _run_cases(port: str, core: str | None, seeds: range, quick: bool) -> tuple[
         found = identify(board, None if core is None else load_core(core))
         (clock_hz,) = board.read([registers.CLOCK_HZ.address])
         click.echo(
-            f"core {name_of(found)}: {found.lanes} lanes, fingerprint {found.fingerprint:08x}, "
+            f"core {name_of(found)}: {found.lanes} lane{'s' * (found.lanes > 1)}, "
+            f"fingerprint {found.fingerprint:08x}, "
             + (f"{clock_hz / 1e6:g} MHz" if clock_hz else "clock unknown")
         )
         for number in seeds:

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from fanbeam import model
+from fanbeam import model, reconstruct
 from fanbeam.boards import load_board
 from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
@@ -64,6 +64,23 @@ def test_scan_over_a_hostile_network_equals_the_model(name, core, tmp_path):
     assert outcome.errors == expected.errors
     assert emulator.returncode == 0
     assert " 0 corrupted" not in summary and " 0 dropped" not in summary
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
+def test_a_host_knows_the_first_light_by_itself(fanbeam_command):
+    command = [sys.executable, "-m", "fanbeam", "emulate", "colorlight-5a-75b", "--first-light"]
+    sinogram = np.random.default_rng(1).random((VIEWS, ELEMENTS))
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
+        try:
+            url = emulator.stdout.readline().strip()
+            report = fanbeam_command(f"selftest --port {url} --quick").out
+            found = reconstruct(sinogram, SCAN, size=SIZE, engine="board", port=url)
+        finally:
+            emulator.terminate()
+    assert "core first-light" in report and " 0 bad" in report
+    expected = reconstruct(sinogram, SCAN, size=SIZE, core="first-light")
+    assert np.array_equal(found.image, expected.image) and found.image.any()
 
 
 @pytest.mark.parametrize(
