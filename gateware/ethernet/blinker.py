@@ -34,16 +34,11 @@ class Blinker(wiring.Component):
         This drives the LED. It stays high during a reset, and until the clock first runs.
     """
 
-    beat: In(1)
-    good: In(1)
-    bad: In(1)
-    lit: Out(1, init=1)
-
     def __init__(self, clock_hz: float, flash_seconds: float = FLASH_SECONDS) -> None:
         self._flash_clocks = round(flash_seconds * clock_hz)
         # From two to four beats of a gigabit link. One at 100 Mbit/s lasts as long as five.
         self._patience_bits = math.ceil(math.log2(2 * BEAT_CLOCKS * clock_hz / WIRE_HZ))
-        super().__init__()
+        super().__init__({"beat": In(1), "good": In(1), "bad": In(1), "lit": Out(1, init=1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
