@@ -14,6 +14,7 @@ from fanbeam.common.arrays import Floats
 from fanbeam.phantom import HEAD, REFERENCE_GRID, brain, hounsfield_rms, reference_scan
 
 MODEL = "`--engine model`, compiled"
+_FAST = " --fast"
 _MODEL_UPDATES = 10**10
 """In the model's stack: enough slices that the command's start counts for little."""
 _SIZES = (256, 512, 1024, 2048)
@@ -41,16 +42,18 @@ def comparison(work: Work, folder: Path) -> None:
     def image(name: str, each: Work) -> Floats:
         if name in rivals.RIVALS:
             return rivals.timed(name, each)[1]
-        return np.asarray(model_images(each, 1, None if name == MODEL else name, None)[0])
+        board = None if name == MODEL else name.removesuffix(_FAST)
+        return np.asarray(model_images(each, 1, board, name.endswith(_FAST))[0])
 
     def row(name: str, seconds: float) -> str:
         from_float = np.sqrt(np.mean((image(name, work) - exact)[exact != 0] ** 2)) / exact.max()
         from_truth = hounsfield_rms(image(name, phantom), truth, brain(REFERENCE_GRID))
-        label = f"`{name}`" if name in ETHERNET else name
+        label = f"`{name}`" if name.startswith(ETHERNET) else name
         return f"{label} | {pace(work, seconds)} | {100 * from_float:.2g} % | {from_truth:.2f} HU"
 
     times = {name: rivals.timed(name, work)[0] for name in rivals.RIVALS}
     times |= {MODEL: model_seconds(work)} | {name: file_to_image(work, name) for name in ETHERNET}
+    times |= {name + _FAST: file_to_image(work, name, fast=True) for name in ETHERNET}
     header = "Way | Each slice | GUPS | RMS from `float`, of its peak | RMS from a phantom's truth"
     table(header, (row(name, times[name]) for name in sorted(times, key=times.__getitem__)))
 
@@ -63,11 +66,11 @@ def sizes(work: Work, folder: Path) -> None:
         size = min(each.grid.size, _LARGEST_EMULATED)
         region = replace(each, grid=replace(each.grid, size=size))
         slices = 2 if size == each.grid.size else 1
-        return board_seconds(region, slices, name, filter_on=None) * each.updates / region.updates
+        return board_seconds(region, slices, name, fast=True) * each.updates / region.updates
 
     times = {name: [rivals.timed(name, each)[0] for each in scans] for name in rivals.RIVALS}
     times[MODEL] = [model_seconds(each) for each in scans]
-    times |= {name: [on_board(each, name) for each in scans] for name in ETHERNET}
+    times |= {name + _FAST: [on_board(each, name) for each in scans] for name in ETHERNET}
     rows = (" | ".join([name, *(f"{1000 * s:.3g}" for s in row)]) for name, row in times.items())
     table(" | ".join(["ms for each slice", *(f"{size}²" for size in _SIZES)]), rows)
     _plot(times, folder / "speed.png")
@@ -79,7 +82,7 @@ def _plot(times: dict[str, list[float]], path: Path) -> None:
     figure = Figure(figsize=(7.5, 4.8), dpi=90, layout="constrained")
     axes = figure.subplots()
     for name in sorted(times, key=lambda name: -times[name][-1]):
-        style, where = ("o-", "simulated") if name in ETHERNET else ("s--", "one CPU core")
+        style, where = ("o-", "simulated") if name.endswith(_FAST) else ("s--", "one CPU core")
         axes.loglog(_SIZES, times[name], style, label=f"{name.replace('`', '')} ({where})")
     axes.set_xticks(_SIZES, [f"{size}²" for size in _SIZES])
     axes.set_xticks([], minor=True)

@@ -23,6 +23,7 @@ from links import (
     ETHERNET,
     FASTEST,
     HOST_SLICES,
+    ROUND_TRIP_US,
     board_seconds,
     file_to_image,
     host_run,
@@ -42,6 +43,7 @@ from fanbeam.host.session import run_job
 from fanbeam.planning.planner import plan_scan
 from fanbeam.sim import Simulator
 
+_MANY_SLICES = 3 * HOST_SLICES
 BOARDS = (*ETHERNET, "ulx3s-85f", "ulx3s-25f", "icebreaker")
 
 
@@ -89,10 +91,6 @@ def builds(work: Work, folder: Path) -> None:
 
 
 def boards(work: Work, folder: Path) -> None:
-    def filtered_on_host(name: str) -> str:
-        alone = board_seconds(work, EMULATED_SLICES, name, filter_on="host")
-        return f"`{name}` | {alone * 1000:.1f} ms | {pace(work, file_to_image(work, name, 'host'))}"
-
     def row(name: str) -> str:
         board, core = load_board(name), load_core(name)
         job, outcome, cycles = simulated(work, core)
@@ -113,36 +111,39 @@ def boards(work: Work, folder: Path) -> None:
         "File to image | GUPS | Times the fastest rival's speed",
         map(row, BOARDS),
     )
-    table("`--filter-on host` | Board | File to image | GUPS", map(filtered_on_host, ETHERNET))
 
 
 def link(work: Work, folder: Path) -> None:
+    def row(name: str, fast: bool) -> str:
+        times = (
+            board_seconds(work, EMULATED_SLICES, name, *options, fast=fast)
+            for options in ((), ("--round-trip-us", "1000"))
+        )
+        return f"`{name}{' --fast' * fast}` | " + " | ".join(pace(work, each) for each in times)
+
+    header = f"Through the emulated pins | At {ROUND_TRIP_US} µs | GUPS | At 1000 µs | GUPS"
+    table(header, (row(name, fast) for name in ETHERNET for fast in (False, True)))
     noisy = "--drop", "0.005", "--corrupt", "0.005", "--stray", "0.02"
-    cases = {
-        "Round trip of 100 µs": (),
-        "300 µs": ("--round-trip-us", "300"),
-        "1000 µs": ("--round-trip-us", "1000"),
-        "100 µs, 1 % of the frames lost or damaged each way, and stray traffic": noisy,
-    }
-
-    def row(case: str) -> str:
-        seconds = board_seconds(work, EMULATED_SLICES, FASTEST, *cases[case], filter_on=None)
-        return f"{case} | {pace(work, seconds)}"
-
-    table("Through the emulated pins | Each slice | GUPS", map(row, cases))
+    seconds = board_seconds(work, EMULATED_SLICES, FASTEST, *noisy, fast=True)
+    row_with_loss = f"`{FASTEST} --fast` | {pace(work, seconds)}"
+    table("With 1 % of the frames lost or damaged each way | Each slice | GUPS", [row_with_loss])
 
 
 def host(work: Work, folder: Path) -> None:
-    def row(slices: int, place: str | None) -> str:
-        run = host_run(work, slices, FASTEST, place)
+    def row(fast: bool) -> str:
+        one, some, many = (host_run(work, n, FASTEST, fast) for n in (1, HOST_SLICES, _MANY_SLICES))
+        running = (many.seconds - some.seconds) / (_MANY_SLICES - HOST_SLICES)
         return (
-            f"{slices} | {run.report['filtered_on']} | {run.seconds:.2f} s | "
-            f"{pace(work, run.seconds / slices)} | {run.megabytes:.0f} MB"
+            f"{'`--fast`' if fast else 'None'} | {one.seconds:.2f} s | {some.seconds:.2f} s | "
+            f"{many.seconds:.2f} s | {pace(work, running)} | {some.megabytes:.0f} MB | "
+            f"{many.megabytes:.0f} MB"
         )
 
-    cases = (1, None), (20, None), (HOST_SLICES, None), (HOST_SLICES, "host")
-    header = "Slices | Filtered on | Whole command | Each slice | GUPS | Peak memory"
-    table(header, (row(*case) for case in cases))
+    header = (
+        f"Option | 1 slice | {HOST_SLICES} | {_MANY_SLICES} | Each further slice | GUPS | "
+        f"Peak memory at {HOST_SLICES} | At {_MANY_SLICES}"
+    )
+    table(header, map(row, (False, True)))
 
 
 def wide(work: Work, folder: Path) -> None:
@@ -152,7 +153,7 @@ def wide(work: Work, folder: Path) -> None:
 
     def error(each: Work) -> str:
         exact = each.reconstruct(each.stack(1), engine="float").image
-        wrong = (model_images(each, 1, FASTEST, None) - exact)[exact != 0]
+        wrong = (model_images(each, 1, FASTEST, False) - exact)[exact != 0]
         return f"{np.sqrt(np.mean(wrong**2)) / exact.max():.3%}".replace("%", " %")
 
     cases = {
@@ -164,8 +165,10 @@ def wide(work: Work, folder: Path) -> None:
     table("3601 views into 512² | From `float`", (f"{k} | {error(v)}" for k, v in cases.items()))
 
     def row(each: Work, slices: int) -> str:
-        on_board = board_seconds(replace(each, grid=replace(each.grid, size=512)), 1, FASTEST)
-        on_host = host_run(each, slices, FASTEST).seconds / slices
+        on_board = board_seconds(
+            replace(each, grid=replace(each.grid, size=512)), 1, FASTEST, fast=True
+        )
+        on_host = host_run(each, slices, FASTEST, fast=True).seconds / slices
         views, elements = each.sinogram.shape
         return (
             f"{elements} | {views} | {512**2 * views / on_board / 1e9:.3g} | {each.grid.size}² | "

@@ -64,7 +64,8 @@ def pace_of(core: Core, setup: Setup, tile: Tile, lengths: Ints) -> Pace:
     else:
         share, spans = core.views_per_weight, tile.pixels // SPAN
         steps = np.diff(tile.schedule.joins(setup.views // share, core.units, spans), prepend=0)
-        joining = np.repeat(steps * (SPAN / share), share)
+        # The raster waits for a span's time whenever a unit leaves while all are at work.
+        joining = np.repeat((steps + 1) * (SPAN / share), share)
         # The raster passes over a span in three clocks.
         starting += 3 * tile.schedule.skip
     clocks = np.append(float(starting), np.maximum(taking, joining))

@@ -23,8 +23,8 @@ from fanbeam.planning.schedule import Pace
 _FULL = DATAGRAM_BYTES + FRAMING_BYTES
 """Times are counted in bytes on the wire, and this is a full datagram's."""
 _REMEMBERED_TILES = 8
-_READ_OUT_MARGIN = 1.03
-_LEAST_MARGIN, _MOST_MARGIN = 1.01, 1.1
+_READ_OUT_MARGIN = 1.05
+_LEAST_MARGIN, _MOST_MARGIN = 1.005, 1.1
 """On all the core's times. A loss raises it, in case the ring was full, and tiles lower it."""
 _RISE, _FALL = 0.01, 0.0005
 
