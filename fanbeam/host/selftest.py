@@ -37,11 +37,25 @@ def findings(port: CorePort, core: Core, seed: int, *, quick: bool = False) -> I
     """What each case shows. `quick` ones have small tiles and few views."""
     rng = np.random.default_rng(seed)
     for case, job in _cases(core, rng, quick):
-        started = time.monotonic()
-        outcome = run_job(port, job)
-        yield _finding(case, job, outcome, model.run(job), time.monotonic() - started)
+        outcome, seconds = _run(port, job)
+        yield _finding(case, job, outcome, model.run(job), seconds)
     if isinstance(port, FlowingPort):
         yield _stream(port, core, rng, quick)
+
+
+def _run(port: CorePort, job: Job, repeats: int = 1) -> tuple[Outcome, float]:
+    """A flowing port gets each tile by itself, as in a reconstruction, and all of them so often."""
+    if not isinstance(port, FlowingPort):
+        started = time.monotonic()
+        return run_job(port, job), time.monotonic() - started
+    works = list(tile_work(job)) * repeats
+    port.write([(registers.CONTROL.address, registers.Control.RESET), *job.setup.writes()])
+    started = time.monotonic()
+    futures = [port.submit(work) for work in works]
+    pixels = np.concatenate([future.result() for future in futures])
+    seconds = time.monotonic() - started
+    errors, cycles = read_results(port)
+    return Outcome(pixels=pixels, errors=errors, cycles=cycles), seconds
 
 
 def _cases(core: Core, rng: Generator, quick: bool) -> Iterator[tuple[str, Job]]:
@@ -82,17 +96,12 @@ def _stream(port: FlowingPort, core: Core, rng: Generator, quick: bool) -> Findi
     job = _dense_job(core, rng, 8 if quick else 1000, core.max_elements, "flat")
     job = replace(job, tiles=(_paced(job, min(core.tile_height, _QUICK_ROWS), 1),))
     repeats = 2 if quick else min(max(_STREAMED_WORDS // job.words, 2), 256)
-    once, (work,) = model.run(job), tile_work(job)
-    port.write([(registers.CONTROL.address, registers.Control.RESET), *job.setup.writes()])
-    started = time.monotonic()
-    futures = [port.submit(work) for _ in range(repeats)]
-    pixels = np.concatenate([future.result() for future in futures])
-    seconds = time.monotonic() - started
-    errors, cycles = read_results(port)
+    once = model.run(job)
+    outcome, seconds = _run(port, job, repeats)
     return _finding(
         "full wire",
         replace(job, tiles=job.tiles * repeats),
-        Outcome(pixels=pixels, errors=errors, cycles=cycles),
+        outcome,
         replace(once, pixels=np.tile(once.pixels, repeats)),
         seconds,
     )
