@@ -150,6 +150,25 @@ def _spans(outline: tuple[tuple[int, int], ...]) -> tuple[Ints, Ints]:
     return places[0], places[1]
 
 
+def split_into_tiles(
+    packets: list[Words], views: int, pixels: int
+) -> list[tuple[list[Words], int]]:
+    """Each tile's packets and its count of pixels. What is not whole tiles stays in one piece."""
+
+    def pixels_of(packet: Words) -> int:
+        # A schedule has an odd number of words, as has the rest of the header.
+        is_scheduled = len(packet) % 2 == 0
+        header = registers.TILE_HEADER_WORDS + registers.SCHEDULE_WORDS * is_scheduled
+        outline = packet[header:].astype(np.int64)
+        return SPAN * int((outline[1::2] - outline[::2]).clip(0).sum())
+
+    tiles = [packets[first : first + views + 1] for first in range(0, len(packets), views + 1)]
+    counts = [pixels_of(tile[0]) for tile in tiles]
+    if len(packets) % (views + 1) or sum(counts) != pixels or not pixels:
+        return [(packets, pixels)]
+    return list(zip(tiles, counts, strict=True))
+
+
 def view_headers(core: Core, coordinates: Ints, gains: Ints, offsets: Ints | int = 0) -> Words:
     """The words before each view's samples."""
     headers = np.empty((len(gains), registers.view_header_words(core)), dtype=np.uint16)

@@ -12,7 +12,6 @@ from fanbeam.common.arrays import Ints, Progress, no_progress
 from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import Core, registers
 from fanbeam.core.job import Job, Outcome, Tile, Words
-from fanbeam.core.packing import BLOCK_WORDS
 from fanbeam.core.presets import PRESETS
 from fanbeam.core.serial_protocol import Command
 from fanbeam.errors import FanbeamError
@@ -129,10 +128,10 @@ def _view_commands(job: Job, tile: Tile, lengths: Ints) -> Words:
         or (firsts + counts).max() > job.samples.shape[1]
     ):
         raise ValueError("the tile's windows do not lie within the job's samples")
-    words = np.empty(ends[-1] + BLOCK_WORDS, np.uint16)
+    words = np.empty(ends[-1], np.uint16)
     samples = np.ascontiguousarray(job.samples)
     loops.cut_windows(heads, samples, firsts, counts, ends, job.rounds_windows, words)
-    return words[: ends[-1]]
+    return words
 
 
 def _commands(packets: Words, lengths: Ints) -> Words:

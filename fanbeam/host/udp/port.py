@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Progress
 from fanbeam.core import registers
-from fanbeam.core.job import Words
+from fanbeam.core.job import Words, split_into_tiles
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES, UNIT_PIXELS
 from fanbeam.errors import FanbeamError, LinkError
 from fanbeam.host.link import packet_commands, read_commands, write_commands
@@ -106,13 +106,17 @@ class UdpPort:
     def stream(
         self, packets: Iterable[Words], words: int, pixels: int, progress: Progress
     ) -> NDArray[np.int32]:
-        """Where the tiles end is not known here, so a lost pixel costs all of them again."""
-        order = self._order(Kind.TILE, packet_commands(packets), pixels)
-        total = len(order.sizes) * DATAGRAM_BYTES + self._flow.pixels.extent(pixels)
-        future = self._place(order)
-        while wait([future], _PROGRESS_SECONDS).not_done:
-            progress(order.delivered * DATAGRAM_BYTES + order.received, total)
-        result = future.result()
+        """Each tile is an order of its own, since the board ends a reply with every tile."""
+        (views,) = self.read([registers.VIEWS.address])
+        orders = [
+            self._order(Kind.TILE, packet_commands(its_packets), count)
+            for its_packets, count in split_into_tiles(list(packets), views, pixels)
+        ]
+        futures, form = [self._place(order) for order in orders], self._flow.pixels
+        total = sum(len(each.sizes) * DATAGRAM_BYTES + each.extent(form) for each in orders)
+        while wait(futures, _PROGRESS_SECONDS).not_done:
+            progress(sum(each.delivered * DATAGRAM_BYTES + each.received for each in orders), total)
+        result = np.concatenate([future.result() for future in futures])
         self._check_in_step()
         progress(total, total)
         return result
