@@ -5,10 +5,12 @@ sequence, and only if that fits, and it says nothing unless it is polled. Each r
 datagrams it has taken and how much room is left. That room is the host's credit.
 
 The wire fills the ring in less than a round trip, so credit alone would leave the core idle. It
-serves only for registers. A tile's datagrams are spaced on the wire as `pacing` describes, and the
-host runs far ahead of the replies. Every poll carries a new ticket. If a reply echoes a ticket but
-lacks a datagram that was sent before it, that datagram is lost, and the host sends again from
-there. No timer ever sends data again, so a slow board is never flooded.
+serves only where speed matters little. A submitted tile's datagrams are spaced on the wire as
+`pacing` describes, and the host runs far ahead of the replies.
+
+Every poll carries a new ticket. If a reply echoes a ticket but lacks a datagram that was sent
+before it, that datagram is lost, and the host sends again from there. No timer ever sends data
+again, so a slow board is never flooded.
 
 Pixels come back in the replies, up to a position that the host grants from the room in its socket.
 The board keeps no copy of them. So if a reply is lost, the host has the whole tile computed again.

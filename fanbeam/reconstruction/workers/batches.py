@@ -15,8 +15,7 @@ from fanbeam.reconstruction.slice_loop import Totals, open_slice_loop
 from fanbeam.reconstruction.workers.board_pool import Assignment
 from fanbeam.reconstruction.workers.pool import TASKS_FOR_EACH_SLOT, WorkerPool
 
-_UPDATES = {"board": 12 * 10**9, "sim": 10**8}
-_UPDATES_ON_A_CPU = 3 * 10**8
+_UPDATES = {"board": 12 * 10**9, "model": 15 * 10**8, "sim": 10**8, "float": 3 * 10**8}
 """In a batch: a few seconds' work, beside which planning it and opening its engine count little."""
 _BATCH_BYTES, _BYTES_UNDER_WAY = 2**27, 2**31
 _LEAST_BATCHES_FOR_EACH_SLOT = 4
@@ -36,7 +35,7 @@ def batch_length(settings: RunSettings, slots: int) -> int:
     measured = settings.preparation.framing.measured
     size = 8 * max(settings.grid.size**2, measured.views * measured.elements)
     limits = (
-        _UPDATES.get(settings.engine, _UPDATES_ON_A_CPU) // settings.updates,
+        _UPDATES[settings.engine] // settings.updates,
         min(_BATCH_BYTES, _BYTES_UNDER_WAY // (TASKS_FOR_EACH_SLOT * slots)) // size,
         len(settings.indices) // (_LEAST_BATCHES_FOR_EACH_SLOT * slots),
     )

@@ -1,4 +1,6 @@
-"""Shows that the stack's bench can fail."""
+"""Shows that the stack's bench and the packers' tests can fail."""
+
+from pathlib import Path
 
 import pytest
 from plant_faults import ROOT, Fault, why_not_caught
@@ -9,6 +11,14 @@ def bench(match):
     return (str(ROOT / "tests" / "support" / "stack_bench.py"), match)
 
 
+def simulation(file, match):
+    """One of this folder's tests, with a bench's verdict. Status 1 means that a test failed."""
+    arguments = [str(Path(__file__).with_name(file)), "-xq", "-pno:cacheprovider", "-k", match]
+    return "-c", f"import pytest; print({{0: 'PASS', 1: 'FAIL'}}.get(pytest.main({arguments})))"
+
+
+UNPACKER = simulation("test_unpacker.py", "every_kind")
+DIFFERENCES = simulation("test_packer.py", "0-PackedPixels and 18")
 FAULTS = [
     Fault("frame's check ignored", bench("ignored"), "ethernet/receiver.py",
           "intact & clean", "clean"),
@@ -28,6 +38,16 @@ FAULTS = [
           "is_owner & is_next", "is_owner"),
     Fault("board taken from a live owner", bench("one_owner"), "ethernet/station.py",
           " & names_ticket", ""),
+    Fault("a block's top plane left out", UNPACKER, "ethernet/unpacker.py",
+          "header.highest >= n", "header.highest > n"),
+    Fault("a stall spoils a block's sign", UNPACKER, "ethernet/unpacker.py",
+          "(sent[0] & self.i.valid)", "self.i.valid"),
+    Fault("a literal added to the word before", UNPACKER, "ethernet/unpacker.py",
+          "holds_differences & ~literal", "holds_differences"),
+    Fault("differences run on into the next tile", DIFFERENCES, "ethernet/difference_packer.py",
+          "previous.eq(0)", "used.eq(0)"),
+    Fault("a unit's planes never shrink", DIFFERENCES, "ethernet/difference_packer.py",
+          "used.eq(0)", "used.eq(used)"),
 ]  # fmt: skip
 
 
