@@ -40,10 +40,14 @@ class Ethernet:
     rx_delay_ns: float
     ping_bytes: int = udp_protocol.DATAGRAM_BYTES
     """The longest ping that is answered. 64 serves the usual ones, and saves a block RAM."""
+    packing: bool = True
+    """Whether the link packs. A core that is slower than the wire gains little by that."""
 
     def __post_init__(self) -> None:
         for name in ("tx_delay_ns", "rx_delay_ns"):
             _check_delay(getattr(self, name), name)
+        if type(self.packing) is not bool:
+            raise FanbeamError(f"packing must be True or False, not {self.packing!r}")
         checks.whole(self.ping_bytes, "ping_bytes", _USUAL_PING_BYTES, udp_protocol.DATAGRAM_BYTES)
 
 

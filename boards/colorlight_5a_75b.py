@@ -37,7 +37,8 @@ board = Board(
     platform=Colorlight5A75BPlatform,
     core="colorlight-5a-75b",
     clock_mhz=115,
-    ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2, ping_bytes=64),
+    # With the packers, nextpnr finds no place for all the flip-flops.
+    ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2, ping_bytes=64, packing=False),
     ring_bytes=8192,
     seed=1,
     loader="colorlight",

@@ -78,7 +78,7 @@ def facts_of(board: Board) -> dict[str, str]:
     pins = platform.resources, platform.connectors, board.hold_high
     folders = Path(__file__).parent, Path(gateware.__path__[0]), Path(core.__path__[0])
     facts = {
-        "board": (chip, pins, board.ring, board.ethernet.ping_bytes),
+        "board": (chip, pins, board.ring, board.ethernet.ping_bytes, board.ethernet.packing),
         "core": core_text(core.load_core(board.core)),
         "clock": board.pll,
         "seed": board.seed,

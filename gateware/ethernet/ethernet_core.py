@@ -11,6 +11,7 @@ from fanbeam.gateware.bus.commands import attach_core
 from fanbeam.gateware.ethernet.blinker import BEAT_CLOCKS, FLASH_SECONDS, Blinker
 from fanbeam.gateware.ethernet.bridge import EthernetBridge
 from fanbeam.gateware.ethernet.crossing import synchronized
+from fanbeam.gateware.ethernet.packer import Packer
 from fanbeam.gateware.ethernet.pixel_slots import PixelSlots
 from fanbeam.gateware.ethernet.rgmii import PINS, Rgmii
 from fanbeam.gateware.ethernet.ring import RingReader
@@ -27,7 +28,8 @@ class EthernetCore(wiring.Component):
     """Puts a core on a gigabit network. The core runs on `sync`, and the network on `rx_clk`.
 
     Pings of more than `ping_bytes` are ignored; 64 or fewer take no block RAM. The blink codes
-    take their time from `clock_hz`, the rate of `sync`.
+    take their time from `clock_hz`, the rate of `sync`. Without `packing` no session is packed,
+    which saves some 1000 flip-flops.
 
     Members
     -------
@@ -48,17 +50,19 @@ class EthernetCore(wiring.Component):
         ip: IPv4Address,
         ring_bytes: int = max(protocol.RING_SIZES),
         ping_bytes: int = protocol.DATAGRAM_BYTES,
+        packing: bool = True,
         tx_delay_ns: float = 2.0,
         rx_delay_ns: float = 0.0,
         clock_hz: int = protocol.WIRE_HZ,
         flash_seconds: float = FLASH_SECONDS,
     ) -> None:
-        self._core = core
+        self._core, self._packing = core, packing
         self._pixel_bits = max(pixel_bits, protocol.LEAST_PIXEL_BITS)
         self._rgmii = Rgmii(tx_delay_ns=tx_delay_ns, rx_delay_ns=rx_delay_ns)
         self._station = Station(
-            ip=ip, pixel_bits=self._pixel_bits, ring_bytes=ring_bytes, ping_bytes=ping_bytes
-        )
+            ip=ip, pixel_bits=self._pixel_bits, ring_bytes=ring_bytes, ping_bytes=ping_bytes,
+            packing=packing,
+        )  # fmt: skip
         self._blinker = Blinker(clock_hz, flash_seconds)
         super().__init__({"rx_clk": In(1), **PINS, "leds": Out(4)})
 
@@ -75,16 +79,23 @@ class EthernetCore(wiring.Component):
         wiring.connect(m, rgmii.rx, station.rx)
         wiring.connect(m, station.tx, rgmii.tx)
 
-        reader, unpacker = RingReader(len(station.ring.address)), Unpacker()
-        bridge, packer = EthernetBridge(self._pixel_bits), PixelSlots(self._pixel_bits)
-        wiring.connect(m, reader.o, unpacker.i)
-        wiring.connect(m, unpacker.o, bridge.i)
+        reader, bridge = RingReader(len(station.ring.address)), EthernetBridge(self._pixel_bits)
+        packer = (PixelSlots if self._packing else Packer)(self._pixel_bits)
+        link, packed = {"reader": reader, "bridge": bridge, "packer": packer}, Signal()
+        if isinstance(packer, PixelSlots):
+            link["unpacker"] = unpacker = Unpacker()
+            wiring.connect(m, reader.o, unpacker.i)
+            wiring.connect(m, unpacker.o, bridge.i)
+            m.d.comb += unpacker.enabled.eq(Pipeline(m).register(packed, "unpacks"))
+            m.d.comb += packer.packed.eq(Pipeline(m).register(packed, "packs"))
+        else:
+            wiring.connect(m, reader.o, bridge.i)
         wiring.connect(m, bridge.o, packer.i)
         attach_core(m, bridge.core, self._core)
 
         # After a reset of its own the core's side has lost its place, and waits for a new owner.
         halted = Signal(init=1)
-        clear, cleared, packed = Signal(), Signal(5), Signal()
+        clear, cleared = Signal(), Signal(5)
         to_core = Cat(station.clear, station.packed, station.head, station.freed)
         to_network = Cat(halted, cleared[-1], reader.tail, packer.filled)
         m.d.comb += [
@@ -95,14 +106,9 @@ class EthernetCore(wiring.Component):
                 synchronized(m, "to_network", to_network, source="sync", target="eth")
             ),
             station.sizes.eq(packer.sizes),
-            unpacker.enabled.eq(Pipeline(m).register(packed, "unpacks")),
-            packer.packed.eq(Pipeline(m).register(packed, "packs")),
         ]
         m.d.sync += [cleared.eq(Cat(clear, cleared)), halted.eq(halted & ~clear)]
-        regions = {
-            "link": {"reader": reader, "unpacker": unpacker, "bridge": bridge, "packer": packer},
-            "job": {"core": self._core},
-        }
+        regions = {"link": link, "job": {"core": self._core}}
         resets = halted | clear
         for region, parts in regions.items():
             m.domains += (domain := ClockDomain(region, local=True))

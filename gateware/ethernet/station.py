@@ -52,7 +52,8 @@ class Station(wiring.Component):
     owned : Out(1)
         This is high while a host owns the board.
     packed : Out(1)
-        This says that the owner has asked for a packed session. It changes only as `clear` rises.
+        With `packing`, this says that the owner has asked for a packed session. It changes only as
+        `clear` rises.
     good_frames, bad_frames : Out(32)
         These count the frames of each kind that `Receiver` has seen. Every refusal reports them.
     clear : Out(1)
@@ -79,8 +80,9 @@ class Station(wiring.Component):
     """
 
     def __init__(
-        self, *, ip: IPv4Address, pixel_bits: int, ring_bytes: int, ping_bytes: int
+        self, *, ip: IPv4Address, pixel_bits: int, ring_bytes: int, ping_bytes: int, packing: bool
     ) -> None:
+        self._packing = packing
         bits = (ring_bytes // 2 - 1).bit_length()
         self._watched_bit = protocol.watch_words(ring_bytes).bit_length() - 1
         self._receiver, self._sender = Receiver(ping_bytes), Sender(pixel_bits)
@@ -195,7 +197,7 @@ class Station(wiring.Component):
         ]
         with m.If(admits):
             m.d.sync += [self._owner.eq(receiver.requester), watching.eq(0)]
-            m.d.sync += self.packed.eq(self._grant[0])
+            m.d.sync += self.packed.eq(self._grant[0] & self._packing)
         with m.If(self.clear):
             m.d.sync += status.accepted.eq(0)
 
