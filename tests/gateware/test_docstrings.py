@@ -42,7 +42,7 @@ def ports():
     """Each class's ports, over designs that between them have every component and option."""
     designs = [
         boards.load_board("icebreaker", core=SMALL_CORES["folded"]).design(),
-        boards.load_board("colorlight-5a-75b", core=SMALL_CORES["networked"]).design(),
+        boards.load_board("ecpix5-85f", core=SMALL_CORES["networked"]).design(),
         gateware.AxiCore(SMALL_CORES["nearest"]),
         MemoryCore(Accelerator(core=SMALL_CORES["shifted"])),
     ]

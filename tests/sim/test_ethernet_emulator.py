@@ -34,6 +34,7 @@ HOSTILE = "--drop", "0.05", "--corrupt", "0.05", "--stray", "0.5", "--round-trip
     ("name", "core"),
     [
         ("colorlight-5a-75b", SMALL_CORE),
+        pytest.param("ecpix5-85f", SMALL_CORE, marks=pytest.mark.slow),
         pytest.param("colorlight-5a-75b", None, marks=pytest.mark.slow),
         pytest.param("colorlight-i9", None, marks=pytest.mark.slow),
         pytest.param("ecpix5-85f", None, marks=pytest.mark.slow),

@@ -68,6 +68,7 @@ def test_scan_over_a_noisy_line_equals_the_model(name, core):
     assert all(wire.corrupted and wire.dropped for wire in wires)
 
 
+@pytest.mark.thorough
 def test_wire_time_counts_the_bytes_that_really_pass():
     board = load_board("icebreaker")
     emulator = Emulator(SerialPins.of(board.design()))
@@ -78,6 +79,7 @@ def test_wire_time_counts_the_bytes_that_really_pass():
     assert 1.04 * pixels.nbytes < from_board <= emulator.from_board.carried
 
 
+@pytest.mark.thorough
 def test_commands_work_together(tmp_path):
     def fanbeam(*arguments):
         return [sys.executable, "-m", "fanbeam", *arguments]

@@ -36,15 +36,16 @@ def stack_of(detector, elements):
 @pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
 @pytest.mark.parametrize("apart", [False, True])
 @pytest.mark.parametrize(
-    ("detector", "elements", "filtered_on"), [("uniform", 39, "core"), ("flat", 71, "host")]
+    ("detector", "elements", "filtered_on", "fast"),
+    [("uniform", 39, "core", False), ("flat", 71, "host", False), ("flat", 39, "host", True)],
 )
 def test_a_stack_flows_through_and_equals_the_model(
-    port, detector, elements, filtered_on, apart, monkeypatch
+    port, detector, elements, filtered_on, fast, apart, monkeypatch
 ):
     if apart:
         monkeypatch.setattr("fanbeam.reconstruction.engines.choice._PIXELS_WORTH_A_PROCESS", 0)
     stack, scan = stack_of(detector, elements)
-    options = {"core": CORE, "size": 31, "pixel_size": 2, "scale": 1}
+    options = {"core": CORE, "size": 31, "pixel_size": 2, "scale": 1, "fast": fast}
     found = fanbeam.reconstruct(stack, scan, engine="board", port=port, **options)
     expected = fanbeam.reconstruct(stack, scan, **options)
     assert np.array_equal(found.image, expected.image)
