@@ -19,6 +19,7 @@ from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.settings import check_keys, read_toml, require_keys
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.cone import Cone
 from fanbeam.geometry.coverage import TURN, coverage_of
 from fanbeam.geometry.rays import DETECTORS
 
@@ -48,6 +49,10 @@ class Scan:
     detector_pitch: float | None = None
     center_offset: float = 0.0
     axis_shift: float = 0.0
+    row_pitch: float | None = None
+    center_row_offset: float = 0.0
+    detector_roll: float = 0.0
+    stack: str | None = None
     angles: Sequence[float] | Floats | Mapping[str, float]
     ray_angles: Sequence[float] | Floats | None = None
     ray_distances: Sequence[float] | Floats | None = None
@@ -139,6 +144,17 @@ class Scan:
             _check_fan(geometry)
         return geometry
 
+    def cone(self, views: int, rows: int, elements: int) -> Cone:
+        """The rays of pictures of this shape, once their roll has been undone."""
+        if self.row_pitch is None or self.source_to_detector is None:
+            raise FanbeamError("the scan is no cone; give it a row_pitch")
+        return Cone(
+            fan=self.geometry(views, elements),
+            rows=rows,
+            row_step=self.row_pitch / self.source_to_detector,
+            center_row_offset=self.center_row_offset,
+        )
+
     def view_angles(self, views: int) -> Floats:
         """The angle of each view, in degrees."""
         if isinstance(self.angles, Mapping):
@@ -156,8 +172,9 @@ class Scan:
         table = {key: getattr(self, key) for key in SCAN_KEYS if key != "raw"}
         if self.listed_rays is not None:
             del table["center_offset"]
-        if not self.axis_shift:
-            del table["axis_shift"]
+        for key in ("axis_shift", "center_row_offset", "detector_roll"):
+            if not table[key]:
+                del table[key]
         lines = [f"{key} = {_toml(value)}" for key, value in table.items() if value is not None]
         if isinstance(self.raw, RawLayout):
             layout = dataclasses.asdict(self.raw)
