@@ -19,6 +19,8 @@ LARGEST_LOADED_BYTES = 4 * 2**30
 """Arrays in formats that cannot be read a slice at a time."""
 LARGEST_RETURNED_BYTES = 16 * 2**30
 """Stacks that the Python functions return whole."""
+LARGEST_LAYER_BYTES = 8 * 2**30
+"""The filtered rows that one layer of a cone's volume sees."""
 
 FEWEST_ELEMENTS = 2
 

@@ -1,13 +1,13 @@
 """Where a flat panel's rays are, and the voxels that they give. z runs up along the axis."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fanbeam.common.arrays import Floats, Mask
+from fanbeam.common.arrays import Floats, Mask, Singles
 from fanbeam.geometry.coverage import TURN
 from fanbeam.geometry.grid import Grid
 from fanbeam.geometry.rays import Geometry
@@ -81,6 +81,10 @@ class Volume:
     fov_radius: float
     """Less than that of the cone's fan, if its views were padded."""
 
+    def __getstate__(self) -> dict[str, object]:
+        """Another process works out the arrays again, sooner than they could be sent."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     @property
     def slices(self) -> int:
         return max(round(self.cone.rows * self.cone.row_resolution / self.spacing), 1)
@@ -108,7 +112,7 @@ class Volume:
 
     def seen(self, number: int) -> Mask:
         """The voxels of a slice that every view sees between its outermost rows' centres."""
-        (low, high), z = self._seen_heights, self.height_of(np.float64(number))
+        (low, high), z = self._seen_heights, self.height_of(np.array(number, float))
         slack = 1e-9 * self.spacing
         return np.asarray(self.in_view & (low <= z + slack) & (z - slack <= high))
 
@@ -119,11 +123,28 @@ class Volume:
 
     def rows_of(self, layer: range) -> range:
         """The rows between which the rays through these slices meet the detector."""
-        near, far = (depths[self.in_view] for depths in self.depths)
         heights = self.height_of(np.array([[layer[0]], [layer[-1]]], float))
-        rows = self.cone.row_of(heights / np.array([near.min(), far.max()]))
+        rows = self.cone.row_of(heights / self._extreme_depths)
         first, last = np.clip([rows.min() - 1, rows.max() + 1], 0, self.cone.rows - 1)
         return range(math.floor(first), math.ceil(last) + 1)
+
+    def by_layer(self, chosen: range) -> list[range]:
+        """These slices in their order, split where a layer ends."""
+        parts = (list(part) for _, part in groupby(chosen, self.layer_of))
+        return [range(part[0], part[-1] + chosen.step, chosen.step) for part in parts]
+
+    def rows_by_layer(self, chosen: range) -> list[range]:
+        """`rows_of` the layer of each of those parts, running the way that the slices do."""
+        layers = (self.layer_of(part[0]) for part in self.by_layer(chosen))
+        return [self.rows_of(layer)[:: 1 if chosen.step > 0 else -1] for layer in layers]
+
+    @cached_property
+    def _extreme_depths(self) -> Floats:
+        """The least and the greatest b in the field of view. Both lie at an end of some row."""
+        rows = np.flatnonzero(self.in_view.any(axis=1))
+        ends = self.in_view.argmax(axis=1), -1 - self.in_view[:, ::-1].argmax(axis=1)
+        near, far = self.cone.depths(self.grid.x[np.array(ends)[:, rows]], self.grid.y[rows])
+        return np.array([near.min(), far.max()])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -140,5 +161,5 @@ class Layer:
     """Those of them that the run takes, in its order."""
     rows: range
     """As `Volume.rows_of` gives them."""
-    pictures: list[NDArray[np.float32]] = field(repr=False)
+    pictures: list[Singles] = field(repr=False)
     """Each of those rows, as [view, element]. Layers share rows, so none may be changed."""

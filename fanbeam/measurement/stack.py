@@ -166,6 +166,8 @@ def as_stack(
     if axes or len(places) == 2 or sides[0] == 1:
         axes = turned(axes or SINOGRAMS[-len(places) :])
     else:
+        if scan and scan.row_pitch:
+            usual = PROJECTIONS
         orders = [turned(order) for order in (SINOGRAMS, PROJECTIONS, _SLICES_LAST)]
         axes = _likeliest(orders, sides, scan, usual and turned(usual), array.label)
         checks.guess(f"the axes of {array.label} were taken for {','.join(axes)}; --axes sets them")
@@ -209,7 +211,8 @@ def _likeliest(
     orders = [order for order in orders if side(order, "elements") >= 16] or orders
     fits = [_fit(scan, side(order, "views"), side(order, "elements")) for order in orders]
     best = [order for order, fit in zip(orders, fits, strict=True) if fit == max(fits)]
-    if usual in best:
+    # A cone's rows may well be as many as make a whole turn.
+    if usual in best or (scan and scan.row_pitch and usual in orders and fits[orders.index(usual)]):
         return usual
     if len(best) > 1 and max(fits) > 0:
         choices = " or ".join(f"--axes {','.join(order)}" for order in best)

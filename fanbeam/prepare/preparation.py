@@ -8,6 +8,7 @@ import numpy as np
 from fanbeam.common.arrays import Floats
 from fanbeam.prepare import overflow
 from fanbeam.prepare.framing import Framing
+from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.rings import without_stripes
 from fanbeam.prepare.slices import Conversion, StoredSlice
 from fanbeam.prepare.tally import Levels, Tally
@@ -43,6 +44,8 @@ class Preparation:
     """Of the middle slice."""
     runs: tuple[tuple[range, float], ...]
     """The chosen slices in order, grouped by the centre offset that they share."""
+    panel: Panel | None = None
+    """Only a cone has one. Its slices, here, are the rows of its pictures."""
 
     @property
     def center_offsets(self) -> list[float]:
@@ -52,7 +55,8 @@ class Preparation:
         """What the slices of this tally have shown."""
         air = tally.air.high if tally.air_warning else 0.0
         warning = overflow.overflow_warning(tally.levels, self.framing.imaged, air)
-        return tally.warnings() + ([warning] if warning and not self.framing.padding else [])
+        notes = tally.warnings("rows" if self.panel else "slices")
+        return notes + ([warning] if warning and not self.framing.padding else [])
 
 
 def framed(values: Floats, tally: Tally, framing: Framing) -> tuple[Floats, Tally]:

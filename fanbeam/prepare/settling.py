@@ -10,7 +10,9 @@ from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
 from fanbeam.prepare.framing import framing_for
 from fanbeam.prepare.geometry_check import DISAGREE, Advice, geometry_warnings, offset_apart
+from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.preparation import Cleaning, Preparation
+from fanbeam.prepare.roll import Roll
 from fanbeam.prepare.slices import PrepareOptions, Slices
 from fanbeam.scan import Scan
 
@@ -51,8 +53,13 @@ class Settled:
 
         offset = next(offset for indices, offset in runs if slices.middle.index in indices)
         ends = [self._geometry(run[1]) for run in (runs[0], runs[-1]) if len(runs) > 1]
+        scan, panel = dataclasses.replace(self._scan, center_offset=offset), None
+        if scan.row_pitch:
+            cone = scan.cone(self._shape[0], len(slices.indices), self._shape[1])
+            panel = Panel(roll=Roll(cone, scan.detector_roll), judges=options.mend)
         self.preparation = Preparation(
-            scan=dataclasses.replace(self._scan, center_offset=offset),
+            scan=scan,
+            panel=panel,
             cleaning=self._cleaning,
             framing=framing_for(
                 self._geometry(offset), ends, half_fan=options.half_fan, pad=options.pad

@@ -119,7 +119,10 @@ class Slices:
         if options.air is not None:
             checks.choice(options.air, "value for air", ["auto"])
         stack = measurement.stack
-        self.indices, self.is_stack = choose_slices(options.slices, stack)
+        scan = measurement.scan
+        is_cone = bool(scan and scan.row_pitch)
+        # `--slices` picks among the slices of a cone's volume, and nothing here may depend on it.
+        self.indices, self.is_stack = choose_slices(None if is_cone else options.slices, stack)
         self.conversion = Conversion(
             scale=scale,
             motion=_motion(measurement.scan, stack.views) if options.mend else None,
@@ -129,6 +132,9 @@ class Slices:
         count = len(self.indices)
         middle = self.indices[count // 2]
         outer = {self.indices[count // 8], self.indices[-1 - count // 8]} - {middle}
+        if scan and is_cone:
+            middle = min(max(round((count - 1) / 2 + scan.center_row_offset), 0), count - 1)
+            outer = set()
         self.middle, *self.outer = self.stored([middle, *sorted(outer)])
         if self.middle.flat is None and options.scale is None:
             check_are_integrals(self.middle.values, overflows=options.half_fan or options.pad)
@@ -161,17 +167,23 @@ def _motion(scan: Scan | None, views: int) -> Motion:
 
 def choose_slices(choice: int | slice | str | None, stack: Stack) -> tuple[range, bool]:
     """The slices that `choice` means, as it would in Python, and whether they stay a stack."""
+    indices, is_range = choose_among(choice, stack.slices)
+    return indices, is_range and "slices" in stack.places
+
+
+def choose_among(choice: int | slice | str | None, count: int) -> tuple[range, bool]:
+    """The same among `count` slices. Only a single number gives no stack."""
     wanted = slice(None) if choice is None else choice
     if isinstance(wanted, str) and _RANGE.fullmatch(wanted):
         parts = [int(part) if part else None for part in wanted.split(":")]
         wanted = slice(*parts) if len(parts) > 1 else int(wanted)
     with suppress(IndexError, TypeError, ValueError):
-        if isinstance(wanted, slice) and (indices := range(stack.slices)[wanted]):
-            return indices, "slices" in stack.places
+        if isinstance(wanted, slice) and (indices := range(count)[wanted]):
+            return indices, True
         if not isinstance(wanted, slice | str):
-            index = range(stack.slices)[wanted]
+            index = range(count)[wanted]
             return range(index, index + 1), False
     raise FanbeamError(
-        f"{choice!r} chooses none of the {stack.slices} slices; give a number from 0 to "
-        f"{stack.slices - 1}, or START:STOP"
+        f"{choice!r} chooses none of the {count} slices; give a number from 0 to {count - 1}, or "
+        "START:STOP"
     )

@@ -15,6 +15,7 @@ class Mended:
     not_finite: int = 0
     at_or_below_dark: int = 0
     dead_columns: int = 0
+    dead_rows: int = 0
     blank_views: int = 0
     bad_elements: int = 0
     zingers: int = 0
@@ -28,6 +29,7 @@ class Mended:
             (self.not_finite, "NaN or infinite value{}"),
             (self.at_or_below_dark, "count{} at or below the dark level"),
             (self.dead_columns, "dead column{}"),
+            (self.dead_rows, "dead row{}"),
             (self.blank_views, "blank view{}"),
             (self.bad_elements, "stuck, hot or noisy element{}"),
             (self.zingers, "zinger{}"),
@@ -73,14 +75,14 @@ class Tally:
     def air_warning(self) -> str | None:
         return self.air.warning(self.levels.peak)
 
-    def warnings(self) -> list[str]:
-        """All that takes no geometry to say."""
+    def warnings(self, noun: str = "slices") -> list[str]:
+        """All that takes no geometry to say. `noun` names what was tallied."""
         notes = [self.mended.describe()] if self.mended.samples else []
         for slices, what in (
-            (self.unusable, "slices left at 0 because most of their samples are dead"),
-            (self.airless, "slices not levelled because the detector's ends see no air"),
+            (self.unusable, "left at 0 because most of their samples are dead"),
+            (self.airless, "not levelled because the detector's ends see no air"),
         ):
             if slices:
                 listed = ", ".join(map(str, slices[:_MOST_LISTED]))
-                notes.append(f"{what}: {listed}{', …' * (len(slices) > _MOST_LISTED)}")
+                notes.append(f"{noun} {what}: {listed}{', …' * (len(slices) > _MOST_LISTED)}")
         return [*notes, self.air_warning] if self.air_warning else notes

@@ -82,6 +82,7 @@ def reconstruct(
     size: int | None = None,
     pixel_size: float | None = None,
     image_center: Sequence[float] = (0.0, 0.0),
+    slice_spacing: float | None = None,
     filter: str | None = None,
     method: str = "fbp",
     port: str | Sequence[str] | None = None,
@@ -125,7 +126,7 @@ def reconstruct(
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,
         filter=filter, method=method, port=port, filter_on=filter_on, jobs=jobs,
-        scheduler=scheduler, fast=fast,
+        scheduler=scheduler, fast=fast, slice_spacing=slice_spacing,
     )  # fmt: skip
     with open_measurement(sinogram, scan, reading) as measurement:
         reconstructor = Reconstructor(measurement, preparing, imaging)

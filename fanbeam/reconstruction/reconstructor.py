@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Progress, keep_freed_memory, no_progress
 from fanbeam.core import Core, load_core
@@ -13,7 +15,8 @@ from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.redundancy import degrees_covered, is_short_scan
 from fanbeam.prepare.settling import Settled
-from fanbeam.prepare.slices import PrepareOptions, Slices
+from fanbeam.prepare.slices import PrepareOptions, Slices, choose_among
+from fanbeam.prepare.volume import check_layers_fit, choose_volume
 from fanbeam.reconstruction.engines.choice import check_choices
 from fanbeam.reconstruction.engines.engine import EngineOptions
 from fanbeam.reconstruction.settings import RunSettings
@@ -32,6 +35,7 @@ class ImageOptions:
     size: int | None = None
     pixel_size: float | None = None
     image_center: Sequence[float] = (0.0, 0.0)
+    slice_spacing: float | None = None
     filter: str | None = None
     method: str = "fbp"
     port: str | Sequence[str] | None = None
@@ -61,6 +65,13 @@ class Reconstructor:
         # A cluster's workers may bring their own boards.
         may_have = imaging.engine == "board" and imaging.scheduler is not None
         check_choices(imaging.engine, options, has_boards=bool(self.sharing.ports) or may_have)
+        spacing = imaging.slice_spacing
+        spacing = None if spacing is None else checks.positive(spacing, "the slices' spacing")
+        if measurement.scan.row_pitch and imaging.method != "fbp":
+            raise FanbeamError(
+                f"the {imaging.method} method takes only fans, and row_pitch makes this scan a "
+                "cone; leave out --method"
+            )
         keep_freed_memory()
         with checks.recording() as record:
             self._slices = Slices(measurement, preparing)
@@ -71,11 +82,16 @@ class Reconstructor:
                 imaging.image_center,
             )  # fmt: skip
         self.scan = self._prepared.scan
-        depth = [len(self._slices.indices)] * self._slices.is_stack
+        volume, indices, is_stack = None, self._slices.indices, self._slices.is_stack
+        if panel := self._prepared.panel:
+            volume = choose_volume(panel.roll.cone, self._prepared.framing, self.grid, spacing)
+            indices, is_stack = choose_among(preparing.slices, volume.slices)
+            check_layers_fit(volume, indices)
+        depth = [len(indices)] * is_stack
         self.shape = (*depth, self.grid.size, self.grid.size)
         self.settings = RunSettings(
-            preparation=self._prepared, grid=self.grid, indices=self._slices.indices,
-            engine=imaging.engine, options=options,
+            preparation=self._prepared, grid=self.grid, indices=indices, engine=imaging.engine,
+            options=options, volume=volume,
         )  # fmt: skip
         self._totals = Totals()
         self._warnings = measurement.warnings + record.warnings
@@ -99,16 +115,17 @@ class Reconstructor:
 
             self.warn_of_geometry()
             told = self._totals, self._warn_once, progress
-            if len(settings.indices) > 1:
+            if len(settings.indices) > 1 or settings.volume:
                 yield from shared_stack(pool, settings, self._slices.measurement, *told)
                 return
             with open_slice_loop(settings, range(1), *told, helpers=TileHelpers(pool)) as make:
                 yield from make(self._cleaned())
 
     def _cleaned(self) -> Iterator[Cleaned]:
-        if len(self._slices.indices) == 1:
+        places = range(len(self.settings.indices))
+        if len(places) == 1 and not self.settings.volume:
             return iter([(self._settled.sample, self._settled.tally)])
-        return map(self._prepared.cleaning, self._slices.stored(self._slices.indices))
+        return map(self._prepared.cleaning, self._slices.stored(self.settings.stored(places)))
 
     def warn_of_geometry(self) -> None:
         for message in self._settled.geometry_warnings():
@@ -124,7 +141,6 @@ class Reconstructor:
         for message in self._prepared.warnings(self._totals.tally):
             self._warn_once(message)
         measured = self._prepared.framing.measured
-        offsets = {"center_offsets": self._prepared.center_offsets} if self._slices.is_stack else {}
         return {
             "format": REPORT_FORMAT,
             "engine": self._imaging.engine,
@@ -132,15 +148,26 @@ class Reconstructor:
             **self._totals.account.report(),
             "views": measured.views,
             "elements": measured.elements,
-            "slices": len(self._slices.indices),
+            "slices": len(self.settings.indices),
             "size": self.grid.size,
             "pixel_size": self.grid.pixel_size,
             "image_center": list(self.grid.center),
             "center_offset": measured.center_offset,
-            **offsets,
+            **self._along_the_axis(),
             "fov_radius": self._prepared.framing.imaged.fov_radius,
             "degrees_covered": round(degrees_covered(measured), 6),
             "short_scan": is_short_scan(measured),
             "mended_samples": self._totals.tally.mended.samples,
             "warnings": self._warnings,
         }
+
+    def _along_the_axis(self) -> dict[str, Any]:
+        """The report's fields that only a cone or a stack has."""
+        if volume := self.settings.volume:
+            return {
+                "detector_roll": self.scan.detector_roll,
+                "rows": volume.cone.rows,
+                "slice_spacing": volume.spacing,
+                "slice_heights": volume.height_of(np.array(self.settings.indices, float)).tolist(),
+            }
+        return {"center_offsets": self._prepared.center_offsets} if self._slices.is_stack else {}

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from fanbeam.common.arrays import Floats, Progress, no_progress
+from fanbeam.geometry.cone import Volume
 from fanbeam.prepare.framing import Framing
+from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.preparation import framed
 from fanbeam.prepare.tally import Tally
 from fanbeam.reconstruction.engines.account import Account
@@ -40,7 +42,10 @@ def open_slice_loop(
     helpers: Helpers | None = None,
     is_board_proven: bool = False,
 ) -> Iterator[Callable[[Iterable[Cleaned]], Iterator[Floats]]]:
-    """Yields what makes the images at these `places` in the run, from their cleaned slices."""
+    """Yields what makes the images at these `places` in the run.
+
+    That takes the slices or rows that `settings.stored` names for them, once they are cleaned.
+    """
     slices = len(settings.indices)
     run = Run(
         settings.grid, slices, progress, warn,
@@ -53,7 +58,7 @@ def open_slice_loop(
             totals.tally = totals.tally.merged(tally)
             yield sinogram
 
-    def images(cleaned: Iterable[Cleaned]) -> Iterator[Floats]:
+    def stack_images(cleaned: Iterable[Cleaned]) -> Iterator[Floats]:
         rest = iter(cleaned)
         for count, framing in settings.runs(places):
             outside = ~settings.grid.within(framing.imaged.fov_radius)
@@ -61,6 +66,20 @@ def open_slice_loop(
                 # Padding widens the engine's field of view over data that were only guessed.
                 image[outside] = 0
                 yield image
+
+    def volume_images(cleaned: Iterable[Cleaned], volume: Volume, panel: Panel) -> Iterator[Floats]:
+        # Rows that the layer before these slices sees are tallied by whoever computes that.
+        before = range(places.start)[-1:]
+        tallied = set(panel.tallied_rows(settings.rows(before)) if before else ())
+        upright = panel.upright(settings.rows(places), cleaned, tallied)
+        rows = sinograms(upright, settings.preparation.framing)
+        return engine.volume_slices(volume, rows, settings.indices[places.start : places.stop])
+
+    def images(cleaned: Iterable[Cleaned]) -> Iterator[Floats]:
+        volume, panel = settings.volume, settings.preparation.panel
+        yield from (
+            volume_images(cleaned, volume, panel) if volume and panel else stack_images(cleaned)
+        )
         totals.account = engine.account()
 
     with open_engine(settings.engine, settings.options, run, helpers) as engine:

@@ -48,10 +48,15 @@ def differentiate_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilte
     return _space_variant(sinogram, geometry, kernel.exact(geometry.elements), _cosecants)
 
 
+def spectrum_of(taps: Floats) -> tuple[int, Floats]:
+    """A length at which the convolution does not wrap round, and the symmetric kernel's gains."""
+    length = fft.next_fast_len(2 * len(taps), real=True)
+    return length, 2 * fft.rfft(taps, length).real - taps[0]
+
+
 def _convolve(views: Floats, taps: Floats) -> Floats:
     count = len(taps)
-    length = fft.next_fast_len(2 * count, real=True)
-    spectrum = 2 * fft.rfft(taps, length).real - taps[0]
+    length, spectrum = spectrum_of(taps)
     filtered = np.empty(views.shape)
     for start in range(0, len(views), _BLOCK):
         block = slice(start, start + _BLOCK)

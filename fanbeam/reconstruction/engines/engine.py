@@ -3,11 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from fanbeam.common.arrays import Floats, Progress
+from fanbeam.common.arrays import Floats, Progress, Singles
+from fanbeam.common.sliding import reading_order, sliding
 from fanbeam.core import Core
+from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.cone import Layer, Volume
 from fanbeam.kernels import KernelSpec
 from fanbeam.reconstruction.engines.account import Account
+from fanbeam.reference.feldkamp import RowFilter
 
 _STEPS_IN_A_SLICE = 1000
 
@@ -45,12 +49,42 @@ class Engine:
     def __init__(self, options: EngineOptions, run: Run) -> None:
         self._options, self._run = options, run
         self._done = run.first
+        self._at_hand = range(run.first, run.first + 1)
+        """The places in the run of the slice or the layer that is being computed."""
 
     def images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
         """Each slice's image. Call it again for slices of the same shape but another geometry."""
         for image in self._images(geometry, sinograms):
             self._show(1, 1)
             self._done += 1
+            self._at_hand = range(self._done, self._done + 1)
+            yield image
+
+    def volume_slices(
+        self, volume: Volume, rows: Iterable[Floats | Singles], chosen: range
+    ) -> Iterator[Floats]:
+        """The chosen slices of a cone's volume.
+
+        `rows` are framed line integrals, in the `reading_order` of `Volume.rows_by_layer`.
+        """
+        parts, needs = volume.by_layer(chosen), volume.rows_by_layer(chosen)
+        filtered = map(RowFilter(volume.cone, self._kernel_for(volume)), reading_order(needs), rows)
+
+        def layers() -> Iterator[Layer]:
+            shared = sliding(needs, filtered)
+            for part in parts:
+                yield _layer(volume, part, next(shared))
+
+        def numbers() -> Iterator[int]:
+            for part in parts:
+                self._at_hand = range(self._done, self._done + len(part))
+                yield from part
+
+        for number, image in zip(numbers(), self._layers(volume, layers()), strict=True):
+            image[~volume.seen(number)] = 0
+            self._done += 1
+            if self._done == self._at_hand.stop:
+                self._show(1, 1)
             yield image
 
     def account(self) -> Account:
@@ -60,9 +94,26 @@ class Engine:
     def _images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
         raise NotImplementedError
 
+    def _kernel_for(self, volume: Volume) -> KernelSpec:
+        """What the host filters a cone's rows with. It is asked before `_layers` is."""
+        raise FanbeamError("this engine cannot reconstruct a cone; give --engine float")
+
+    def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
+        """The image of each layer's chosen slices, in which the caller clears the unseen voxels.
+
+        Any one thread may draw on `layers`, also ahead of the images.
+        """
+        raise NotImplementedError
+
     def _show(self, done: int, total: int) -> None:
-        """The progress of the slice at hand, as a share of the run's."""
-        within = _STEPS_IN_A_SLICE * done // max(total, 1)
+        """The progress of the slice or the layer at hand, as a share of the run's."""
+        within = _STEPS_IN_A_SLICE * len(self._at_hand) * done // max(total, 1)
         self._run.progress(
-            _STEPS_IN_A_SLICE * self._done + within, _STEPS_IN_A_SLICE * self._run.slices
+            _STEPS_IN_A_SLICE * self._at_hand.start + within, _STEPS_IN_A_SLICE * self._run.slices
         )
+
+
+def _layer(volume: Volume, chosen: range, filtered: dict[int, Singles]) -> Layer:
+    slices = volume.layer_of(chosen[0])
+    rows = volume.rows_of(slices)
+    return Layer(slices=slices, chosen=chosen, rows=rows, pictures=[filtered[row] for row in rows])

@@ -5,8 +5,11 @@ from collections.abc import Iterable, Iterator
 from fanbeam.common.arrays import Floats
 from fanbeam.core import Core
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.cone import Layer, Volume
+from fanbeam.kernels import KernelSpec
 from fanbeam.reconstruction.engines.account import Account
 from fanbeam.reconstruction.engines.engine import Engine, EngineOptions, Run
+from fanbeam.reference.feldkamp import backproject_layer
 from fanbeam.reference.methods import Backprojector, reconstruct_with
 
 
@@ -24,6 +27,14 @@ class FloatEngine(Engine):
                 self._backproject, sinogram, geometry, self._run.grid, self._kernel,
                 self._options.method, self._show,
             )  # fmt: skip
+
+    def _kernel_for(self, volume: Volume) -> KernelSpec:
+        return self._kernel
+
+    def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
+        for layer in layers:
+            yield from backproject_layer(volume, layer, self._show)
+            del layer  # Its rows can go before the next layer's are made.
 
     def account(self) -> Account:
         return Account(facts={"filter": self._kernel.filter_name, "filtered_on": "host"})

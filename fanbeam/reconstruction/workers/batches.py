@@ -1,12 +1,12 @@
-"""A stack, shared out as batches of neighbouring slices."""
+"""A stack or a volume, shared out as batches of neighbouring slices."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice
 
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Progress, keep_freed_memory
+from fanbeam.common.sliding import reading_order, sliding
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.source import Source, source_of
 from fanbeam.prepare.slices import StoredSlice, frame_means, stored_slices, with_frames
@@ -66,25 +66,25 @@ def _read_and_make(
     frames: list[tuple[Floats | None, Floats | None]],
     assignment: Assignment,
 ) -> Finished:
-    indices = settings.indices[places.start : places.stop]
     with source.open() as stack:
-        return make_batch(settings, places, with_frames(stack, indices, frames), assignment)
+        stored = with_frames(stack, settings.stored(places), frames)
+        return make_batch(settings, places, stored, assignment)
 
 
 def _tasks(
     pool: WorkerPool, settings: RunSettings, measurement: Measurement
 ) -> Iterator[Callable[[Assignment], Finished]]:
-    length, places = batch_length(settings, pool.slots), range(len(settings.indices))
-    batches = (places[first : first + length] for first in places[::length])
+    batches = settings.batches(batch_length(settings, pool.slots))
+    needs = [settings.stored(batch) for batch in batches]
     source = source_of(measurement)
     if source and all(pool.client.run(source.is_seen).values()):
-        frames = frame_means(measurement, settings.indices)
-        for batch in batches:
-            yield partial(_read_and_make, settings, batch, source, list(islice(frames, len(batch))))
+        frames = sliding(needs, frame_means(measurement, reading_order(needs)))
+        for batch, means in zip(batches, frames, strict=True):
+            yield partial(_read_and_make, settings, batch, source, list(means.values()))
     else:
-        stored = stored_slices(measurement, settings.indices)
-        for batch in batches:
-            yield partial(make_batch, settings, batch, list(islice(stored, len(batch))))
+        stored = sliding(needs, stored_slices(measurement, reading_order(needs)))
+        for batch, slices in zip(batches, stored, strict=True):
+            yield partial(make_batch, settings, batch, list(slices.values()))
 
 
 def shared_stack(
