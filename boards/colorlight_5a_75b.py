@@ -40,6 +40,7 @@ board = Board(
     # With the packers, nextpnr finds no place for all the flip-flops.
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2, ping_bytes=64, packing=False),
     ring_bytes=8192,
-    seed=1,
+    seed=2,
+    reroute=True,
     loader="colorlight",
 )
