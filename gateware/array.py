@@ -12,17 +12,16 @@ from fanbeam.gateware.backprojection.accumulator import Accumulator
 from fanbeam.gateware.backprojection.group import Group
 from fanbeam.gateware.backprojection.lane import sum_shape
 from fanbeam.gateware.backprojection.loader import Loader
-from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS
+from fanbeam.gateware.backprojection.lookup import table_ports
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.raster import WORDS, Raster
 from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS, Sequencer
 from fanbeam.gateware.backprojection.upsampler import Upsampler
-from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.streams import decoupled, moves, values
 from fanbeam.gateware.scheduling.filler import Filler
-from fanbeam.gateware.scheduling.placer import Placer
+from fanbeam.gateware.scheduling.placer import ConePlacer, Placer
 from fanbeam.gateware.scheduling.scheduler import Scheduler
 from fanbeam.gateware.scheduling.span_queue import SpanQueue
 from fanbeam.gateware.scheduling.tiles import Tiles
@@ -59,17 +58,18 @@ class AccumulatorArray(wiring.Component):
     Members
     -------
     reciprocal, detector_map : In(write port)
-        These load the tables of `Lookup`. Write only while no tile is inside.
+        These load the tables of `Lookup`, of which a cone has only the first. Write only while no
+        tile is inside.
     view_count : In(range(max_views + 1))
         Each tile has this many views. It must be a multiple of `views_per_weight`, and not 0.
     tile : In(stream)
         The core's tile packet arrives here as `word`, of 16 bits, and `last` ends it.
     headers : In(stream of 16 bits)
-        The words of each view's packet that come before its gain arrive here.
+        The words of each view's packet that come before its gain arrive here. A cone's has no gain.
     views : In(stream)
         Each filtered view arrives here as a signed `value` of `word_bits` − 1 bits, and `last` ends
         it. Beyond a view's end, a lane holds zeros, or what a longer view left there since the
-        array was last idle.
+        array was last idle. A cone's view must be as long as its header says.
     pixels : Out(stream)
         The outline's spans leave here row by row, as one signed `value` of `pixel_bits` bits each
         clock. `last` ends a tile.
@@ -97,8 +97,7 @@ class AccumulatorArray(wiring.Component):
         self.reset_clocks = self._sum_time + self._way_back + 2 * SPAN
         super().__init__(
             {
-                "reciprocal": In(write_port(core.formats.table, TABLE_WORD_BITS)),
-                "detector_map": In(write_port(core.formats.table, TABLE_WORD_BITS)),
+                **table_ports(core),
                 "view_count": In(range(core.max_views + 1)),
                 "tile": In(WORDS),
                 "headers": In(stream.Signature(SAMPLE_BITS)),
@@ -115,8 +114,8 @@ class AccumulatorArray(wiring.Component):
         m.submodules.accumulator = accumulator = self._accumulator
         control = self._scheduled_control(m) if core.scheduled else self._free_control(m)
         loader, sequencer = control.loader, control.sequencer
-        wiring.connect(m, wiring.flipped(self.reciprocal), loader.reciprocal)
-        wiring.connect(m, wiring.flipped(self.detector_map), loader.detector_map)
+        for name in table_ports(core):
+            wiring.connect(m, wiring.flipped(getattr(self, name)), getattr(loader, name))
         views = wiring.flipped(self.views)
         if core.upsampling:
             m.submodules.upsampler = upsampler = Upsampler(core)
@@ -176,7 +175,7 @@ class AccumulatorArray(wiring.Component):
     def _scheduled_control(self, m: Module) -> _Control:
         core = self._core
         m.submodules.tiles = tiles = Tiles(core)
-        m.submodules.placer = placer = Placer(core)
+        m.submodules.placer = placer = (ConePlacer if core.cone else Placer)(core)
         m.submodules.filler = filler = Filler(core)
         m.submodules.scheduler = scheduler = Scheduler(core)
         m.submodules.units = units = Units(core)

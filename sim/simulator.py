@@ -13,6 +13,7 @@ from fanbeam.common.arrays import Progress
 from fanbeam.common.cache import with_notice
 from fanbeam.core import Core
 from fanbeam.core.file import core_text
+from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError
 from fanbeam.gateware.verilog.convert import to_verilog
@@ -60,7 +61,7 @@ class Simulator:
         self._handle = ctypes.c_void_p(library.open_core())
         # No word or pixel moves while the views inside are filtered, loaded and backprojected.
         per_value = 64 + 4 * core.binary_kernel.powers if core.folded else 4
-        per_view = core.tile_width * core.tile_height + core.max_elements * per_value
+        per_view = SPAN * core.tile_spans + core.max_elements * per_value
         self._patience = 32 * (per_view + 2 * core.lane_words) + _CLOCKS_AT_ONCE
 
     def __enter__(self) -> Self:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from fanbeam.core.presets import PRESETS
-from fanbeam.core.spec import FORMAT, SECOND_VERSION, Core
+from fanbeam.core.spec import EXTENSIONS, FORMAT, Core
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.settings import check_keys, read_toml
 from fanbeam.kernels import KernelSpec
@@ -37,10 +37,12 @@ def load_core(source: "Core | str | os.PathLike[str]") -> Core:
 def core_text(core: Core, pinned: KernelSpec | None = None) -> str:
     """A core file that gives this very hardware, with its kernel's coefficients written out."""
     # A core without extensions keeps a file that the first release can read.
-    names = [name for name in _FIELDS if name != "kernel" and name not in SECOND_VERSION]
+    names = [name for name in _FIELDS if name != "kernel" and name not in EXTENSIONS]
     values = {name: getattr(core, name) for name in names} | core.extensions
     values["sum_bits"] = core.pixel_bits
-    kernel = (pinned or core.kernel.pinned(core.max_elements)).to_table()
+    # A cone's core has no convolver, and its kernel only names the host's filter.
+    pinned = pinned or (core.kernel if core.cone else core.kernel.pinned(core.max_elements))
+    kernel = pinned.to_table()
     lines = [f"format = {FORMAT}", *_assignments(values), "", "[kernel]", *_assignments(kernel)]
     return "\n".join(lines) + "\n"
 

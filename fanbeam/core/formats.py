@@ -50,6 +50,10 @@ WEIGHT_FRACTION = 4
 TERM_FRACTION = 2
 """Kept of a weighted value, so that rounding it adds little to the value's own rounding."""
 
+PATCH_BITS = 8
+"""A cone's patch has fewer than 256 columns and rows, which leaves a word's other bits for the
+fraction of a place in it."""
+
 SPACING_FRACTION = 4
 """Of the spans between two joins. Whole spans would idle up to one lane in forty."""
 SHIFT_BITS = 5
@@ -67,6 +71,7 @@ class Formats:
 
     word: int
     max_elements: int
+    cone: bool = False
 
     @property
     def element(self) -> int:
@@ -95,7 +100,12 @@ class Formats:
     @property
     def table(self) -> int:
         """An address in the reciprocal table or the detector map. 512 words fill a block RAM."""
-        return min(max(self.element - 1, 8), 10)
+        return 9 if self.cone else min(max(self.element - 1, 8), 10)
+
+    @property
+    def patch_fraction(self) -> int:
+        """Fraction bits of a signed column or row in a cone's patch."""
+        return self.word - 1 - PATCH_BITS
 
     @property
     def knot(self) -> int:

@@ -1,7 +1,7 @@
 """The integers that go into a core, and those that come out."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -108,6 +108,28 @@ class Windows:
     """The index at which each window begins."""
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Patches:
+    """The part of each filtered picture that one brick sees, with the brick's own view headers.
+
+    A picture makes two of the core's views, of its even columns and of its odd ones. A patch is
+    every other column from its first, one after another.
+    """
+
+    coordinates: Ints
+    """[view, depth or column or row, origin or row step or strip step], 32 bits, unsigned."""
+    rises: Ints
+    """The rows that a span would pass at a reciprocal of 1, with 8 fraction bits."""
+    rows: Ints
+    """In each column."""
+    lengths: Ints
+    first_columns: Ints
+    first_rows: Ints
+    """Where each patch begins in its picture. What lies outside the picture is zero."""
+    top: int = 0
+    """The volume's slice at which the brick begins. The core has no need of it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tile:
     """The spans that the core holds at once. A strip is a column of spans."""
@@ -118,6 +140,7 @@ class Tile:
     """For each of the core's strips, the tile's rows that are visited: first, and past the last."""
     schedule: Schedule | None = None
     windows: Windows | None = field(default=None, repr=False)
+    patches: Patches | None = field(default=None, repr=False)
 
     @property
     def rows(self) -> int:
@@ -130,6 +153,10 @@ class Tile:
     @property
     def shift(self) -> int:
         return self.schedule.shift if self.schedule else 0
+
+    def shifted(self, shift: int) -> "Tile":
+        assert self.schedule is not None
+        return replace(self, schedule=replace(self.schedule, shift=shift))
 
     def spans(self) -> tuple[Ints, Ints]:
         """Row and strip, within the tile, of each span in the order of the core's output."""

@@ -4,6 +4,10 @@ _NETWORKED: dict[str, object] = {
     "max_views": 32768, "sum_bits": 18, "smooth_term": "matrix", "windows": True,
     "views_per_weight": 2, "sum_shift": True, "overlap_tiles": True,
 }  # fmt: skip
+_CONE: dict[str, object] = {
+    "cone": True, "max_elements": 2048, "max_views": 32768, "sum_bits": 18, "sum_shift": True,
+    "overlap_tiles": True,
+}  # fmt: skip
 
 PRESET_KEYS: dict[str, dict[str, object]] = {
     "ulx3s-85f": {
@@ -21,5 +25,12 @@ PRESET_KEYS: dict[str, dict[str, object]] = {
         **_NETWORKED, "lanes": 44, "logic_lanes": 18, "tile_width": 256, "tile_height": 128,
     },
     "colorlight-5a-75b": {**_NETWORKED, "lanes": 14, "logic_lanes": 5, "overlap_tiles": False},
+    "ecpix5-85f-cone": {
+        **_CONE, "lanes": 50, "tile_width": 60, "tile_height": 70, "brick_spans": 2944,
+    },
+    "colorlight-i9-cone": {
+        **_CONE, "lanes": 30, "logic_lanes": 6, "tile_width": 36, "tile_height": 44,
+        "brick_spans": 1152,
+    },
     "first-light": {"lanes": 1, "tile_height": 64, "convolver": "folded", "windows": True},
 }  # fmt: skip

@@ -5,6 +5,7 @@ from fanbeam.core.preset_keys import PRESET_KEYS
 from fanbeam.core.spec import Core
 
 PRESETS = {name: Core(base=name) for name in PRESET_KEYS}
+DEFAULT_CONE = "ecpix5-85f-cone"
 
 
 def name_of(core: Core) -> str:

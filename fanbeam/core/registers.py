@@ -120,7 +120,7 @@ def identity(core: Core) -> dict[Register, int]:
     """What the constant registers of this core hold."""
     return {
         ID: MAGIC,
-        VERSION: 2 if core.extensions else 1,
+        VERSION: 3 if core.cone else 2 if core.extensions else 1,
         FINGERPRINT: core.fingerprint,
         LANES: core.lanes,
         TILE_WIDTH: core.tile_width,
@@ -133,6 +133,8 @@ def identity(core: Core) -> dict[Register, int]:
 def tables(core: Core) -> dict[Register, int]:
     """This core's tables, and the words in each."""
     entries = 1 << core.formats.table
+    if core.cone:
+        return {RECIPROCAL: entries}
     return {
         **({MATRIX: ARC_BLOCKS**2} if core.smooth_term == "matrix" else {ARC: ARC_BLOCKS}),
         RECIPROCAL: entries,
@@ -145,6 +147,10 @@ def tables(core: Core) -> dict[Register, int]:
 GEOMETRY_WORDS = 12
 """The 16-bit words that open a view's packet. Depth, then lateral position, each as three 32-bit
 numbers with the low half first: origin, step from row to row, step over half a span."""
+CONE_AXIS_WORDS = 7
+"""For each of depth, column and row in a cone's header: its origin, its step from row to row and
+its step from strip to strip, as 32-bit numbers, and then one more word. Those three are the rows
+that a span rises by, the rows in each column of the patch, and the number of its last sample."""
 SCHEDULE_WORDS = 3
 """The words that open a scheduled core's tile packet: see `job.Schedule`."""
 TILE_HEADER_WORDS = 3
@@ -154,6 +160,8 @@ is two words for each of the core's strips: the first row visited, and the row a
 
 def view_header_words(core: Core) -> int:
     """Before a view's samples: its geometry, with `windows` its first element, and its gain."""
+    if core.cone:
+        return core.axes * CONE_AXIS_WORDS
     return GEOMETRY_WORDS + core.windows + 1
 
 

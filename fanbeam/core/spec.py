@@ -22,12 +22,18 @@ _CHOICES = {
     "image_memory": ("dual-port", "single-port"),
     "smooth_term": ("arc", "matrix"),
 }
-_SWITCHES = ("windows", "sum_shift", "overlap_tiles")
+_SWITCHES = ("windows", "sum_shift", "overlap_tiles", "cone")
 _NARROWEST_SHIFTED_SUM = 16
-SECOND_VERSION = {
+EXTENSIONS = {
     "smooth_term": "arc", "views_per_weight": 1, **dict.fromkeys(_SWITCHES, False),
+    "brick_spans": None,
 }  # fmt: skip
-"""The parameters that need version 2 of the registers and packets, unless they are so."""
+"""The parameters that need a later version of the registers and packets, unless they are so."""
+_FOR_FANS = {
+    "interpolation": "linear", "convolver": "parallel", "smooth_term": "arc", "windows": False,
+    "views_per_weight": 1,
+}  # fmt: skip
+"""What a cone's core leaves as it is."""
 
 
 _Class = TypeVar("_Class", bound=type[Any])
@@ -100,6 +106,10 @@ class Core:
     """Whether each sweep's sum is shifted right, by an amount in the tile's packet."""
     overlap_tiles: bool = False
     """Whether the lanes start on a tile while others finish the one before."""
+    cone: bool = False
+    """Whether spans run along the axis, so that a tile is a brick of a volume, 32 voxels high."""
+    brick_spans: int | None = None
+    """In a cone's core, the spans that the image memory holds, if fewer than the tile has."""
     base: InitVar[str | None] = None
     format: InitVar[int] = FORMAT
 
@@ -109,7 +119,7 @@ class Core:
                 raise FanbeamError(f"{name} must be true or false, not {value!r}")
         self._check_range("views_per_weight", 1, 2)
         self._check_range("lanes", 1, 256)
-        self._check_range("tile_width", SPAN, 1024)
+        self._check_range("tile_width", *((1, 256) if self.cone else (SPAN, 1024)))
         self._check_range("tile_height", 1, 1024)
         self._check_range("max_elements", 16, 4096)
         self._check_range("max_views", 1, 32768)
@@ -125,7 +135,11 @@ class Core:
                     f"with views_per_weight = {self.views_per_weight}, {name} must be a multiple "
                     f"of that, not {getattr(self, name)}"
                 )
-        if self.tile_width % SPAN:
+        if self.cone:
+            self._check_cone()
+        elif self.brick_spans is not None:
+            raise FanbeamError("brick_spans needs cone = true; set that, or remove it")
+        elif self.tile_width % SPAN:
             raise FanbeamError(f"tile_width must be a multiple of {SPAN}, not {self.tile_width}")
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
@@ -141,6 +155,25 @@ class Core:
                 "65536 is the most; lower fraction_bits or max_elements"
             )
 
+    def _check_cone(self) -> None:
+        self._check_range("tile_height", 1, 256)
+        self._check_range("max_elements", 128, 4096)
+        self._check_range("max_views", 2, 32768)
+        if self.brick_spans is not None:
+            self._check_range("brick_spans", 1, self.tile_width * self.tile_height)
+        if not self.sum_shift:
+            raise FanbeamError("cone = true needs sum_shift = true; set that")
+        if self.max_elements.bit_count() != 1:
+            raise FanbeamError(
+                f"with cone = true, max_elements must be a power of two, not {self.max_elements}"
+            )
+        for name, usual in _FOR_FANS.items():
+            if getattr(self, name) != usual:
+                raise FanbeamError(
+                    f"{name} = {json.dumps(getattr(self, name))} is for fans; remove it or "
+                    'cone = true, or begin with base = "ecpix5-85f-cone"'
+                )
+
     def _check_range(self, name: str, low: int, high: int) -> None:
         value = getattr(self, name)
         if type(value) is not int or not low <= value <= high:
@@ -148,7 +181,7 @@ class Core:
 
     @property
     def formats(self) -> Formats:
-        return Formats(self.word_bits, self.max_elements)
+        return Formats(self.word_bits, self.max_elements, self.cone)
 
     @property
     def pixel_bits(self) -> int:
@@ -159,9 +192,9 @@ class Core:
 
     @property
     def extensions(self) -> dict[str, object]:
-        """Those of the `SECOND_VERSION` parameters that this core uses."""
-        values = {name: getattr(self, name) for name in SECOND_VERSION}
-        return {name: value for name, value in values.items() if value != SECOND_VERSION[name]}
+        """Those of the `EXTENSIONS` that this core uses."""
+        values = {name: getattr(self, name) for name in EXTENSIONS}
+        return {name: value for name, value in values.items() if value != EXTENSIONS[name]}
 
     @property
     def scheduled(self) -> bool:
@@ -191,7 +224,17 @@ class Core:
     @property
     def strips(self) -> int:
         """Spans across a tile."""
-        return self.tile_width // SPAN
+        return self.tile_width if self.cone else self.tile_width // SPAN
+
+    @property
+    def tile_spans(self) -> int:
+        """What the image memory holds."""
+        return self.brick_spans or self.strips * self.tile_height
+
+    @property
+    def axes(self) -> int:
+        """Of a point as a view sees it: its depth, its lateral position, and a cone's height."""
+        return 2 + self.cone
 
     @property
     def groups(self) -> tuple[range, ...]:
@@ -215,11 +258,13 @@ class Core:
     @cached_property
     def fingerprint(self) -> int:
         """A checksum of everything that decides which integers the core returns."""
-        kernel = self.binary_kernel
         facts: list[object] = [
             self.tile_width, self.tile_height, self.max_elements, self.word_bits, self.pixel_bits,
-            self.fraction_bits, self.interpolation, kernel.order, kernel.stride, kernel.windows,
+            self.fraction_bits, self.interpolation,
         ]  # fmt: skip
+        if not self.cone:
+            kernel = self.binary_kernel
+            facts += [kernel.order, kernel.stride, kernel.windows]
         if self.extensions:
             # The lanes decide which views are rounded together.
             facts += [self.extensions, self.lanes * self.sum_shift]

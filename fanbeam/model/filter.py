@@ -98,6 +98,9 @@ def filter_views(
 
     With `places`, only those elements of each view.
     """
+    if core.cone:
+        chosen = samples if places is None else samples.take(_flat(samples, places))
+        return chosen.astype(np.int64) << core.formats.value >> SAMPLE_BITS, False
     if setup.prefiltered and places is not None:
         chosen = samples.take(_flat(samples, places))
         return preweight(core.formats, chosen, gains, setup.preweights[places]), False

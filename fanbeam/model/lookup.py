@@ -7,11 +7,13 @@ from fanbeam.common.arrays import Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import (
     COORDINATE_BITS,
+    COORDINATE_GUARD,
     CURVE_BITS,
     INDEX_FRACTION,
     KNOT_FRACTION,
     KNOT_STEP_BITS,
     KNOTS,
+    SAMPLE_BITS,
     SPAN,
     STEP_BITS,
     STEP_FRACTION,
@@ -19,12 +21,15 @@ from fanbeam.core.formats import (
     TABLE_VALUE_BITS,
     WEIGHT_FRACTION,
     Formats,
+    bits_for,
 )
-from fanbeam.core.job import Setup, Tile
-from fanbeam.model.integers import signed, unsigned
+from fanbeam.core.job import Patches, Setup, Tile
+from fanbeam.model.integers import rounded, signed, unsigned
 
 Narrow = NDArray[np.int32]
 """Arrays with an entry for each pixel are 32 bits wide, which halves the model's time."""
+
+_VOXELS = np.arange(SPAN, dtype=np.int32)[:, None, None]
 
 
 def knot_coordinates(
@@ -51,8 +56,10 @@ def read_table(formats: Formats, table: Ints, position: Ints, bits: int) -> Ints
 def look_up(formats: Formats, setup: Setup, depth: Ints, lateral: Ints) -> tuple[Ints, Ints]:
     """Index and weight at these points."""
     reciprocal = read_table(formats, setup.reciprocal, depth, formats.factor)
-    ray = (lateral * reciprocal >> formats.factor) + (1 << (formats.word - 1))
-    index = read_table(formats, setup.detector_map, ray, formats.knot)
+    index = lateral * reciprocal >> formats.factor
+    if not formats.cone:
+        ray = index + (1 << (formats.word - 1))
+        index = read_table(formats, setup.detector_map, ray, formats.knot)
     return index, reciprocal**2 >> (2 * formats.factor - formats.weight)
 
 
@@ -89,6 +96,34 @@ def step_weight(formats: Formats, knots: Ints) -> Narrow:
     return unsigned(weight >> WEIGHT_FRACTION, formats.weight)
 
 
+def cone_steps(
+    formats: Formats, setup: Setup, patches: Patches, rows: Ints, strips: Ints, views: slice
+) -> tuple[Ints, Ints, Ints]:
+    """The first index, its step and the weight in these spans of a brick, each as [view, span].
+
+    A view reads only the nearest of its columns, and the weight holds that column's share. A span
+    that would leave its patch has no weight.
+    """
+    numbers = patches.coordinates[views] >> (COORDINATE_BITS - formats.coordinate)
+    origin, row_step, strip_step = numbers.transpose(2, 1, 0)[..., None]
+    depth, *place = (origin + rows * row_step + strips * strip_step) >> COORDINATE_GUARD
+    rise = patches.rises[views, None] << formats.word >> (SAMPLE_BITS + 1)
+    numerators = signed(np.stack(np.broadcast_arrays(*place, rise)), formats.word)
+    (column, row, rise), weight = look_up(formats, setup, unsigned(depth, formats.word), numerators)
+
+    fraction = formats.patch_fraction
+    # A view has every other column. Halves are added to what was rounded down.
+    nearest, phase = np.divmod(column, 2 << fraction)
+    share = 2 * np.minimum(phase, (2 << fraction) - 1 - phase) + 1
+    weight = rounded((2 * weight + 1) * share, fraction + 2)
+    start = (nearest * patches.rows[views, None] << fraction) + row
+    start = start >> (fraction - KNOT_FRACTION) << (INDEX_FRACTION - KNOT_FRACTION)
+    step = rounded(rise, fraction + bits_for(SPAN) - INDEX_FRACTION)
+    last_read = (start + (SPAN - 1) * step >> INDEX_FRACTION) + 1
+    is_inside = (column >= 0) & (row >= 0) & (last_read < patches.lengths[views, None])
+    return start, step, weight * is_inside
+
+
 def trace(
     core: Core,
     setup: Setup,
@@ -104,6 +139,11 @@ def trace(
     Views that share a weight get the mean of theirs, once.
     """
     formats = core.formats
+    if tile.patches:
+        start, step, weight = cone_steps(formats, setup, tile.patches, rows, strips, views)
+        index = start.astype(np.int32) + step.astype(np.int32) * _VOXELS
+        weights = np.broadcast_to(weight.astype(np.int32), index.shape)
+        return unsigned(index, formats.element + INDEX_FRACTION), weights
     knots = knot_coordinates(formats, coordinates[views], tile, rows, strips)
     index, weight = look_up(formats, setup, *knots)
     if tile.windows and core.windows:

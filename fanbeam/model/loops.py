@@ -20,6 +20,7 @@ Integers = NDArray[np.signedinteger[Any]]
 
 @dataclass(frozen=True, kw_only=True)
 class Loops:
+    samples_for: Callable[[Job, Tile], Samples]
     filter_views: Callable[[Core, Setup, Samples, Ints], tuple[Integers, bool]]
     """Each row may run on past its view, in the form that the same set's `tile_pixels` takes."""
     tile_pixels: Callable[[Core, Setup, Ints, Any, Tile], tuple[Integers, bool]]
@@ -29,7 +30,7 @@ class Loops:
         core, setup, errors, pixels, filtered = job.core, job.setup, Errors(0), [], None
         for done, tile in enumerate(job.tiles):
             progress(done, len(job.tiles))
-            if (samples := job.samples_for(tile)) is not filtered:
+            if (samples := self.samples_for(job, tile)) is not filtered:
                 views, clipped = self.filter_views(core, setup, filtered := samples, job.gains)
                 errors |= Errors.FILTER_OVERFLOW if clipped else 0
             sums, clipped = self.tile_pixels(core, setup, job.coordinates_for(tile), views, tile)
@@ -38,4 +39,9 @@ class Loops:
         return Outcome(pixels=np.concatenate(pixels), errors=errors)
 
 
-NUMPY = Loops(filter_views=filter_views, tile_pixels=tile_pixels, pixels_at=pixels_at)
+NUMPY = Loops(
+    samples_for=lambda job, tile: job.samples_for(tile),
+    filter_views=filter_views,
+    tile_pixels=tile_pixels,
+    pixels_at=pixels_at,
+)

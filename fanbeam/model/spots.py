@@ -13,15 +13,15 @@ from fanbeam.model.lookup import Narrow, trace
 
 def pixels_at(job: Job, tile: Tile, places: Ints) -> Ints:
     """What `model.run` gives at these places of this tile's output."""
-    core, setup = job.core, job.setup
+    core, setup, samples = job.core, job.setup, job.samples_for(tile)
     spans, columns = np.divmod(places, SPAN)
     traced = trace(core, setup, job.coordinates_for(tile), tile, *(a[spans] for a in tile.spans()))
     index, weight = (array[columns, :, np.arange(len(places))].T[None] for array in traced)
 
     def read(address: Narrow) -> tuple[Narrow, Narrow]:
         both = unsigned(np.hstack([address[0], address[0] + 1]), core.formats.element)
-        held = np.minimum(both, setup.elements - 1).astype(np.int64)
-        values, _ = filter_views(core, setup, job.samples_for(tile), job.gains, held)
+        held = np.minimum(both, samples.shape[1] - 1).astype(np.int64)
+        values, _ = filter_views(core, setup, samples, job.gains, held)
         left, right = np.hsplit((values * (both == held)).astype(np.int32), 2)
         return left[None], (right - left)[None]
 

@@ -5,16 +5,26 @@ from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.core.formats import GROUP_LANES, KNOT_FRACTION, KNOTS, SPAN, bits_for
+from fanbeam.core.formats import (
+    GROUP_LANES,
+    KNOT_FRACTION,
+    KNOTS,
+    PATCH_BITS,
+    SAMPLE_BITS,
+    SPAN,
+    bits_for,
+)
+from fanbeam.gateware.backprojection.cone import ConeFitter, ConeWalker
 from fanbeam.gateware.backprojection.folded_knots import FoldedKnotWalker
 from fanbeam.gateware.backprojection.knots import (
     NUMBER_BITS,
     WINDOW_OFFSET,
     KnotWalker,
     lane_in_turn,
+    number_address_bits,
 )
 from fanbeam.gateware.backprojection.lane import Lane, ViewReader, sum_shape
-from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS, Lookup
+from fanbeam.gateware.backprojection.lookup import TABLE_WORD_BITS, Lookup, table_ports
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.steps import StepFitter
 from fanbeam.gateware.parts.memory import drive, ram
@@ -45,6 +55,12 @@ def load_layout(core: Core) -> data.StructLayout:
     )
 
 
+def _walker_for(core: Core, lanes: int) -> KnotWalker | FoldedKnotWalker:
+    if core.cone:
+        return ConeWalker(core, lanes)
+    return FoldedKnotWalker(core) if FoldedKnotWalker.serves(core) else KnotWalker(core, lanes)
+
+
 class Group(wiring.Component):
     """Sums its lanes' terms for one pixel each clock.
 
@@ -68,15 +84,13 @@ class Group(wiring.Component):
     def __init__(self, core: Core, number: int) -> None:
         self._core, self._number = core, number
         self._lanes = lanes = core.groups[number]
-        self._walker = walker = (
-            FoldedKnotWalker(core)
-            if FoldedKnotWalker.serves(core)
-            else KnotWalker(core, len(lanes))
-        )
+        self._walker = walker = _walker_for(core, len(lanes))
         self._lag = Lane.weight_lag(core)
         # Taking a window's offset from the index is a clock of its own.
         self._knot_time = walker.latency + Lookup.latency_of(core) + core.windows
-        self._index_time = self._knot_time + StepFitter.latency_of(core)
+        self._index_time = self._knot_time + (
+            ConeFitter.latency if core.cone else StepFitter.latency_of(core)
+        )
         self.latency = self._index_time + self._lag + KNOTS * (len(core.groups[0]) - 1)
         self.latency += Lane.latency
         super().__init__(
@@ -96,18 +110,24 @@ class Group(wiring.Component):
         pipe, phase = Pipeline(m), Phase(m, self.tick)
         knot_time, shared = self._knot_time, core.views_per_weight > 1
         m.submodules.walker = walker = self._walker
+        weight_lag = 0 if core.cone else self._lag + core.windows - shared
         m.submodules.lookup = lookup = Lookup(
-            core, lateral_lag=walker.lateral_lag, weight_lag=self._lag + core.windows - shared
+            core, lateral_lag=walker.lateral_lag, weight_lag=weight_lag
         )
-        m.submodules.fitter = fitter = StepFitter(core, count, knot_time, knot_time + self._lag)
+        m.submodules.fitter = fitter = (
+            ConeFitter(core, self._lag)
+            if core.cone
+            else StepFitter(core, count, knot_time, knot_time + self._lag)
+        )
         m.d.comb += [
             walker.tick.eq(self.tick),
             walker.row.eq(self.row),
             walker.strip.eq(self.strip),
             lookup.depth.eq(walker.depth),
             lookup.lateral.eq(walker.lateral),
-            fitter.tick.eq(self.tick),
         ]
+        if not core.cone:
+            m.d.comb += fitter.tick.eq(self.tick)
         weight = lookup.weight
         if shared:
             # It is right in the turn of a pair's second lane, which is the one that multiplies.
@@ -120,19 +140,25 @@ class Group(wiring.Component):
         ours = load.group == self._number
         address, word = staged(load.address, "address"), staged(load.data, "word")
         is_number = staged(ours & (load.target == Target.NUMBER), "is_number")
-        place = Cat(address[: NUMBER_BITS + 1], staged(load.lane, "lane"))
+        place = Cat(address[: number_address_bits(core)], staged(load.lane, "lane"))
         drive(m, walker.numbers, is_number, place, word[-core.formats.coordinate :])
         index = lookup.index
         if core.windows:
-            offset = self._offsets(m, phase, walker.numbers, word)
+            offset = self._kept(m, phase, word, "offset", core.formats.element, knot_time - 1)
             index = pipe.register(index - offset.shift_left(KNOT_FRACTION), "within", len(index))
+        if core.cone:
+            for axis, (port, name, bits, time) in enumerate(
+                (
+                    (walker.rise, "rise", SAMPLE_BITS, walker.latency + KNOTS - 1),
+                    (fitter.rows, "height", PATCH_BITS, knot_time),
+                    (fitter.last, "end", core.formats.element, knot_time + ConeFitter.last_lag),
+                )
+            ):
+                m.d.comb += port.eq(self._kept(m, phase, word, name, bits, time, axis))
         m.d.comb += fitter.index.eq(index)
-        for name, port, target in (
-            ("reciprocal", lookup.reciprocal, Target.RECIPROCAL),
-            ("detector_map", lookup.detector_map, Target.DETECTOR_MAP),
-        ):
-            enable = staged(load.target == target, f"is_{name}")
-            drive(m, port, enable, address, word)
+        for name in table_ports(core):
+            enable = staged(load.target == getattr(Target, name.upper()), f"is_{name}")
+            drive(m, getattr(lookup, name), enable, address, word)
 
         weight_time = self._index_time + self._lag
         active = phase.delay(self.active, weight_time, "active")
@@ -173,17 +199,20 @@ class Group(wiring.Component):
         m.d.comb += self.sum.eq(pipe.long_delay(total, KNOTS * missing, "sum_delay"))
         return m
 
-    def _offsets(
-        self, m: Module, phase: Phase, numbers: wiring.PureInterface, word: Value
+    def _kept(
+        self, m: Module, phase: Phase, word: Value, name: str, bits: int, time: int, axis: int = 0
     ) -> Value:
-        """Where each lane's window begins, as its knots leave the lookup."""
-        count = len(self._lanes)
-        memory = ram(m, "offsets", self._core.formats.element, max(count, 2))
+        """A word of each lane's header, shown in the lane's turn. The first begins at `time`."""
+        count, numbers = len(self._lanes), self._walker.numbers
+        lane_bit = number_address_bits(self._core)
+        # A fan has only one such word, whatever its axis.
+        place = numbers.address[: lane_bit if self._core.cone else NUMBER_BITS]
+        memory = ram(m, f"{name}s", bits, max(count, 2))
         write, read = memory.write_port(), memory.read_port()
         m.d.comb += [
-            write.en.eq(numbers.enable & (numbers.address[:NUMBER_BITS] == WINDOW_OFFSET)),
-            write.addr.eq(numbers.address[NUMBER_BITS + 1 :]),
+            write.en.eq(numbers.enable & (place == axis << NUMBER_BITS | WINDOW_OFFSET)),
+            write.addr.eq(numbers.address[lane_bit:]),
             write.data.eq(word),
-            read.addr.eq(lane_in_turn(m, phase, count, self._knot_time - 2, "offset_lane")),
+            read.addr.eq(lane_in_turn(m, phase, count, time - 1, f"{name}_lane")),
         ]
         return read.data

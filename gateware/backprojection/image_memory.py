@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.core.formats import bits_for
+from fanbeam.core.formats import SPAN, bits_for
 from fanbeam.gateware.parts.memory import ram, write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 
@@ -13,10 +13,12 @@ _BANK_BITS = 11
 _CLUSTER_BITS = 2
 _CLUSTER_BANKS = 1 << _CLUSTER_BITS
 _MOST_CLUSTERS = 8
+_MOST_BRICK_CLUSTERS = 16
+"""A brick takes every block RAM that is left, and deeper banks would fill those less well."""
 
 
 def _ports(core: Core) -> dict[str, wiring.Member]:
-    address_bits = bits_for(core.tile_width * core.tile_height)
+    address_bits = bits_for(SPAN * core.tile_spans)
     return {
         "write": In(write_port(address_bits, core.pixel_bits)),
         "address": In(address_bits),
@@ -42,8 +44,9 @@ class BankedMemory(wiring.Component):
 
     def __init__(self, core: Core) -> None:
         super().__init__(_ports(core))
-        self._words = core.tile_width * core.tile_height
-        needed = len(self.address) - bits_for(_CLUSTER_BANKS * _MOST_CLUSTERS)
+        self._words = SPAN * core.tile_spans
+        most = _MOST_BRICK_CLUSTERS if core.cone else _MOST_CLUSTERS
+        needed = len(self.address) - bits_for(_CLUSTER_BANKS * most)
         self._bank_bits = max(needed, _BANK_BITS)
         banks = range(-(-self._words >> self._bank_bits))
         self._clusters = [banks[n : n + _CLUSTER_BANKS] for n in banks[::_CLUSTER_BANKS]]
@@ -98,7 +101,7 @@ class InterleavedMemory(wiring.Component):
 
     def __init__(self, core: Core) -> None:
         super().__init__(_ports(core))
-        self._words = core.tile_width * core.tile_height
+        self._words = SPAN * core.tile_spans
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

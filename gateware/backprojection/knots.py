@@ -23,7 +23,13 @@ class Number(enum.IntEnum):
 
 NUMBER_BITS = 2
 WINDOW_OFFSET = len(Number)
-"""The number's address that is left, for the index at which a lane's window begins."""
+"""The number's address that is left: for the index at which a lane's window begins, or for the
+word that ends each axis of a cone's header."""
+
+
+def number_address_bits(core: Core) -> int:
+    """Within a lane: the `Number`, and above it the axis."""
+    return NUMBER_BITS + bits_for(core.axes)
 
 
 def turns(lanes: int, first: int) -> range:
@@ -40,9 +46,10 @@ def lane_in_turn(m: Module, phase: Phase, lanes: int, first: int, name: str) -> 
 
 
 def walker_ports(core: Core, lanes: int) -> dict[str, wiring.Member]:
-    """`numbers` is addressed by `Number`, then 0 for depth or 1 for lateral position, then lane."""
+    """`numbers` is addressed by `Number`, then by the axis, of which depth is 0, then by lane."""
+    address_bits = number_address_bits(core) + bits_for(lanes)
     return {
-        "numbers": In(write_port(NUMBER_BITS + 1 + bits_for(lanes), core.formats.coordinate)),
+        "numbers": In(write_port(address_bits, core.formats.coordinate)),
         "tick": In(1),
         "row": In(bits_for(core.tile_height)),
         "strip": In(bits_for(core.strips)),
@@ -73,27 +80,20 @@ class KnotWalker(wiring.Component):
 
     lateral_lag = 1
 
-    def __init__(self, core: Core, lanes: int) -> None:
+    def __init__(self, core: Core, lanes: int, **ports: wiring.Member) -> None:
+        self._axis_bits = bits_for(core.axes)
         self._formats, self._lanes = core.formats, lanes
         row_bits, strip_bits = bits_for(core.tile_height), bits_for(core.strips)
         self._levels = adder_levels(1 + row_bits + strip_bits)
         # The numbers are read in one clock, and the knot is loaded in another.
         self.latency = self._levels + 2
-        super().__init__(walker_ports(core, lanes))
+        super().__init__(walker_ports(core, lanes) | ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         pipe, phase = Pipeline(m), Phase(m, self.tick)
         bits = self._formats.coordinate
-        lane = lane_in_turn(m, phase, self._lanes, 0, "lane")
-        address = Cat(phase.at(turns(self._lanes, 1), "second_axis"), lane)
-        origin, row_step, knot_step = (self._read(m, number, address) for number in Number)
-
-        terms = [Term(origin)]
-        for count, step, first_shift in ((self.row, row_step, 0), (self.strip, knot_step, 1)):
-            for shift, bit in enumerate(count, first_shift):
-                terms.append(Term(Mux(bit, step[: bits - shift], 0), shift))
-        first_knot = pipe.add(terms, bits, "first_knot")
+        first_knot, knot_step = self._first_knots(m, phase, strip_shift=1)
         knot_step = pipe.delay(knot_step, self._levels, "knot_step")
 
         for lag, (name, port) in enumerate({"depth": self.depth, "lateral": self.lateral}.items()):
@@ -106,8 +106,23 @@ class KnotWalker(wiring.Component):
             m.d.comb += port.eq(knot[-len(port) :])
         return m
 
+    def _first_knots(self, m: Module, phase: Phase, strip_shift: int) -> tuple[Value, Value]:
+        """Each lane's axes in turn from time `latency` − 1, and their steps as they are read."""
+        bits = self._formats.coordinate
+        lane = lane_in_turn(m, phase, self._lanes, 0, "lane")
+        names = enumerate(("second_axis", "third_axis")[: self._axis_bits], 1)
+        address = Cat(*(phase.at(turns(self._lanes, time), name) for time, name in names), lane)
+        origin, row_step, knot_step = (self._read(m, number, address) for number in Number)
+
+        terms = [Term(origin)]
+        for count, step, first in ((self.row, row_step, 0), (self.strip, knot_step, strip_shift)):
+            for shift, bit in enumerate(count, first):
+                terms.append(Term(Mux(bit, step[: bits - shift], 0), shift))
+        return Pipeline(m).add(terms, bits, "first_knot"), knot_step
+
     def _read(self, m: Module, number: Number, address: Value) -> Value:
-        memory = ram(m, f"{number.name.lower()}s", self._formats.coordinate, 2 * self._lanes)
+        depth = self._lanes << self._axis_bits
+        memory = ram(m, f"{number.name.lower()}s", self._formats.coordinate, depth)
         write, read = memory.write_port(), memory.read_port()
         m.d.comb += [
             write.en.eq(self.numbers.enable & (self.numbers.address[:NUMBER_BITS] == number)),

@@ -16,6 +16,9 @@ That takes two tables and four multipliers, which is too much to give every lane
 the weight change smoothly along a row. So the lookup finds them only at three knots of each span,
 and the lane steps between the knots with adders. A span lasts 32 clocks, in which one lookup serves
 ten lanes.
+
+A cone's panel is flat, and the host scales its coordinates so that a slope is a column or a row as
+it stands. So a cone's lookup has no detector map.
 """
 
 from amaranth import Cat, Module, Value, signed
@@ -30,6 +33,11 @@ from fanbeam.gateware.parts.pipeline import Pipeline
 TABLE_WORD_BITS = TABLE_VALUE_BITS + TABLE_SLOPE_BITS
 _TABLE_LATENCY = 4
 """The read, the slope's register, its product, and the sum."""
+
+
+def table_ports(core: Core) -> dict[str, wiring.Member]:
+    names = ("reciprocal",) if core.cone else ("reciprocal", "detector_map")
+    return dict.fromkeys(names, In(write_port(core.formats.table, TABLE_WORD_BITS)))
 
 
 def _read_table(
@@ -60,7 +68,7 @@ class Lookup(wiring.Component):
     Parameters
     ----------
     core : Core
-        Its `word_bits` and `max_elements` count.
+        Its `word_bits`, `max_elements` and `cone` count.
     lateral_lag, weight_lag : int
         Clocks by which `lateral` follows `depth`, and `weight` follows `index`. A caller whose own
         timing is so saves the registers.
@@ -70,26 +78,28 @@ class Lookup(wiring.Component):
     reciprocal, detector_map : In(write port)
         These load the tables. An entry has a signed rise of 13 bits to the next entry, above a
         value of 19. A reciprocal has *w* − 1 fraction bits, and an element 7. Write only while no
-        result is wanted.
+        result is wanted. A cone's lookup has no `detector_map`.
     depth : In(w)
         This unsigned fraction runs from the near side of the image to the far one.
     lateral : In(signed(w))
         This runs from −1 to 1 across the image.
     index : Out(unsigned)
-        This is the element that the ray meets, with 7 fraction bits. It wraps.
+        This is the element that the ray meets, with 7 fraction bits. It wraps. In a cone's
+        lookup it is `lateral` times the reciprocal, as a signed word.
     weight : Out(w - 4)
         This is the point's weight, as an unsigned fraction.
 
     Attributes
     ----------
     latency : int
-        Clocks from `depth` to `index`: 13, or 9 in a folded core.
+        Clocks from `depth` to `index`: 13, or 9 in a folded core, and 8 in a cone's.
     """
 
     @staticmethod
     def latency_of(core: Core) -> int:
         """Two tables, each with a long wire in and out, and the product between them."""
-        return 2 * (_TABLE_LATENCY + 2 * core.wire_stages) + 1
+        table = _TABLE_LATENCY + 2 * core.wire_stages
+        return table + 1 + (core.wire_stages if core.cone else table)
 
     def __init__(self, core: Core, *, lateral_lag: int = 0, weight_lag: int = 0) -> None:
         self._formats = formats = core.formats
@@ -97,11 +107,10 @@ class Lookup(wiring.Component):
         self._lateral_lag, self._weight_lag = lateral_lag, weight_lag
         super().__init__(
             {
-                "reciprocal": In(write_port(formats.table, TABLE_WORD_BITS)),
-                "detector_map": In(write_port(formats.table, TABLE_WORD_BITS)),
+                **table_ports(core),
                 "depth": In(formats.word),
                 "lateral": In(signed(formats.word)),
-                "index": Out(formats.knot),
+                "index": Out(signed(formats.word) if core.cone else formats.knot),
                 "weight": Out(formats.weight),
             }
         )
@@ -117,10 +126,12 @@ class Lookup(wiring.Component):
         ready = _TABLE_LATENCY + 2 * wire_stages
         lateral = pipe.long_delay(self.lateral, ready - self._lateral_lag, "lateral")
         slope = pipe.multiply(lateral, inverse, "slope")[formats.factor :][: formats.word]
-        ray = pipe.delay(Cat(slope[:-1], ~slope[-1]), wire_stages, "ray")
-        m.d.comb += self.index.eq(
-            _read_table(pipe, self.detector_map, ray, formats.knot, wire_stages, "element")
-        )
+        if formats.cone:
+            index = pipe.delay(slope, wire_stages, "ray")
+        else:
+            ray = pipe.delay(Cat(slope[:-1], ~slope[-1]), wire_stages, "ray")
+            index = _read_table(pipe, self.detector_map, ray, formats.knot, wire_stages, "element")
+        m.d.comb += self.index.eq(index)
 
         weight = pipe.multiply(inverse, inverse, "square")[-formats.weight :]
         wait = self.latency + self._weight_lag - ready - 1

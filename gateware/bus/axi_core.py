@@ -17,6 +17,7 @@ from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile, expose
 from fanbeam.gateware.bus.splitter import PacketSplitter
 from fanbeam.gateware.filter.chain import Filter
 from fanbeam.gateware.filter.convolver import VIEWS_INSIDE
+from fanbeam.gateware.filter.widener import Widener
 from fanbeam.gateware.parts.memory import drive
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
@@ -123,11 +124,12 @@ class AxiCore(wiring.Component):
         entry, splitter, filter_, array = (
             SkidBuffer(WORDS.members["payload"].shape),
             PacketSplitter(core),
-            Filter(core),
+            Widener(core) if core.cone else Filter(core),
             self._array,
         )
         # The headers wait here while their views are filtered.
-        depth = 1 << bits_for(VIEWS_INSIDE * registers.view_header_words(core) + 4)
+        waiting = 1 if core.cone else VIEWS_INSIDE
+        depth = 1 << bits_for(waiting * registers.view_header_words(core) + 4)
         headers = Queue(SAMPLE_BITS, depth, slack=1, buffered=False)
         regions: dict[str, dict[str, wiring.Component]] = {
             "front": {"entry": entry, "splitter": splitter, "headers": headers},
@@ -178,7 +180,11 @@ class AxiCore(wiring.Component):
             splitter.view_count.eq(file.views),
             splitter.prefiltered.eq(file.mode[bit_of(Mode.PREFILTERED)]),
         ]
-        load_tables(m, file, registers.tables(core), filter_, array)
+        if isinstance(filter_, Filter):
+            load_tables(m, file, registers.tables(core), filter_, array)
+        else:
+            m.d.comb += array.view_count.eq(file.views)
+            drive(m, array.reciprocal, file.table_enables, file.table_address, file.table_data)
         self._keep_time(m, file, splitter.tile_began, resetting)
         return m
 

@@ -1,6 +1,6 @@
 """Sorts the input stream into tile packets, view headers and samples."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -28,7 +28,7 @@ class PacketSplitter(wiring.Component):
     Members
     -------
     elements : In(range(max_elements + 1))
-        A view has this many samples.
+        A view has this many samples. A cone's has one more than the last word of its header says.
     view_count : In(range(max_views + 1))
         This many views follow each tile's packet.
     prefiltered : In(1)
@@ -38,7 +38,7 @@ class PacketSplitter(wiring.Component):
     tile : Out(stream)
         Each tile's packet leaves here as `word` and `last`.
     headers : Out(stream of 16 bits)
-        Each view's header leaves here, without its gain.
+        Each view's header leaves here, without its gain. A cone's has none.
     samples : Out(stream)
         Each sample leaves here as `value`, with its view's `gain`. `last` ends a view.
     short, long : Out(1)
@@ -83,6 +83,8 @@ class PacketSplitter(wiring.Component):
         # An empty view ends with its header, and a window anywhere after that.
         is_window = pipe.register(self.prefiltered & core.windows, "is_window")
         may_end = final & core.scheduled | is_window & (section == _Section.SAMPLES)
+        if core.cone:
+            last_element, may_end = skid.i.payload.word[: core.formats.element], Const(0)
 
         m.d.comb += [
             skid.i.valid.eq(filling | (self.i.valid & ~dropping)),
@@ -106,6 +108,8 @@ class PacketSplitter(wiring.Component):
                 m.d.sync += [section.eq(_Section.HEADER), left.eq(view_header_words(core) - 1)]
                 with m.If(section == _Section.HEADER):
                     m.d.sync += [section.eq(_Section.SAMPLES), left.eq(last_element)]
+                    if core.cone:
+                        m.d.sync += final.eq(last_element == 0)
                 with m.Elif(section == _Section.TILE):
                     m.d.sync += view.eq(1)
                 with m.Elif(last_view):
@@ -132,7 +136,9 @@ class PacketSplitter(wiring.Component):
             with m.Case(_Section.HEADER):
                 # The gain comes last, so it is what stays here.
                 m.d.sync += gain.eq(word)
-                m.d.comb += self.headers.valid.eq(words.valid & ~final)
+                m.d.comb += self.headers.valid.eq(
+                    words.valid if self._core.cone else words.valid & ~final
+                )
                 m.d.comb += words.ready.eq(self.headers.ready)
             with m.Default():
                 m.d.comb += [self.samples.valid.eq(words.valid), words.ready.eq(self.samples.ready)]

@@ -12,7 +12,7 @@ from fanbeam.gateware.parts.memory import write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import values
-from fanbeam.gateware.scheduling.placer import PLACED
+from fanbeam.gateware.scheduling.placer import placed_layout
 
 
 class Filler(wiring.Component):
@@ -33,7 +33,7 @@ class Filler(wiring.Component):
     free : In(1)
         This is high if the next unit can be claimed. It must refer to the next unit within four
         clocks of `claim`.
-    numbers : In(stream of PLACED)
+    numbers : In(stream of placed_layout)
         Each view's header arrives here from the `Placer`.
     views : In(stream)
         Each filtered view arrives here as `value` and `last`.
@@ -54,7 +54,7 @@ class Filler(wiring.Component):
                 "idle": In(1),
                 "vacant": In(1),
                 "free": In(1),
-                "numbers": In(stream.Signature(PLACED)),
+                "numbers": In(stream.Signature(placed_layout(core))),
                 "views": In(values(core.formats.value)),
                 "load": Out(load_layout(core)),
                 "claim": Out(1),

@@ -6,20 +6,29 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
 from fanbeam.core.formats import COORDINATE_BITS, SAMPLE_BITS
-from fanbeam.gateware.backprojection.knots import NUMBER_BITS, WINDOW_OFFSET, Number
+from fanbeam.core.registers import CONE_AXIS_WORDS
+from fanbeam.gateware.backprojection.knots import (
+    NUMBER_BITS,
+    WINDOW_OFFSET,
+    Number,
+    number_address_bits,
+)
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves
 from fanbeam.gateware.scheduling.tiles import CORNER
 
-PLACED = data.StructLayout(
-    {"word": COORDINATE_BITS, "address": NUMBER_BITS + 1, "ends_view": 1, "ends_tile": 1}
-)
-"""One number of a view, with its address in the lane. `ends_tile` marks those of the last view."""
-
 _QUEUED = 16
 """Numbers: those of two views."""
+
+
+def placed_layout(core: Core) -> data.StructLayout:
+    """One number of a view, with its address in the lane. `ends_tile` marks the last view's."""
+    address = number_address_bits(core)
+    return data.StructLayout(
+        {"word": COORDINATE_BITS, "address": address, "ends_view": 1, "ends_tile": 1}
+    )
 
 
 class Placer(wiring.Component):
@@ -36,7 +45,7 @@ class Placer(wiring.Component):
         Each tile's first row and strip arrive here, and are taken after its last header.
     headers : In(stream of 16 bits)
         The words of each view's header arrive here.
-    o : Out(stream of PLACED)
+    o : Out(stream of placed_layout)
         Each view's numbers leave here, with their addresses in the lane.
     """
 
@@ -47,14 +56,14 @@ class Placer(wiring.Component):
                 "view_count": In(range(core.max_views + 1)),
                 "corner": In(stream.Signature(CORNER)),
                 "headers": In(stream.Signature(SAMPLE_BITS)),
-                "o": Out(stream.Signature(PLACED)),
+                "o": Out(stream.Signature(placed_layout(core))),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core, pipe = self._core, Pipeline(m)
-        m.submodules.queue = queue = Queue(PLACED, _QUEUED, slack=4, buffered=False)
+        m.submodules.queue = queue = Queue(placed_layout(core), _QUEUED, slack=4, buffered=False)
         wiring.connect(m, decoupled(m, queue.o, "numbers"), wiring.flipped(self.o))
         headers = decoupled(m, wiring.flipped(self.headers), "words")
         number = Signal(NUMBER_BITS)
@@ -114,7 +123,7 @@ class Placer(wiring.Component):
                 fsm.next = "waiting"
 
         sorting, placing, naming = map(fsm.ongoing, ("sorting", "placing", "naming"))
-        placed = Signal(PLACED, reset_less=True)
+        placed = Signal(placed_layout(core), reset_less=True)
         m.d.comb += [
             headers.ready.eq(fsm.ongoing("low") | fsm.ongoing("high") | fsm.ongoing("offset")),
             queue.i.payload.eq(placed),
@@ -126,4 +135,51 @@ class Placer(wiring.Component):
             placed.ends_view.eq(naming if core.windows else placing & lateral),
             placed.ends_tile.eq(last_view),
         ]
+        return m
+
+
+class ConePlacer(Placer):
+    """Joins the words of a cone's headers into numbers, at a word each clock.
+
+    Each brick has headers of its own, which describe its corner, so nothing is multiplied.
+
+    Members
+    -------
+    view_count, corner, headers : In
+    o : Out
+        These are as in `Placer`, but a corner is taken at once, and its numbers are not used.
+    """
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        core, pipe = self._core, Pipeline(m)
+        placed = self.o.signature.create(path=("placed",))
+        wiring.connect(m, decoupled(m, placed, "numbers"), wiring.flipped(self.o))
+        headers = decoupled(m, wiring.flipped(self.headers), "words")
+        place = Signal(CONE_AXIS_WORDS, init=1)
+        axis = Signal(core.axes, init=1)
+        low = Signal(SAMPLE_BITS, reset_less=True)
+        view = Signal(range(core.max_views + 1), init=1)
+        last_view = pipe.register(view == pipe.register(self.view_count, "views"), "last_view")
+        has_corner = Signal()
+        ends_axis, ends_view = place[-1], place[-1] & axis[-1]
+        ends_number = place[1::2].any() | ends_axis
+        number = Cat(place[3] | ends_axis, place[5] | ends_axis)
+        m.d.comb += [
+            placed.payload.word.eq(Cat(Mux(ends_axis, headers.payload, low), headers.payload)),
+            placed.payload.address.eq(Cat(number, axis[1:])),
+            placed.payload.ends_view.eq(ends_view),
+            placed.payload.ends_tile.eq(last_view),
+            placed.valid.eq(headers.valid & has_corner & ends_number),
+            headers.ready.eq(placed.ready & has_corner),
+            self.corner.ready.eq(~has_corner),
+        ]
+        with m.If(moves(self.corner)):
+            m.d.sync += has_corner.eq(1)
+        with m.If(moves(headers)):
+            m.d.sync += [place.eq(place.rotate_left(1)), low.eq(headers.payload)]
+            with m.If(ends_axis):
+                m.d.sync += axis.eq(axis.rotate_left(1))
+            with m.If(ends_view):
+                m.d.sync += [view.eq(Mux(last_view, 1, view + 1)), has_corner.eq(~last_view)]
         return m

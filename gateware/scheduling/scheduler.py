@@ -115,7 +115,7 @@ class Scheduler(wiring.Component):
         )
 
         # The building tile.
-        capacity = core.strips * core.tile_height
+        capacity = core.tile_spans
         began_at = Signal.like(new.place, name="began_at", reset_less=True)
         begun = Signal()
         swept = Signal()

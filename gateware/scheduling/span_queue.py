@@ -95,7 +95,7 @@ class SpanQueue(wiring.Component):
 
     def _pointer(self, m: Module, phase: Phase, used: Value, time: int, name: str) -> Signal:
         """A span of the memory from the clock after `time`, which moves on if it was `used`."""
-        capacity = self._core.strips * self._core.tile_height
+        capacity = self._core.tile_spans
         following = Signal(range(capacity), name=f"next_{name}")
         wraps = Pipeline(m).register(following == capacity - 1, f"{name}_wraps")
         with m.If(phase.at(time + 2, f"{name}_moves") & used):
