@@ -14,6 +14,7 @@ from fanbeam.common.arrays import Ints
 from fanbeam.compiled.compiler import compiled, inlined, narrow, reading
 from fanbeam.compiled.lookup import (
     WIDEST_WORD,
+    cone_steps,
     index_parabolas,
     look_up_knots,
     signed,
@@ -148,15 +149,15 @@ def _end_sweep(span: int, terms: Narrow, sums: Ints, widths: _Widths) -> None:
 
 @compiled(
     types.void(
-        reading(int64, 2), reading(int32, 3), reading(int32), reading(int32, 2), reading(int32, 2),
-        int64[::1], reading(int64), types.NamedUniTuple(int64, len(_Widths._fields), _Widths),
-        int64[:, :, ::1],
+        reading(int64, 2), reading(int32, 3), reading(int32, 2), reading(int32, 2),
+        reading(int32, 2), int64[::1], reading(int64),
+        types.NamedUniTuple(int64, len(_Widths._fields), _Widths), int64[:, :, ::1],
     )
 )  # fmt: skip
 def _sum_spans(
     lanes: Ints,
     coordinates: Narrow,
-    offsets: Narrow,
+    extras: Narrow,
     tables: Narrow,
     knots: Narrow,
     visits: Ints,
@@ -164,7 +165,11 @@ def _sum_spans(
     widths: _Widths,
     sums: Ints,
 ) -> None:
-    """`visits` is the step at which the raster first comes to each span."""
+    """`visits` is the step at which the raster first comes to each span.
+
+    The `extras` are the words of each view's header beside its coordinates.
+    """
+    is_cone = coordinates.shape[1] == 3
     count, share, carries = len(visits), widths.views_per_weight, _CARRIES.copy()
     scratch, indices = np.empty(KNOTS * count, np.int32), np.empty(KNOTS * count, np.int32)
     weights = np.empty((share, KNOTS * count), np.int32)
@@ -177,13 +182,20 @@ def _sum_spans(
                 visits[span] += widths.spans
         for member in range(share):
             view = share * unit + member
-            look_up_knots(
-                coordinates[view], knots, tables, widths.word, widths.table, widths.knot, scratch,
-                indices, weights[member],
-            )  # fmt: skip
-            index_parabolas(parabolas, offsets[view])
+            if is_cone:
+                cone_steps(
+                    coordinates[view], extras[view], knots, tables[0], widths.word, widths.table,
+                    scratch, parabolas, lines[0],
+                )  # fmt: skip
+            else:
+                look_up_knots(
+                    coordinates[view], knots, tables, widths.word, widths.table, widths.knot,
+                    scratch, indices, weights[member],
+                )  # fmt: skip
+                index_parabolas(parabolas, extras[view, 0])
             _interpolate(lanes[view], parabolas, widths, carries, values)
-        weight_lines(lines[0], lines[-1], widths.word)
+        if not is_cone:
+            weight_lines(lines[0], lines[-1], widths.word)
         _weigh(values, lines[0], widths.word, terms)
         if (unit + 1) % _TERMS_IN_32_BITS == 0:
             for span in range(count):
@@ -199,17 +211,24 @@ def span_pixels(
 ) -> tuple[Ints, bool]:
     """These spans of the tile, as [span, pixel], and whether any pixel overflowed."""
     formats, count, views = core.formats, tile.pixels // SPAN, len(lanes)
-    tables = np.array([setup.reciprocal, setup.detector_map]).astype(np.int32)
-    offsets = tile.windows.offsets if tile.windows and core.windows else np.zeros(views)
+    headers = coordinates.copy()
+    if patches := tile.patches:
+        tables = setup.reciprocal[None].astype(np.int32)
+        extras = np.column_stack([patches.rises, patches.rows, patches.lengths])
+    else:
+        tables = np.array([setup.reciprocal, setup.detector_map]).astype(np.int32)
+        extras = np.zeros((views, 1), np.int64)
+        if tile.windows and core.windows:
+            extras = tile.windows.offsets[:, None]
+        headers[..., 0] += tile.first_row * headers[..., 1] + 2 * tile.first_strip * headers[..., 2]
     if (
         tables.shape[1] != 1 << formats.table
-        or not len(coordinates) == len(offsets) == views
+        or not len(coordinates) == len(extras) == views
+        or coordinates.shape[1] != 2 + (patches is not None)
         or views % core.views_per_weight
     ):
         raise ValueError("the job's tables and views do not suit its core")
 
-    headers = coordinates.copy()
-    headers[..., 0] += tile.first_row * headers[..., 1] + 2 * tile.first_strip * headers[..., 2]
     headers >>= COORDINATE_BITS - formats.coordinate
     units, schedule = views // core.views_per_weight, tile.schedule
     joins = schedule.joins(units, core.units, count) if schedule else np.zeros(units, np.int64)
@@ -217,7 +236,7 @@ def span_pixels(
         formats.word, formats.table, formats.knot, formats.element, core.fraction_bits,
         core.pixel_bits, core.views_per_weight, tile.shift * core.sum_shift, count,
     )  # fmt: skip
-    each_view = lanes.view(np.int64)[..., 0], headers.astype(np.int32), offsets.astype(np.int32)
+    each_view = lanes.view(np.int64)[..., 0], headers.astype(np.int32), extras.astype(np.int32)
 
     rows, strips = (axis[chosen] for axis in tile.spans())
     visits = (chosen - (schedule.skip if schedule else 0)) % count
@@ -225,8 +244,8 @@ def span_pixels(
     # Down each strip in turn, where a span reads nearly the same words as the one before.
     order = np.lexsort((rows, strips))
     for some in np.split(order, range(_SPANS_AT_ONCE, len(order), _SPANS_AT_ONCE)):
-        half_spans = 2 * strips[some] + np.arange(KNOTS)[:, None]
-        knots = np.array([np.tile(rows[some], KNOTS), half_spans.ravel()], np.int32)
+        steps = strips[some][None] if patches else 2 * strips[some] + np.arange(KNOTS)[:, None]
+        knots = np.array([np.tile(rows[some], len(steps)), steps.ravel()], np.int32)
         sums = np.zeros((3, len(some), SPAN), np.int64)
         _sum_spans(*each_view, tables, knots, visits[some], joins, widths, sums)
         _, totals[some], overflows[some] = sums

@@ -68,6 +68,14 @@ def _take_off_smooth_term(
         fine[element] -= whole * taper[element] >> widths.word - 1 - GUARD_BITS
 
 
+@inlined
+def _load(view: Ints, lane: Narrow) -> None:
+    for element in range(len(view)):
+        lane[element, 0], lane[element, 1] = view[element], -view[element]
+    for element in range(len(view) - 1):
+        lane[element, 1] += view[element + 1]
+
+
 @compiled(
     boolean(
         reading(int16, 2), *[reading(int64)] * 5, reading(int64, 2),
@@ -103,17 +111,30 @@ def _filter(
                 value = fine[element] + (1 << GUARD_BITS >> 1) >> GUARD_BITS
                 view[element] = min(max(value, -largest - 1), largest)
                 is_clipped |= view[element] != value
-        for element in range(elements):
-            lane[element, 0], lane[element, 1] = view[element], -view[element]
-        for element in range(elements - 1):
-            lane[element, 1] += view[element + 1]
+        _load(view, lane)
     return is_clipped
+
+
+@compiled(types.void(reading(int16, 2), int64, int32[:, :, ::1]))
+def _widen(samples: Samples, bits: int, lanes: Narrow) -> None:
+    view = np.empty(samples.shape[1], np.int64)
+    for number in range(len(samples)):
+        for word in range(len(view)):
+            view[word] = int(samples[number, word]) << bits >> SAMPLE_BITS
+        _load(view, lanes[number])
 
 
 def filter_into_lanes(
     core: Core, setup: Setup, samples: Samples, gains: Ints
 ) -> tuple[Narrow, bool]:
     """[view, address, word or rise to the next] of whole lanes, and whether any value saturated."""
+    if core.cone:
+        if samples.shape[1] > core.lane_words:
+            raise ValueError(f"patches of {samples.shape[1]} words do not fit this core's lanes")
+        # No span that has a weight reads past its patch, so the last word adjoins nothing.
+        lanes = np.zeros((len(samples), core.lane_words, 2), np.int32)
+        _widen(np.ascontiguousarray(samples, np.int16), core.formats.value, lanes)
+        return lanes, False
     formats, kernel, arc = core.formats, core.binary_kernel, setup.arc
     if samples.shape != (len(gains), setup.elements) or setup.elements > 1 << formats.element:
         raise ValueError(f"samples of shape {samples.shape} do not suit this set-up and core")

@@ -35,7 +35,7 @@ def _in_any_word(quad: int) -> int:
 
 
 @inlined
-def _round(values: Samples, magnitudes: Samples, masks: Samples, limits: Samples) -> None:
+def round_blocks(values: Samples, magnitudes: Samples, masks: Samples, limits: Samples) -> None:
     """`values` is a whole number of blocks, and the other arrays are scratch memory."""
     for word in range(len(values)):
         magnitudes[word] = values[word] ^ values[word] >> 15
@@ -83,7 +83,7 @@ def cut_windows(
         if rounds:
             whole = -(-length // BLOCK_WORDS) * BLOCK_WORDS
             values[length:whole] = 0
-            _round(values[:whole], magnitudes, masks, limits)
+            round_blocks(values[:whole], magnitudes, masks, limits)
         target = out[start:]
         for word in range(length):
             target[word] = values[word]

@@ -9,14 +9,20 @@ from fanbeam.core.formats import (
     INDEX_FRACTION,
     KNOT_FRACTION,
     KNOT_STEP_BITS,
+    PATCH_BITS,
+    SAMPLE_BITS,
+    SPAN,
     STEP_BITS,
+    STEP_FRACTION,
     TABLE_VALUE_BITS,
     WEIGHT_FRACTION,
+    bits_for,
 )
 from fanbeam.model.lookup import Narrow
 
 WIDEST_WORD = 20
 """Weights are scaled up to this width, so that every later shift is a constant."""
+_SPAN_BITS = bits_for(SPAN)
 
 
 @inlined
@@ -65,6 +71,51 @@ def look_up_knots(
         places[knot] = ray + (1 << factor)
         weights[knot] = reciprocal * reciprocal >> factor + WEIGHT_FRACTION - 1
     _read_table(tables[1], word - table_bits, knot_bits, places, indices)
+
+
+@inlined
+def cone_steps(
+    coordinates: Narrow,
+    ends: Narrow,
+    spans: Narrow,
+    table: Narrow,
+    word: int,
+    table_bits: int,
+    scratch: Narrow,
+    indices: Narrow,
+    weights: Narrow,
+) -> None:
+    """Gives one view of a cone what `index_parabolas` and `weight_lines` give a fan's.
+
+    `ends` is its rise, its rows and its length, and `spans` holds their rows and strips.
+    """
+    factor, fraction, count = word - 1, word - 1 - PATCH_BITS, spans.shape[1]
+    for axis in range(len(coordinates)):
+        origin, row_step, strip_step = coordinates[axis]
+        for span in range(count):
+            place = narrow(origin + spans[0, span] * row_step + spans[1, span] * strip_step)
+            indices[axis, span] = place >> COORDINATE_GUARD & (1 << word) - 1
+    _read_table(table, word - table_bits, factor, indices[0], scratch[:count])
+    rise, rows, length = int(ends[0]) << word >> SAMPLE_BITS + 1, ends[1], ends[2]
+    dropped = fraction + _SPAN_BITS - INDEX_FRACTION
+    for span in range(count):
+        reciprocal = int(scratch[span])
+        column = signed(int(indices[1, span]), word) * reciprocal >> factor
+        row = signed(int(indices[2, span]), word) * reciprocal >> factor
+        start = ((column >> fraction + 1) * rows << fraction) + row >> fraction - KNOT_FRACTION
+        start <<= INDEX_FRACTION - KNOT_FRACTION
+        step = (rise * reciprocal >> factor) + (1 << dropped >> 1) >> dropped
+        phase = column & (2 << fraction) - 1
+        share = 2 * min(phase, (2 << fraction) - 1 - phase) + 1
+        whole = reciprocal * reciprocal >> factor + WEIGHT_FRACTION - 1
+        weight = (2 * whole + 1) * share + (2 << fraction) >> fraction + 2
+        is_inside = ((column | row) >= 0) & (
+            (start + (SPAN - 1) * step >> INDEX_FRACTION) + 1 < length
+        )
+        indices[0, span], indices[2, span] = start, 0
+        indices[1, span] = step << STEP_FRACTION - INDEX_FRACTION
+        weights[0, span] = (weight << WEIGHT_FRACTION + WIDEST_WORD - word) * is_inside
+        weights[1, span] = weights[2, span] = 0
 
 
 @inlined

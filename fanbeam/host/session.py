@@ -103,7 +103,7 @@ def tile_work(job: Job) -> Iterator[TileWork]:
     views: Words | None = None
     for tile in job.tiles:
         packet, lengths = tile.packet(), job.lengths_for(tile)
-        if views is None or tile.windows:
+        if views is None or tile.windows or tile.patches:
             views = _view_commands(job, tile, lengths)
         pace, head = (
             pace_of(job.core, job.setup, tile, lengths),
@@ -118,6 +118,12 @@ def tile_work(job: Job) -> Iterator[TileWork]:
 
 
 def _view_commands(job: Job, tile: Tile, lengths: Ints) -> Words:
+    if tile.patches and (loops := compiled_module("patches")):
+        heads, ends = _behind_commands(job.headers_for(tile), lengths), np.cumsum(1 + lengths)
+        words, starts = np.empty(ends[-1], np.uint16), ends - tile.patches.lengths
+        words[starts[:, None] + np.arange(-heads.shape[1], 0)] = heads
+        loops.cut_patches(job, tile.patches, starts, words.view(np.int16))
+        return words
     if not (tile.windows and job.core.windows and (loops := compiled_module("link"))):
         return _commands(job.view_packets(tile), lengths)
     heads, ends = _behind_commands(job.headers_for(tile), lengths), np.cumsum(1 + lengths)
