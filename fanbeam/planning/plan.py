@@ -107,7 +107,7 @@ class Plan:
             )
             if self.core.sum_shift:
                 shift = first_shift(job)
-                job = replace(job, tiles=tuple(_with_shift(tile, shift) for tile in job.tiles))
+                job = replace(job, tiles=tuple(tile.shifted(shift) for tile in job.tiles))
                 break
             if (share := fullness(job)) < 1:
                 break
@@ -147,12 +147,7 @@ def coarser(core: Core, tile: Tile) -> Tile:
     """The tile to compute in place of one that has overflowed."""
     if not core.sum_shift or tile.shift == LARGEST_SHIFT:
         check_flags(registers.Errors.SUM_OVERFLOW)
-    return _with_shift(tile, min(tile.shift + _SHIFT_STEP, LARGEST_SHIFT))
-
-
-def _with_shift(tile: Tile, shift: int) -> Tile:
-    assert tile.schedule is not None
-    return replace(tile, schedule=replace(tile.schedule, shift=shift))
+    return tile.shifted(min(tile.shift + _SHIFT_STEP, LARGEST_SHIFT))
 
 
 def check_flags(errors: registers.Errors) -> None:

@@ -8,6 +8,7 @@ from fanbeam.common.arrays import nearest_integers
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Setup, Tile
+from fanbeam.core.presets import DEFAULT_CONE, PRESETS, name_of
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.geometry.rays import evenly_spaced
@@ -27,8 +28,25 @@ TOLERABLE = LookupAccuracy(index_rms=0.04, index_max=0.4, weight_rms=0.004, weig
 """A scan on which it stays worse is refused."""
 
 
+def check_kind(core: Core, *, is_cone: bool) -> None:
+    """Refuse a fan for a cone's core, and a cone for a fan's."""
+    if core.cone == is_cone:
+        return
+    name = name_of(core)
+    twin = f"{name}-cone" if is_cone else name.removesuffix("-cone")
+    if twin not in PRESETS or twin == name:
+        twin = DEFAULT_CONE if is_cone else DEFAULT_CONE.removesuffix("-cone")
+    kinds = ("fan", "cone") if is_cone else ("cone", "fan")
+    raise FanbeamError(
+        f"the {name} core is for {kinds[0]}s, and the scan is a {kinds[1]}, as it has "
+        f"{'a' if is_cone else 'no'} row_pitch; it needs a core such as {twin}, so give that to "
+        "--core, or build it and load the board with it"
+    )
+
+
 def check_holds(core: Core, views: int, elements: int, *, windows: bool = True) -> None:
     """Refuse a scan that is too large for the core. With `windows`, no detector is."""
+    check_kind(core, is_cone=False)
     for name, count, most in (
         ("elements", elements * (not windows), core.max_elements),
         ("views", views, core.max_views),

@@ -13,13 +13,14 @@ from fanbeam.core.formats import (
     SPAN,
     TABLE_SLOPE_BITS,
     TABLE_VALUE_BITS,
+    Formats,
 )
 from fanbeam.core.job import Tile, Windows
 from fanbeam.geometry import Geometry
 from fanbeam.model.integers import unsigned
 from fanbeam.planning.tiles import Layout
 
-_LARGEST_RECIPROCAL = 0.998
+LARGEST_RECIPROCAL = 0.998
 """Leaves the stepped weight room to overshoot."""
 
 
@@ -69,11 +70,10 @@ class Rays:
     @property
     def unit_depth(self) -> float:
         """The b at which the reciprocal, and so the weight, would be 1."""
-        return _LARGEST_RECIPROCAL * self._depths[0]
+        return LARGEST_RECIPROCAL * self._depths[0]
 
     def reciprocal(self) -> Ints:
-        depths = np.linspace(*self._depths, (1 << self.core.formats.table) + 1)
-        return _table(self.unit_depth / depths * 2**self.core.formats.factor)
+        return reciprocal_table(self.core.formats, *self._depths)
 
     def detector_map(self) -> Ints:
         rays = np.linspace(-1, 1, (1 << self.core.formats.table) + 1)
@@ -99,6 +99,25 @@ def rays_for(core: Core, geometry: Geometry, layout: Layout) -> Rays:
     rows, strips = np.nonzero(layout.wanted_spans)
     ends = layout.position(rows, np.stack([strips, strips + 1]) * SPAN)
     return Rays(core, geometry, layout, 1.001 * float(np.hypot(*ends).max()))
+
+
+def reciprocal_table(formats: Formats, near: float, far: float) -> Ints:
+    depths = np.linspace(near, far, (1 << formats.table) + 1)
+    return _table(LARGEST_RECIPROCAL * near / depths * 2**formats.factor)
+
+
+def tile_coordinates(formats: Formats, points: Floats, rows: int, steps: int) -> Ints:
+    """As `Job.coordinates`, from a tile's middle and the points one row and one step from it.
+
+    The middle lies so many `rows` and `steps` from where the core begins to count.
+    """
+    # The core cuts the steps short, so they are rounded here, and counted from the middle.
+    dropped = COORDINATE_BITS - formats.coordinate
+    rises = nearest_integers((points[..., 1:] - points[..., :1]) / 2**dropped) << dropped
+    origin = nearest_integers(points[..., 0]) - rows * rises[..., 0] - steps * rises[..., 1]
+    # Half of the bits that the lookup drops.
+    origin += 1 << (COORDINATE_BITS - formats.word - 1)
+    return unsigned(np.dstack([origin, rises]), COORDINATE_BITS)
 
 
 def _table(values: Floats) -> Ints:

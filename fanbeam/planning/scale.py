@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fanbeam.common.arrays import Floats
+from fanbeam.core import Core
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, SHIFT_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Samples
 from fanbeam.core.packing import LEADING_BITS
@@ -30,11 +31,7 @@ def fullness(job: Job) -> float:
 
 
 def first_shift(job: Job) -> int:
-    """A shift at which the slice's sums very probably fit, and which costs little precision.
-
-    The sum of each view's largest value is safe, but edges make it some 20 times the image's
-    peak. So a part of it is taken: the smaller, the more sweeps' roundings will add up.
-    """
+    """`shift_for` a slice, judged by a few of its views."""
     core, setup = job.core, job.setup
     real = np.flatnonzero(job.gains)
     tried = real[np.unique(np.linspace(0, len(real) - 1, _TRIAL_VIEWS).astype(np.int64))]
@@ -43,8 +40,16 @@ def first_shift(job: Job) -> int:
     else:
         views, _ = filter_views(core, setup, job.samples[tried], job.gains[tried])
         largest = np.abs(views).max(axis=1).astype(np.float64)
-    bound = float(largest.mean()) * len(real) * 2**TERM_FRACTION
-    part = min(max(math.sqrt(setup.views / core.lanes / 2), 2), 8)
+    return shift_for(core, setup.views, float(largest.mean()) * len(real) * 2**TERM_FRACTION)
+
+
+def shift_for(core: Core, views: int, bound: float) -> int:
+    """A shift at which the sums very probably fit, and which costs little precision.
+
+    The `bound` is the sum of each view's largest term. It is safe, but edges make it some 20 times
+    the image's peak. So a part of it is taken: the smaller, the more sweeps' roundings will add up.
+    """
+    part = min(max(math.sqrt(views / core.lanes / 2), 2), 8)
     needed = math.log2(max(bound / part, 1)) - (core.pixel_bits - 1)
     return min(max(math.ceil(needed), 0), LARGEST_SHIFT)
 

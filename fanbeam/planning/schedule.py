@@ -8,6 +8,7 @@ from fanbeam.common.arrays import Floats, Ints
 from fanbeam.core import Core
 from fanbeam.core.formats import GROUP_LANES, SAMPLE_BITS, SPACING_FRACTION, SPAN
 from fanbeam.core.job import Schedule, Setup, Tile
+from fanbeam.core.registers import view_header_words
 
 _LOADING_CLOCKS = 10
 """For each view, beyond its values: its numbers, and moving on to the next lane."""
@@ -19,10 +20,18 @@ _STARTING_CLOCKS = 300
 """From a tile's packet to its first view in an idle core, beyond clearing the lanes."""
 
 
+def _longest_view(core: Core, setup: Setup, tile: Tile) -> int:
+    """The clocks that loading a lane's values takes, at most."""
+    if tile.patches:
+        # No filter holds a cone's samples back, so they wait for their header.
+        return int(tile.patches.lengths.max()) + 2 * view_header_words(core)
+    return setup.elements << core.upsampling
+
+
 def schedule_for(core: Core, setup: Setup, tile: Tile) -> Schedule:
     """Each unit works for a sweep and is loaded again, and their turns are spread evenly."""
     spans, joins = tile.pixels // SPAN, setup.views // core.views_per_weight
-    loading = core.views_per_weight * ((setup.elements << core.upsampling) + _LOADING_CLOCKS)
+    loading = core.views_per_weight * (_longest_view(core, setup, tile) + _LOADING_CLOCKS)
     cycle = spans + -(-loading // SPAN) + _TURNING_SPANS
     spacing = -(-(cycle << SPACING_FRACTION) // core.units) - (1 << SPACING_FRACTION)
     spacing = min(max(spacing, 0), (1 << SAMPLE_BITS) - 1)
@@ -53,7 +62,7 @@ class Pace:
 
 def pace_of(core: Core, setup: Setup, tile: Tile, lengths: Ints) -> Pace:
     """For the tile's own packet, and then for its views', which have these lengths."""
-    values = setup.elements << core.upsampling
+    values = _longest_view(core, setup, tile)
     taking = _PACKET_CLOCKS + _CLOCKS_FOR_EACH_WORD * (values if core.upsampling else lengths)
     if core.folded and not setup.prefiltered:
         taking = np.maximum(taking, setup.elements * (1 + 2 * core.binary_kernel.powers))

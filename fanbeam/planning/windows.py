@@ -10,7 +10,7 @@ from fanbeam.core.formats import COORDINATE_BITS, SPAN
 from fanbeam.core.job import Tile, Windows
 from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.model.integers import unsigned
-from fanbeam.planning.rays import Rays
+from fanbeam.planning.rays import Rays, tile_coordinates
 
 _MARGIN = 1
 """Elements on each side of a window, for the error of the index."""
@@ -73,14 +73,7 @@ class WindowRays(Rays):
         rows, knots = row + np.array([0, 1, 0]), knot + np.array([0, 0, 1])
         a, b = self._frame(tile, angles, *self.layout.position(rows, knots * (SPAN // 2)))
         points = np.stack([(b - near) / ((far - near) or 1), a / (2 * self._reach)], axis=1)
-        points *= 2**COORDINATE_BITS
-        # The core cuts the steps short, so they are rounded here, and counted from the middle.
-        dropped = COORDINATE_BITS - formats.coordinate
-        steps = nearest_integers((points[..., 1:] - points[..., :1]) / 2**dropped) << dropped
-        origin = nearest_integers(points[..., 0]) - row * steps[..., 0] - knot * steps[..., 1]
-        # Half of the bits that the lookup drops.
-        origin += 1 << (COORDINATE_BITS - formats.word - 1)
-        return unsigned(np.dstack([origin, steps]), COORDINATE_BITS)
+        return tile_coordinates(formats, points * 2**COORDINATE_BITS, row, knot)
 
 
 class CentredRays(WindowRays):

@@ -8,9 +8,10 @@ from typing import Protocol
 from fanbeam import reference
 from fanbeam.common.arrays import Floats, Progress
 from fanbeam.core import Core
-from fanbeam.core.presets import core_for
+from fanbeam.core.presets import DEFAULT_CONE, PRESETS, core_for
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.cone import Cone
 from fanbeam.host.ports import open_board
 from fanbeam.host.session import FlowingPort, identify
 from fanbeam.planning.filtering import place_of
@@ -53,9 +54,11 @@ def open_engine(
         is_long = run.slices * run.grid.size**2 >= _PIXELS_WORTH_A_PROCESS
         devices = Devices(name, options.port, resources, slices=run.slices, apart=is_long)
 
-        def core_of(geometry: Geometry) -> Core:
+        def core_of(geometry: Geometry | Cone) -> Core:
             if core := options.core or devices.named_core():
                 return core
+            if isinstance(geometry, Cone):
+                return PRESETS[DEFAULT_CONE]
             grown = core_for(geometry.views, geometry.elements)
             return grown.replace(kernel=options.kernel(grown))
 

@@ -12,6 +12,7 @@ from fanbeam.compiled.choice import model_loops
 from fanbeam.core import registers
 from fanbeam.core.job import Job, Outcome, Pixels, Setup
 from fanbeam.core.registers import Errors
+from fanbeam.geometry.cone import LAYER_SLICES
 from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, tile_work
 from fanbeam.reconstruction.engines.account import Timing, Timings
 from fanbeam.reconstruction.engines.read_ahead import ahead
@@ -26,7 +27,8 @@ _MOST_SLICES_AHEAD = 5
 class Slice(NamedTuple):
     job: Job
     unit: float
-    sinogram: Floats
+    exact: Floats
+    """What its image is judged against: a fan's sinogram, or a few voxels of a cone's layer."""
 
 
 class Device:
@@ -61,7 +63,8 @@ class ModelDevice(Device):
         self._slices = slices
 
     def compute(self, job: Job, progress: Progress) -> Outcome:
-        return model_loops(self._slices * job.pixels * job.setup.views).run(job, progress)
+        jobs = -(-self._slices // LAYER_SLICES) if job.core.cone else self._slices
+        return model_loops(jobs * job.pixels * job.setup.views).run(job, progress)
 
 
 class SimulatedDevice(Device):

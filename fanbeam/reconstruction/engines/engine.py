@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from fanbeam.common.arrays import Floats, Progress, Singles
 from fanbeam.common.sliding import reading_order, sliding
 from fanbeam.core import Core
-from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.geometry.cone import Layer, Volume
 from fanbeam.kernels import KernelSpec
@@ -96,7 +95,7 @@ class Engine:
 
     def _kernel_for(self, volume: Volume) -> KernelSpec:
         """What the host filters a cone's rows with. It is asked before `_layers` is."""
-        raise FanbeamError("this engine cannot reconstruct a cone; give --engine float")
+        raise NotImplementedError
 
     def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
         """The image of each layer's chosen slices, in which the caller clears the unseen voxels.
