@@ -16,6 +16,8 @@ BOARD_NAMES = (
     "ecpix5-85f",
     "colorlight-i9",
     "colorlight-5a-75b",
+    "ecpix5-85f-cone",
+    "colorlight-i9-cone",
 )
 
 

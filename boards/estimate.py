@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fanbeam.boards.board import Board
 from fanbeam.core import Core, load_core
+from fanbeam.core.formats import SPAN
 from fanbeam.errors import FanbeamError
 
 _SPRAM_BITS = 256 * 1024
@@ -34,11 +35,11 @@ def least_needs(board: Board) -> Needs:
         # A memory of less than half a block may be built from logic.
         return -(-bits // family.bram_bits) if 2 * bits >= family.bram_bits else 0
 
-    image_bits = core.tile_width * core.tile_height * core.pixel_bits
+    image_bits = SPAN * core.tile_spans * core.pixel_bits
     if core.image_memory == "single-port":
         image_bits -= chip.sprams * _SPRAM_BITS
     view_blocks = blocks(core.lane_words * core.formats.value)
-    table_blocks = 2 * blocks((1 << core.formats.table) * core.formats.word)
+    table_blocks = (1 if core.cone else 2) * blocks((1 << core.formats.table) * core.formats.word)
     return Needs(
         luts=family.least_luts + core.lanes * family.least_lane_luts,
         brams=blocks(image_bits)
