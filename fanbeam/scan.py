@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -18,6 +19,7 @@ from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.settings import check_keys, read_toml, require_keys
+from fanbeam.files.unsupported import CURVED, HELIX, TILTED
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.cone import Cone
 from fanbeam.geometry.coverage import TURN, coverage_of
@@ -28,6 +30,16 @@ __all__ = ["Scan"]
 LENGTHS = ("source_to_center", "source_to_detector", "detector_pitch")
 _WIDEST_RAY = 80
 """Degrees from the central ray. Past it the field of view all but touches the source."""
+_STEEPEST_RAY = 45
+"""Degrees from the source's plane. Feldkamp's method is of no use long before that."""
+_MOST_ROLL = 10
+_CONE_KEYS = ("center_row_offset", "detector_roll", "rows")
+_UNSUPPORTED = (
+    ("heli[xc]|spiral|feed|^table|^z_?(step|shift|speed|per)", HELIX),
+    ("tilt|slant|yaw|lamino|out_?of_?plane", TILTED),
+    ("curv|cylind|detector_?radius", CURVED),
+)
+"""Keys that people type for scans that cannot be reconstructed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +51,12 @@ class Scan:
     and may have `ray_distances` in their place.
     `axis_shift` is how far the axis lies beside the ray that meets the detector at right angles;
     `source_to_center` is measured along that ray.
+    `row_pitch` makes the scan of a flat detector a cone. The source's plane then lies
+    `center_row_offset` rows from the detector's middle, towards the last row, and `center_offset`
+    holds in that plane. `detector_roll` is positive if the axis's image leans towards the last
+    element at row 0. `stack = "fans"` says instead that each slice was scanned on its own.
     `length_unit` labels outputs, and says what Hounsfield units take water to be.
-    `views` and `elements` are only needed where there is no sinogram to count them in.
+    `views`, `rows` and `elements` are only needed where there are no data to count them in.
     """
 
     detector: str
@@ -58,6 +74,7 @@ class Scan:
     ray_distances: Sequence[float] | Floats | None = None
     length_unit: str | None = None
     views: int | None = None
+    rows: int | None = None
     elements: int | None = None
     raw: RawLayout | Mapping[str, Any] | None = None
 
@@ -65,14 +82,18 @@ class Scan:
         def keep(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        keep("detector", checks.choice(self.detector, "detector", DETECTORS))
-        keep("center_offset", checks.number(self.center_offset, "center_offset"))
-        keep("axis_shift", checks.number(self.axis_shift, "axis_shift"))
+        keep("detector", _checked_detector(self.detector))
+        for name in ("center_offset", "axis_shift", "center_row_offset", "detector_roll"):
+            keep(name, checks.number(getattr(self, name), name))
         keep("angles", _checked_angles(self.angles))
-        for name in LENGTHS:
+        for name in (*LENGTHS, "row_pitch"):
             if getattr(self, name) is not None:
                 keep(name, checks.positive(getattr(self, name), name))
-        for name, most in (("views", limits.MOST_VIEWS), ("elements", limits.MOST_ELEMENTS)):
+        for name, most in (
+            ("views", limits.MOST_VIEWS),
+            ("rows", limits.MOST_SLICES),
+            ("elements", limits.MOST_ELEMENTS),
+        ):
             if getattr(self, name) is not None:
                 keep(name, checks.whole(getattr(self, name), name, 1, most))
         if self.ray_angles is not None:
@@ -83,7 +104,10 @@ class Scan:
             keep("raw", checked_layout(self.raw, SCAN_KEYS))
         if self.length_unit is not None:
             keep("length_unit", _checked_unit(self.length_unit))
+        if self.stack is not None:
+            keep("stack", _checked_stack(self.stack))
         self._check_detector()
+        self._check_cone()
         self._check_counts(self.views, self.elements, "the scan says")
 
     def __hash__(self) -> int:
@@ -148,12 +172,25 @@ class Scan:
         """The rays of pictures of this shape, once their roll has been undone."""
         if self.row_pitch is None or self.source_to_detector is None:
             raise FanbeamError("the scan is no cone; give it a row_pitch")
-        return Cone(
+        cone = Cone(
             fan=self.geometry(views, elements),
             rows=rows,
             row_step=self.row_pitch / self.source_to_detector,
             center_row_offset=self.center_row_offset,
         )
+        if self.rows not in (None, rows):
+            raise FanbeamError(
+                f"the pictures have {rows} rows but the scan says rows = {self.rows}; they must "
+                "agree, so if the pictures were cropped or binned, give the scan as they now are"
+            )
+        steepest = math.degrees(math.atan((rows / 2 + abs(self.center_row_offset)) * cone.row_step))
+        if steepest > _STEEPEST_RAY:
+            raise FanbeamError(
+                f"{rows} rows of this row_pitch reach {steepest:.4g}° from the source's plane, and "
+                f"the limit is {_STEEPEST_RAY}°; give the pitch and the distances in one unit, and "
+                "center_row_offset in rows from the detector's middle"
+            )
+        return cone
 
     def view_angles(self, views: int) -> Floats:
         """The angle of each view, in degrees."""
@@ -223,6 +260,36 @@ class Scan:
                 f"them, or if it was measured from the axis, give the sum, {near + far:g}"
             )
 
+    def _check_cone(self) -> None:
+        if self.row_pitch is None:
+            for name in _CONE_KEYS:
+                if getattr(self, name):
+                    raise FanbeamError(
+                        f"{name} describes a cone, and row_pitch is missing; add the distance "
+                        f"from one row of the detector to the next, or remove {name}"
+                    )
+        elif self.detector == "parallel":
+            raise FanbeamError(
+                "parallel rays make no cone, as each row is a slice of its own; remove row_pitch, "
+                "and give the rows' spacing with --slice-spacing"
+            )
+        elif self.detector != "flat":
+            raise FanbeamError(
+                f'row_pitch makes the scan a cone, and detector = "{self.detector}" then is '
+                f"{CURVED}, or remove row_pitch to take each row as a fan"
+            )
+        elif self.stack is not None:
+            raise FanbeamError(
+                'row_pitch makes the scan a cone, and stack = "fans" says that it is none; '
+                "remove one of them"
+            )
+        if abs(self.detector_roll) > _MOST_ROLL:
+            raise FanbeamError(
+                f"detector_roll is {self.detector_roll:g}°, and the limit is ±{_MOST_ROLL}°; if "
+                "the axis runs across the pictures, give --axes views,elements,slices and only "
+                "the roll that is left"
+            )
+
     def _check_counts(self, views: int | None, elements: int | None, source: str) -> None:
         listed_views, listed_elements = self._listed_shape
         for count, other, noun, stated, statement in (
@@ -247,7 +314,7 @@ SCAN_KEYS = tuple(field.name for field in dataclasses.fields(Scan))
 
 def scan_from_table(table: Mapping[str, Any], where: str) -> Scan:
     """The scan with these keys. `where` names their origin in a message."""
-    check_keys(table, SCAN_KEYS, where)
+    check_scan_keys(table, where)
     try:
         if table.get("raw") is not None:
             checked_layout(table["raw"], SCAN_KEYS)
@@ -255,6 +322,33 @@ def scan_from_table(table: Mapping[str, Any], where: str) -> Scan:
         return Scan(**table)
     except FanbeamError as error:
         raise FanbeamError(f"{where}: {error}") from None
+
+
+def check_scan_keys(table: Mapping[str, Any], where: str) -> None:
+    for key in table:
+        for pattern, what in _UNSUPPORTED:
+            if re.search(pattern, str(key).lower()):
+                raise FanbeamError(f"{key} in {where} describes {what}")
+    check_keys(table, SCAN_KEYS, where)
+
+
+def _checked_detector(detector: object) -> str:
+    word = str(detector).lower()
+    if re.search("heli[xc]|spiral", word):
+        raise FanbeamError(f"detector = {detector!r} describes {HELIX}")
+    if re.search("cone|panel|cbct", word):
+        raise FanbeamError(
+            f'unknown detector {detector!r}; a cone has detector = "flat" and a row_pitch'
+        )
+    return checks.choice(detector, "detector", DETECTORS)
+
+
+def _checked_stack(stack: object) -> str:
+    if str(stack).strip().lower() != "fans":
+        raise FanbeamError(
+            f'stack can only be "fans", not {stack!r}; for a cone, remove it and give row_pitch'
+        )
+    return "fans"
 
 
 def _checked_angles(angles: object) -> tuple[float, ...] | dict[str, float]:

@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -183,3 +184,55 @@ def test_images_that_cannot_be():
             choose_grid(geometry, *arguments)
     with pytest.warns(FanbeamWarning, match="length unit"):
         choose_grid(CLEAN.geometry(720, 560), 512, 1)
+
+
+CONE = TEXT + "row_pitch = 0.25\n"
+
+
+def test_a_cones_text_loads_as_itself_and_a_fans_has_no_new_keys(tmp_path):
+    cone = load(tmp_path, CONE + "center_row_offset = -3\ndetector_roll = 0.4\nrows = 80\n")
+    fans = load(tmp_path, TEXT + 'stack = "Fans"\n')
+    assert (cone.row_pitch, cone.center_row_offset, cone.detector_roll) == (0.25, -3, 0.4)
+    assert (cone.rows, fans.stack) == (80, "fans")
+    for scan in (cone, fans):
+        assert load(tmp_path, scan.to_toml()) == scan
+    assert not re.search("row|roll|stack", CLEAN.to_toml())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CONE.replace("0.25", "0"), "row_pitch must be above zero"),
+        (CONE.replace("flat", "arc"), "curved panel"),
+        (CONE.replace("flat", "parallel"), "parallel rays make no cone"),
+        (CONE.replace("flat", "cone"), '"flat" and a row_pitch'),
+        (CONE.replace("flat", "helical"), "describes a helix"),
+        (CONE + 'stack = "fans"', "remove one of them"),
+        (CONE + "detector_roll = 90", "--axes views,elements,slices"),
+        (CONE + 'center_row_offset = "3"', "without quotes"),
+        (CONE + "helical_pitch = 1.2", "describes a helix"),
+        (CONE + "table_feed = 10", "describes a helix"),
+        (CONE + "gantry_tilt = 15", "tilted orbit"),
+        (CONE + "detector_radius = 900", "curved panel"),
+        (TEXT + 'stack = "cone"', "remove it and give row_pitch"),
+        (TEXT + "detector_roll = 1", "row_pitch is missing"),
+        (TEXT + "center_row_offset = 1", "row_pitch is missing"),
+    ],
+    ids=range(15),
+)
+def test_a_cone_that_cannot_be_is_refused_by_name(tmp_path, text, cause):
+    with pytest.raises(FanbeamError, match=cause):
+        load(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"row_pitch": 200}, "in one unit"),
+        ({"center_row_offset": -3000}, "limit is 45°"),
+        ({"rows": 128}, "64 rows but the scan says rows = 128"),
+    ],
+)
+def test_pictures_that_cannot_be_this_cones(changes, cause):
+    with pytest.raises(FanbeamError, match=cause):
+        dataclasses.replace(CLEAN, **{"row_pitch": 0.2} | changes).cone(720, 64, 560)

@@ -22,12 +22,12 @@ from fanbeam.files.formats import FileName, check_is_real, choose_array, open_co
 from fanbeam.files.layouts import Found, OwnAngles, find_sinogram
 from fanbeam.files.nexus import frames_of_kind
 from fanbeam.files.raw_layout import RawLayout, checked_layout
-from fanbeam.files.settings import check_keys, read_toml
+from fanbeam.files.settings import read_toml
 from fanbeam.files.stored import Contents, Indexable, StoredArray
 from fanbeam.files.units import millimetres_in, words
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
-from fanbeam.scan import LENGTHS, SCAN_KEYS, Scan, scan_from_table
+from fanbeam.scan import LENGTHS, SCAN_KEYS, Scan, check_scan_keys, scan_from_table
 
 Data = FileName | ArrayLike
 ScanLike = Scan | FileName | Mapping[str, Any]
@@ -158,7 +158,7 @@ def _own_settings(found: Found, stated: Mapping[str, Any]) -> dict[str, Any]:
     kept = ("angles", "length_unit") if "detector" in stated else found.settings
     own = {key: found.settings[key] for key in kept if key in found.settings and key not in stated}
     theirs, wanted = found.settings.get("length_unit"), stated.get("length_unit")
-    lengths = [key for key in LENGTHS if key in own]
+    lengths = [key for key in (*LENGTHS, "row_pitch") if key in own]
     if lengths and isinstance(wanted, str) and wanted != theirs:
         sizes = millimetres_in(theirs), millimetres_in(wanted)
         if sizes[0] is None or sizes[1] is None:
@@ -195,7 +195,7 @@ class _Opener:
                 f"the scan must be a Scan, a scan file or an ASTRA geometry, not "
                 f"{type(scan).__name__}"
             )
-        check_keys(settings, SCAN_KEYS, str(scan) if _is_name(scan) else "the scan")
+        check_scan_keys(settings, str(scan) if _is_name(scan) else "the scan")
         if settings.get("raw") is not None:
             self._raw = checked_layout(settings["raw"], SCAN_KEYS)
 
