@@ -1,6 +1,7 @@
 """Writing images as DICOM CT: Hounsfield units in 16 bits, one file for each slice."""
 
 import datetime
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +29,24 @@ def check_can_write() -> None:
 
 
 class Series:
-    """The slices of one reconstruction. Lengths are in millimetres."""
+    """The slices of one reconstruction. Lengths are in millimetres.
 
-    def __init__(self, pixel_size: float, center: tuple[float, float], spacing: float) -> None:
+    With the `heights` of a volume's slices, DICOM's x, y and z are the scan's own.
+    """
+
+    def __init__(
+        self,
+        pixel_size: float,
+        center: tuple[float, float],
+        spacing: float,
+        heights: Sequence[float] | None = None,
+    ) -> None:
         from pydicom.uid import generate_uid
 
         self._pixel_size, self._center, self._spacing = pixel_size, center, spacing
+        self._heights = heights
+        # DICOM's y usually runs down the image. With z up, that would mirror a volume.
+        self._y_down = 1 if heights is None else -1
         now = datetime.datetime.now()
         self._shared: dict[str, Any] = dict.fromkeys(_UNKNOWN) | {
             "StudyInstanceUID": generate_uid(None),
@@ -45,11 +58,15 @@ class Series:
             "SeriesNumber": 1,
             "ManufacturerModelName": "fanbeam",
             "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
-            "ImageOrientationPatient": [1, 0, 0, 0, 1, 0],
+            "ImageOrientationPatient": [1, 0, 0, 0, self._y_down, 0],
             "PixelSpacing": [_decimal(pixel_size)] * 2,
             "RescaleIntercept": 0,
             "RescaleType": "HU",
         }
+
+    def state_spacing(self, between_slices: float) -> None:
+        self._shared["SliceThickness"] = _decimal(self._spacing)
+        self._shared["SpacingBetweenSlices"] = _decimal(between_slices)
 
     def write(
         self, path: Path, number: int, hounsfield: Floats, window: tuple[float, float] | None
@@ -64,9 +81,10 @@ class Series:
         for keyword, value in self._shared.items():
             setattr(image, keyword, value)
         image.SOPClassUID, image.InstanceNumber = CTImageStorage, number + 1
-        # DICOM's y runs down the image, and it places the first pixel's centre.
+        # DICOM places the first pixel's centre.
         half = (len(hounsfield) - 1) / 2 * self._pixel_size
-        corner = self._center[0] - half, -self._center[1] - half, number * self._spacing
+        z = number * self._spacing if self._heights is None else self._heights[number]
+        corner = self._center[0] - half, -self._y_down * (self._center[1] + half), z
         image.ImagePositionPatient = list(map(_decimal, corner))
         if window is not None:
             image.WindowCenter = _decimal(sum(window) / 2)

@@ -16,6 +16,7 @@ from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files import dicom
 from fanbeam.files.atomic import naming, replacing
+from fanbeam.files.cuts import Cuts
 from fanbeam.files.units import millimetres_in
 
 _SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".dcm")
@@ -34,8 +35,11 @@ class Style:
     window: Sequence[float] | None = None
     """The values of black and white in a PNG."""
     center: Sequence[float] = (0.0, 0.0)
+    """Only DICOM states it."""
     slice_spacing: float | None = None
-    """Only DICOM states these two. Without a spacing, its voxels are cubes."""
+    """TIFF and DICOM state it. Without one, DICOM's voxels are cubes."""
+    heights: Sequence[float] | None = None
+    """The z of each slice, if the slices are those of a cone's volume."""
 
     def __post_init__(self) -> None:
         if self.water is not None:
@@ -49,6 +53,13 @@ class Style:
                     f"the window must be the value of black and then a higher one of white, not "
                     f"{ends.tolist()}; for a level and width, give level ∓ width / 2"
                 )
+
+    @property
+    def descent(self) -> float | None:
+        """From one written slice down to the next, if that is known."""
+        if self.heights is None or len(self.heights) < 2:
+            return self.slice_spacing
+        return float(self.heights[0] - self.heights[-1]) / (len(self.heights) - 1)
 
     def values(self, image: Floats) -> Floats:
         return image if self.water is None else 1000 * (image / self.water - 1)
@@ -98,23 +109,29 @@ def image_paths(path: Path, shape: Sequence[int]) -> list[Path]:
 
 @contextmanager
 def image_writer(
-    name: str | PathLike[str], shape: tuple[int, ...], style: Style
+    name: str | PathLike[str], shape: tuple[int, ...], style: Style, *, npy_type: str = "<f8"
 ) -> Iterator[Callable[[Floats], object]]:
     """Yields what takes each slice in turn. The file appears once the block has succeeded."""
-    suffix = Path(name).suffix.lower()
-    check_image_name(Path(name), shape[0] if len(shape) == 3 else 1)
+    suffix, slices = Path(name).suffix.lower(), shape[0] if len(shape) == 3 else 1
+    check_image_name(Path(name), slices if style.heights is None else 1)
     with ExitStack() as resources:
         if suffix == ".dcm":
             yield _dicom_writer(image_paths(Path(name), shape), style, resources)
             return
         path = resources.enter_context(replacing(name))
+        if suffix == ".png" and slices > 1:
+            assert style.descent is not None
+            cuts = Cuts(slices, shape[-1], style.descent / style.pixel_size)
+            yield cuts.add
+            _write_png(path, cuts.side_by_side(), style)
+            return
         if suffix == ".png":
             yield naming(name)(lambda image: _write_png(path, image, style))
             return
         offset = 0 if suffix == ".npy" else _lay_out_tiff(path, shape, style)
         file = resources.enter_context(path.open("r+b"))
         file.seek(offset)
-        stored = "<f8" if suffix == ".npy" else "<f4"
+        stored = npy_type if suffix == ".npy" else "<f4"
         if suffix == ".npy":
             header = {"descr": stored, "fortran_order": False, "shape": shape}
             npy.write_array_header_1_0(file, header)
@@ -143,7 +160,11 @@ def _dicom_writer(
         window = style.window[0], style.window[1]
     x, y = (millimetres * place for place in style.center)
     spacing = millimetres * (style.slice_spacing or style.pixel_size)
-    series, numbers = dicom.Series(millimetres * style.pixel_size, (x, y), spacing), count()
+    heights = None if style.heights is None else [millimetres * z for z in style.heights]
+    series = dicom.Series(millimetres * style.pixel_size, (x, y), spacing, heights)
+    if style.descent is not None:
+        series.state_spacing(millimetres * abs(style.descent))
+    numbers = count()
     temporaries = [resources.enter_context(replacing(path)) for path in paths]
 
     def write(image: Floats) -> None:
@@ -162,6 +183,12 @@ def _lay_out_tiff(path: Path, shape: tuple[int, ...], style: Style) -> int:
         raise FanbeamError(f"a TIFF cannot state pixels of {style.pixel_size:g}; use another unit")
     # ImageJ shows the pixel size only if it has some unit, and reads only ASCII.
     unit = (style.length_unit or "unit").replace("µ", "u").replace("μ", "u")
+    metadata: dict[str, object] = {
+        "axes": "ZYX"[-len(shape) :],
+        "unit": unit.encode("ascii", "replace").decode(),
+    }
+    if style.descent is not None:
+        metadata["spacing"] = float(f"{abs(style.descent):.12g}")
     place = tifffile.imwrite(
         path,
         shape=shape,
@@ -169,7 +196,7 @@ def _lay_out_tiff(path: Path, shape: tuple[int, ...], style: Style) -> int:
         byteorder="<",
         imagej=True,
         resolution=(1 / style.pixel_size, 1 / style.pixel_size),
-        metadata={"axes": "ZYX"[-len(shape) :], "unit": unit.encode("ascii", "replace").decode()},
+        metadata=metadata,
         returnoffset=True,
     )
     assert place is not None
