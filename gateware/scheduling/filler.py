@@ -31,8 +31,8 @@ class Filler(wiring.Component):
     vacant : In(1)
         This is high while no unit is held. The clearing waits for it.
     free : In(1)
-        This is high if the next unit can be claimed. It must refer to the next unit within four
-        clocks of `claim`.
+        This is high if the next unit can be claimed. It must refer to the next unit from the third
+        clock after `claim`.
     numbers : In(stream of placed_layout)
         Each view's header arrives here from the `Placer`.
     views : In(stream)
@@ -81,6 +81,8 @@ class Filler(wiring.Component):
         ends_group = pipe.register(
             (lane == last_lane) | self.ends_tile & core.overlap_tiles, "ends_group"
         )
+        # A cone's view may be one word, after which `free` speaks of its unit for one more clock.
+        free = self.free & ~self.loaded if core.cone else self.free
         m.d.sync += [target.eq(Target.NOTHING), self.claim.eq(0), self.loaded.eq(0)]
 
         with StateMachine(m, init="between") as fsm:
@@ -98,7 +100,7 @@ class Filler(wiring.Component):
             with fsm.state("waiting"):
                 with m.If(self.idle):
                     fsm.next = "between"
-                with m.Elif(numbers.valid & (self.free | (opens_unit == 0))):
+                with m.Elif(numbers.valid & (free | (opens_unit == 0))):
                     fsm.next = "naming"
             with fsm.state("naming"):
                 m.d.comb += numbers.ready.eq(1)
