@@ -18,7 +18,8 @@ from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.raw_layout import RawLayout, checked_layout
-from fanbeam.files.settings import check_keys, read_toml, require_keys
+from fanbeam.files.scan_file import read_scan_keys
+from fanbeam.files.settings import check_keys, require_keys
 from fanbeam.files.unsupported import CURVED, HELIX, TILTED
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.cone import Cone
@@ -115,15 +116,21 @@ class Scan:
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Scan":
-        """The scan that a TOML file describes. Its `angles` may name a file beside it."""
-        table = read_toml(path)
-        if isinstance(table.get("angles"), str):
-            table["angles"] = read_angles(Path(path).parent / table["angles"])
-        return scan_from_table(table, str(path))
+        """The scan in a scan file, or in a Nikon, SkyScan or Phoenix scanner's own file.
+
+        A scan file's `angles` may name a file beside it, and its `base` a scanner's file or RTK's.
+        """
+        keys = read_scan_keys(path, {})
+        if isinstance(keys.settings.get("angles"), Path):
+            keys.settings["angles"] = read_angles(keys.settings["angles"])
+        scan = scan_from_table(keys.settings, str(path))
+        if keys.scanner:
+            keys.scanner.warn_of_signs()
+        return scan
 
     @staticmethod
     def from_astra(geometry: Mapping[str, Any]) -> "Scan":
-        """The scan of an ASTRA "fanflat" or "parallel" geometry, or of its "_vec" form."""
+        """The scan of an ASTRA "fanflat", "parallel" or "cone" geometry, or of its "_vec" form."""
         return scan_from_table(settings_from_astra(geometry), "the ASTRA geometry")
 
     @property
@@ -132,7 +139,8 @@ class Scan:
         views, elements = self._listed_shape
         views, elements = self.views or views, self.elements or elements
         if isinstance(self.raw, RawLayout):
-            return views or self.raw.shape[-2], elements or self.raw.shape[-1]
+            stored_views = self.raw.shape[0 if self.row_pitch else -2]
+            return views or stored_views, elements or self.raw.shape[-1]
         return views, elements
 
     def geometry(self, views: int, elements: int) -> Geometry:
@@ -329,7 +337,7 @@ def check_scan_keys(table: Mapping[str, Any], where: str) -> None:
         for pattern, what in _UNSUPPORTED:
             if re.search(pattern, str(key).lower()):
                 raise FanbeamError(f"{key} in {where} describes {what}")
-    check_keys(table, SCAN_KEYS, where)
+    check_keys(table, (*SCAN_KEYS, "base"), where)
 
 
 def _checked_detector(detector: object) -> str:

@@ -137,6 +137,11 @@ def _check_is_text(path: Path, start: bytes) -> None:
     if start[128:132] == b"DICM":
         raise FanbeamError(f"{path} is DICOM, which fanbeam only writes; give the scan's sinogram")
     suffix = path.suffix.lower()
+    if suffix in (".xtekct", ".pca", ".xml") or b"Object to Source" in start:
+        raise FanbeamError(
+            f"{path} describes a scan and holds no pictures; name their folder, and give this "
+            "file with --scan"
+        )
     # MATLAB's `save -ascii` writes text under the name .mat.
     if suffix in _HEADER_SUFFIXES and not (looks_like_text(start) and len(start) > 256):
         raise damaged(path, f"it does not begin as a {suffix} file does")

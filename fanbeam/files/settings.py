@@ -27,7 +27,10 @@ _COMMON_MISTAKES = (
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """The table in a TOML file, whatever its encoding and line ends."""
-    text = read_text(Path(path), LARGEST_SETTINGS_BYTES)
+    return parse_toml(read_text(Path(path), LARGEST_SETTINGS_BYTES), path)
+
+
+def parse_toml(text: str, path: str | PathLike[str]) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:

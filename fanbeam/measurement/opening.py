@@ -22,12 +22,14 @@ from fanbeam.files.formats import FileName, check_is_real, choose_array, open_co
 from fanbeam.files.layouts import Found, OwnAngles, find_sinogram
 from fanbeam.files.nexus import frames_of_kind
 from fanbeam.files.raw_layout import RawLayout, checked_layout
-from fanbeam.files.settings import read_toml
+from fanbeam.files.scan_file import ScanKeys, in_unit, read_scan_keys, with_base
+from fanbeam.files.scanners import pictures
+from fanbeam.files.scanners.description import Description
 from fanbeam.files.stored import Contents, Indexable, StoredArray
-from fanbeam.files.units import millimetres_in, words
+from fanbeam.files.units import words
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
-from fanbeam.scan import LENGTHS, SCAN_KEYS, Scan, check_scan_keys, scan_from_table
+from fanbeam.scan import SCAN_KEYS, Scan, check_scan_keys, scan_from_table
 
 Data = FileName | ArrayLike
 ScanLike = Scan | FileName | Mapping[str, Any]
@@ -66,6 +68,8 @@ class Measurement:
     """Every file that it draws on."""
     warnings: list[str]
     """What opening them gave cause for."""
+    scanner: Description | None = None
+    """What the scanner's own file gave, if the scan comes from one."""
 
     def of(self, stack: Stack) -> "Measurement":
         """The same files with the sinogram's axes in another order."""
@@ -87,20 +91,24 @@ def open_measurement(
 def _open(
     opener: "_Opener", sinogram: Data, scan: ScanLike | None, reading: ReadOptions, said: list[str]
 ) -> Measurement:
-    stated = opener.settings(scan, reading)
+    keys = opener.scan_keys(scan, reading)
+    stated, scanner = keys.settings, keys.scanner
+    if scanner and _is_name(sinogram):
+        sinogram = pictures.series_in(sinogram, scanner)
     found, usual = opener.sinogram(sinogram, reading, stated)
+    axes = parse_axes(reading.axes) if reading.axes else found.axes
+    if _is_astra(scan) and axes is None and _has_astras_axes(found.array, stated):
+        axes = SINOGRAMS
+    if scanner:
+        pictures.count_views(found.array, (axes or PROJECTIONS).index("views"), scanner, stated)
+    if scanner and found.flat is None and not _sources(reading.flat):
+        found = dataclasses.replace(found, flat=pictures.open_beam(found.array, scanner))
     settings = _own_settings(found, stated) | stated
     understood = None
     if scan is not None or "detector" in settings:
         where = str(scan if _is_name(scan) else "the scan" if scan else found.array.label)
         understood = scan_from_table(settings, where)
-    stack = as_stack(
-        found.array,
-        understood,
-        axes=parse_axes(reading.axes) if reading.axes else found.axes,
-        transpose=reading.transpose,
-        usual=usual,
-    )
+    stack = as_stack(found.array, understood, axes=axes, transpose=reading.transpose, usual=usual)
     if understood and "angles" in stated and "angles" in found.settings:
         _compare_angles(understood, found)
     if _says_none(reading.flat):
@@ -116,11 +124,27 @@ def _open(
         reading=reading,
         inputs=opener.inputs,
         warnings=said,
+        scanner=scanner,
     )
 
 
 def _is_name(value: object) -> TypeGuard[FileName]:
     return isinstance(value, str | PathLike)
+
+
+def _is_astra(scan: object) -> bool:
+    return isinstance(scan, Mapping) and "type" in scan
+
+
+def _has_astras_axes(array: StoredArray, stated: Mapping[str, Any]) -> bool:
+    return array.shape == (stated.get("rows"), np.size(stated["angles"]), stated["elements"])
+
+
+def _sources(given: Data | Sequence[Data] | None) -> Sequence[Any]:
+    """The files or arrays of a flat or a dark."""
+    if isinstance(given, list | tuple) and not any(isinstance(s, Real) for s in given):
+        return given
+    return [] if given is None else [given]
 
 
 def _stated_shape(stated: Mapping[str, Any], reading: ReadOptions) -> _Shape:
@@ -158,16 +182,7 @@ def _own_settings(found: Found, stated: Mapping[str, Any]) -> dict[str, Any]:
     kept = ("angles", "length_unit") if "detector" in stated else found.settings
     own = {key: found.settings[key] for key in kept if key in found.settings and key not in stated}
     theirs, wanted = found.settings.get("length_unit"), stated.get("length_unit")
-    lengths = [key for key in (*LENGTHS, "row_pitch") if key in own]
-    if lengths and isinstance(wanted, str) and wanted != theirs:
-        sizes = millimetres_in(theirs), millimetres_in(wanted)
-        if sizes[0] is None or sizes[1] is None:
-            raise FanbeamError(
-                f"{found.array.label} has its lengths in {theirs!r}, which fanbeam cannot convert "
-                f"to {wanted!r}; leave out length_unit"
-            )
-        own |= {key: own[key] * (sizes[0] / sizes[1]) for key in lengths}
-    return own
+    return in_unit(own, theirs, wanted, found.array.label)
 
 
 class _Opener:
@@ -178,28 +193,31 @@ class _Opener:
         self._resources = resources
         self._raw: RawLayout | None = None
 
-    def settings(self, scan: ScanLike | None, reading: ReadOptions) -> dict[str, Any]:
+    def scan_keys(self, scan: ScanLike | None, reading: ReadOptions) -> ScanKeys:
         """The keys of a scan file, as far as the user has given them."""
-        settings: dict[str, Any] = {}
+        keys, given = ScanKeys({}), {} if reading.angles is None else {"angles": reading.angles}
         if isinstance(scan, Scan):
-            settings = {f.name: getattr(scan, f.name) for f in dataclasses.fields(scan)}
+            keys = ScanKeys({f.name: getattr(scan, f.name) for f in dataclasses.fields(scan)})
+        elif isinstance(scan, Mapping) and _is_astra(scan):
+            keys = ScanKeys(settings_from_astra(scan))
         elif isinstance(scan, Mapping):
-            settings = settings_from_astra(scan) if "type" in scan else dict(scan)
+            keys = with_base({**scan, **given}, Path())
         elif _is_name(scan):
-            settings = read_toml(scan)
-            self.inputs.append(Path(scan))
-            if isinstance(settings.get("angles"), str):
-                settings["angles"] = Path(scan).parent / settings["angles"]
+            keys = read_scan_keys(scan, given)
         elif scan is not None:
             raise FanbeamError(
                 f"the scan must be a Scan, a scan file or an ASTRA geometry, not "
                 f"{type(scan).__name__}"
             )
+        settings = keys.settings
+        self.inputs += keys.paths
         check_scan_keys(settings, str(scan) if _is_name(scan) else "the scan")
         if settings.get("raw") is not None:
             self._raw = checked_layout(settings["raw"], SCAN_KEYS)
 
         angles = settings.get("angles") if reading.angles is None else reading.angles
+        if reading.radians and keys.scanner and "angles" not in keys.scanner.stated:
+            raise FanbeamError(f"{keys.scanner.path} is in degrees; leave out --radians")
         if _is_name(angles):
             settings["angles"] = read_angles(angles, radians=reading.radians)
             self.inputs.append(split_name(angles)[0])
@@ -209,7 +227,7 @@ class _Opener:
             settings["angles"] = np.degrees(checks.number_list(angles, "angles"))
         elif angles is not None:
             settings["angles"] = angles
-        return settings
+        return keys
 
     def sinogram(
         self, source: Data, reading: ReadOptions, stated: Mapping[str, Any]
@@ -226,10 +244,7 @@ class _Opener:
     def frames(
         self, given: Data | Sequence[Data] | None, own: StoredArray | None, what: str, stack: Stack
     ) -> Frames | None:
-        sources: Sequence[Any] = [] if given is None else [given]
-        if isinstance(given, list | tuple) and not any(isinstance(s, Real) for s in given):
-            sources = given
-        arrays = [self._frame_array(source, what, stack) for source in sources]
+        arrays = [self._frame_array(source, what, stack) for source in _sources(given)]
         arrays = arrays or ([own] if own else [])
         return Frames(arrays, stack) if arrays else None
 

@@ -18,10 +18,14 @@ _KINDS = {".tif": "TIFF", ".tiff": "TIFF", ".png": "PNG"}
 _NUMBER = r"\d+(?:\.\d+)?"
 
 
+def is_picture(path: Path) -> bool:
+    # macOS leaves a hidden "._" twin beside each file on a foreign disk.
+    return path.suffix.lower() in _KINDS and not path.name.startswith(".")
+
+
 def open_pictures(label: str, paths: Sequence[Path]) -> Contents:
     """The numbered files among `paths`, in natural order, as the pages of one array."""
-    # macOS leaves a hidden "._" twin beside each file on a foreign disk.
-    pictures = [p for p in paths if p.suffix.lower() in _KINDS and not p.name.startswith(".")]
+    pictures = list(filter(is_picture, paths))
     if not pictures:
         raise FanbeamError(f"{label} holds no TIFF or PNG files; name a file, or a folder of those")
     tiffs = [path for path in pictures if _KINDS[path.suffix.lower()] == "TIFF"]

@@ -1,0 +1,1 @@
+"""The files in which scanners, and RTK, describe a scan."""
