@@ -96,7 +96,7 @@ def test_the_default_cone_is_the_reference_cone(fanbeam):
 def test_the_printed_command_gives_a_cones_true_volume(fanbeam, capsys, options):
     Path("mine.csv").write_text("0.02,50,30,200,10,20,0,30\n0.02,15,15,15,10,20,22,0\n")
     Path("cone.toml").write_text(SMALL_SCAN.replace("arc", "flat") + "row_pitch = 0.3\n")
-    sizes = "--views 90 --elements 64 --size 24"
+    sizes = "--views 180 --elements 64 --size 24"
     assert fanbeam(f"phantom -o s.tif --truth t.npy {sizes} {options}") == 0
     printed = capsys.readouterr().out.splitlines()[-1]
     assert fanbeam(f"{printed.removeprefix('fanbeam')} --engine float") == 0
