@@ -83,6 +83,7 @@ SAVINGS = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "Latin-1": lambda text: text.replace("(um)", "(µm)").encode("latin-1"),
     "decimal commas": lambda text: text.replace(".", ",").encode(),
+    "remarks": lambda text: text.replace("\n", " ; seen\n# FOD=1\n").encode(),
     "lower case, spaced": lambda text: text.lower().replace("=", " = ").encode(),
 }
 

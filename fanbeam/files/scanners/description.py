@@ -28,7 +28,7 @@ class Description:
     open_beam: tuple[str, float] | None = None
     """The name and the value of the count where nothing is in the way."""
     prefix: str = ""
-    """What stands before the number in the name of each picture."""
+    """What stands before the number in the name of each picture, if not the file's own name."""
     spare_views: tuple[int, ...] = ()
     """By how many the pictures may outnumber the views that the file states."""
 

@@ -8,6 +8,9 @@ from fanbeam.common import checks, limits
 from fanbeam.errors import FanbeamError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_REMARK = re.compile(r"(\s#|;).*")
+_DECIMAL_COMMA = re.compile(r"= *-?(0,\d+|\d{4,},\d+|\d+,(\d\d?|\d{4,})) *$", re.MULTILINE)
+"""A number whose comma cannot be a separator of thousands."""
 
 
 class Ini:
@@ -22,10 +25,8 @@ class Ini:
                 self._sections.add(section := _plain(heading[1]))
             elif "=" in line and not line.startswith((";", "#")):
                 key, value = line.split("=", 1)
-                self._values[_plain(key)].append((section, value.strip(" \t\"'")))
-        self._has_decimal_commas = bool(
-            re.search(r"=\s*-?(0,\d+|\d{4,},\d+|\d+,(\d\d?|\d{4,}))\s*$", text, re.M)
-        )
+                self._values[_plain(key)].append((section, _REMARK.sub("", value).strip(" \t\"'")))
+        self._has_decimal_commas = bool(_DECIMAL_COMMA.search(text))
 
     def has_section(self, name: str) -> bool:
         return _plain(name) in self._sections
@@ -42,7 +43,7 @@ class Ini:
         return values[0] if values else ""
 
     def number(self, name: str) -> float | None:
-        value, key = re.split(r"\s[;#]|;", self.text(name))[0].strip(), name.rpartition("/")[2]
+        value, key = self.text(name), name.rpartition("/")[2]
         if not value:
             return None
         if not _NUMBER.fullmatch(value):

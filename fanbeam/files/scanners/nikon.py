@@ -41,5 +41,5 @@ def read_nikon(text: str, scan: Description) -> None:
         )
     if level := ini.number("WhiteLevel"):
         scan.open_beam = "WhiteLevel", level
-    scan.prefix = (ini.text("InputName") or ini.text("Name")) + ini.text("InputSeparator")
+    scan.prefix = ini.text("InputName") or ini.text("Name")
     scan.spare_views = (1,)

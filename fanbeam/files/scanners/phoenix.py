@@ -32,4 +32,4 @@ def read_phoenix(text: str, scan: Description) -> None:
     scan.leave("BHC_Param", ini.number("BHC_Param"))
     if level := ini.number("FreeRay"):
         scan.open_beam = "FreeRay", level
-    scan.prefix, scan.spare_views = scan.path.stem, (1,)
+    scan.spare_views = (1,)

@@ -15,18 +15,23 @@ from fanbeam.files.stored import Indexable, StoredArray
 def series_in(name: FileName, scanner: Description) -> FileName:
     """A pattern for this scan's views, if `name` is a folder that holds other pictures too."""
     folder = Path(name)
-    if not (scanner.prefix and folder.is_dir()):
+    if not folder.is_dir():
         return name
     from fanbeam.files.readers.folder import is_picture
 
     pictures = list(filter(is_picture, folder.iterdir()))
-    view = re.compile(f"({re.escape(scanner.prefix)}[-_ ]?)[0-9]+", re.IGNORECASE)
-    starts = [found[1] for path in pictures if (found := view.fullmatch(path.stem))]
+    starts = _starts(pictures, scanner.prefix) or _starts(pictures, scanner.path.stem)
     if not 1 < len(starts) < len(pictures):
         return name
     start = max(set(starts), key=starts.count)
     scanner.taken.append(f"the name of the views, {start} and a number")
     return folder / f"{glob.escape(start)}[0-9]*"
+
+
+def _starts(pictures: list[Path], prefix: str) -> list[str]:
+    """What stands before the number, in each name that is this prefix and a number."""
+    view = re.compile(f"({re.escape(prefix)}[-_ ]?)[0-9]+", re.IGNORECASE)
+    return [found[1] for path in pictures if prefix and (found := view.fullmatch(path.stem))]
 
 
 def count_views(
