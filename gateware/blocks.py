@@ -25,17 +25,23 @@ BLOCKS: dict[str, Callable[[Core], wiring.Component]] = {
     "array": AccumulatorArray,
     WHOLE: AxiCore,
 }
+_OF_THE_FILTER = ("preweighter", "convolver", "arc-term", "filter")
 
 
 def blocks_of(core: Core) -> list[str]:
-    """The blocks that a core with this kind of interpolation can have."""
+    """The blocks that a core with this kind of beam and of interpolation can have."""
     absent = "upsampler" if core.interpolation == "linear" else "logic-interpolator"
-    return [block for block in BLOCKS if block != absent]
+    return [block for block in BLOCKS if block not in (absent, *_OF_THE_FILTER * core.cone)]
 
 
 def check_block(core: Core, block: str) -> None:
     if block not in BLOCKS:
         raise FanbeamError(f"unknown block {block!r}; {suggestion(block, blocks_of(core))}")
+    if core.cone and block not in blocks_of(core):
+        raise FanbeamError(
+            f"a cone's core has no {block}, as it takes filtered pictures as they are; "
+            f"choose from {', '.join(blocks_of(core))}, or take a fan's core"
+        )
     if block not in blocks_of(core):
         raise FanbeamError(
             f"a core with {core.interpolation} interpolation has no {block}; "

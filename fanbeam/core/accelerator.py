@@ -113,6 +113,11 @@ class Accelerator:
     max_elements: int | None = None
 
     def __post_init__(self) -> None:
+        if self.core.cone:
+            raise FanbeamError(
+                "the memory bus is only for fans; leave out --bus memory, and a cone's core has "
+                "its two streams"
+            )
         if self.bus_bits not in BUS_WIDTHS:
             raise FanbeamError(f"the bus must have 32, 64 or 128 bits, not {self.bus_bits!r}")
         _ = self.filter_core

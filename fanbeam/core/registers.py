@@ -165,5 +165,10 @@ def view_header_words(core: Core) -> int:
     return GEOMETRY_WORDS + core.windows + 1
 
 
+def array_header_words(core: Core) -> int:
+    """Those of them that reach the array: all but a fan's gain."""
+    return view_header_words(core) - (not core.cone)
+
+
 def tile_packet_words(core: Core) -> int:
     return SCHEDULE_WORDS * core.scheduled + TILE_HEADER_WORDS + 2 * core.strips

@@ -22,6 +22,7 @@ from fanbeam.core.formats import (
 )
 from fanbeam.core.job import ArcTables, Job, Schedule, Setup, Tile, Windows
 from fanbeam.core.registers import MOST_BOOST
+from fanbeam.model import cone_stimulus
 from fanbeam.model.filter import filter_views
 from fanbeam.model.integers import unsigned
 
@@ -65,6 +66,12 @@ def whole_units(core: Core, views: int) -> int:
 
 
 def random_setup(core: Core, rng: Generator, views: int, elements: int, mode: str) -> Setup:
+    """A cone's core has no modes, and `elements` is then the length of the longest patch."""
+    if core.cone:
+        reciprocal = words(rng, 32, 1 << core.formats.table)
+        return cone_stimulus.DrawnSetup(
+            views=whole_units(core, views), reciprocal=reciprocal, longest_patch=elements
+        )
     formats, arc = core.formats, random_arc(core, rng, elements)
     return Setup(
         views=whole_units(core, views),
@@ -83,6 +90,14 @@ def aimed(setup: Setup) -> Setup:
     return replace(setup, detector_map=nearer)
 
 
+def _outline(core: Core, bounds: Ints) -> tuple[tuple[int, int], ...]:
+    """Each strip's first row and end, less any first spans that the image memory cannot hold."""
+    starts, ends = bounds.T
+    room = core.tile_spans - (np.cumsum((ends - starts)[::-1])[::-1] - (ends - starts))
+    kept = np.column_stack([np.maximum(starts, ends - room), ends]).tolist()
+    return tuple((start, end) if start < end else (0, 0) for start, end in kept)
+
+
 def random_tile(core: Core, rng: Generator, spans: int) -> Tile:
     """A ragged outline of about `spans` spans, anywhere in the image."""
     height = min(-(-spans // core.strips) + 1, core.tile_height)
@@ -91,8 +106,7 @@ def random_tile(core: Core, rng: Generator, spans: int) -> Tile:
     bounds = np.sort(rng.integers(top, top + height + 1, size=(core.strips, 2)))
     bounds[rng.integers(core.strips)] = top, top + rng.integers(1, height + 1)
     first_row, first_strip = words(rng, SAMPLE_BITS, 2).tolist()
-    outline = tuple((start, end) if start < end else (0, 0) for start, end in bounds.tolist())
-    tile = Tile(first_row=first_row, first_strip=first_strip, outline=outline)
+    tile = Tile(first_row=first_row, first_strip=first_strip, outline=_outline(core, bounds))
     if not core.scheduled:
         return tile
     # Joins come both faster and slower than units are freed.
@@ -113,8 +127,8 @@ def random_windows(core: Core, rng: Generator, setup: Setup, room: int) -> Windo
 
 
 def block_tile(core: Core, rows: int, strips: int) -> Tile:
-    """A rectangle of spans in the image's corner."""
-    outline = ((0, rows),) * strips + ((0, 0),) * (core.strips - strips)
+    """A rectangle of spans in the image's corner, or as much of it as a brick holds."""
+    outline = _outline(core, np.outer(np.arange(core.strips) < strips, [0, rows]))
     schedule = Schedule() if core.scheduled else None
     return Tile(first_row=0, first_strip=0, outline=outline, schedule=schedule)
 
@@ -124,6 +138,9 @@ def random_job(core: Core, rng: Generator, setup: Setup, spans: Sequence[int]) -
 
     A core with `windows` gets them if the views are prefiltered.
     """
+    if core.cone:
+        bricks = [random_tile(core, rng, count) for count in spans]
+        return cone_stimulus.random_job(core, rng, setup, bricks)
     gains = words(rng, GAIN_BITS, setup.views)
     samples = values(rng, SAMPLE_BITS, setup.views, setup.elements)
     tiles = [random_tile(core, rng, count) for count in spans]
@@ -159,6 +176,8 @@ def heaviest_job(core: Core, setup: Setup, views: int, sample: int) -> Job:
     The sums only grow, so they saturate exactly as the model's finished sums do.
     """
     views = whole_units(core, views)
+    if core.cone:
+        return cone_stimulus.heaviest_job(core, setup, views, sample)
     reciprocal, detector_map = setup.reciprocal.copy(), setup.detector_map.copy()
     reciprocal[0] = core.formats.largest_factor * 255 // 256
     detector_map[len(detector_map) // 2] = 0
@@ -183,6 +202,8 @@ def heaviest_job(core: Core, setup: Setup, views: int, sample: int) -> Job:
 
 def worst_job(core: Core, setup: Setup) -> Job:
     """`worst_views` at the largest gain, preweights and arc term. Only the filter can saturate."""
+    if core.cone:
+        return cone_stimulus.worst_job(core, setup)
     elements, largest = core.max_elements, core.formats.largest_factor
     samples = worst_views(core, elements, SAMPLE_BITS)[::-1][: core.max_views]
     views = len(samples)
@@ -213,6 +234,8 @@ def worst_job(core: Core, setup: Setup) -> Job:
 
 def ample_filter_clocks(core: Core, views: int, elements: int) -> int:
     """Several times what the filter needs for these views, stalls included. Then it has hung."""
+    if core.cone:
+        return 4000 + views * (elements * 8 + 1000)
     kernel = core.binary_kernel
     per_value = 64 + 4 * kernel.powers if core.folded else 8
     return 4000 + views * (elements * per_value + 8 * kernel.reach + 1000)

@@ -63,6 +63,8 @@ class AxiBench(RegisterBench):
     def usual_setup(self, views: int, elements: int, mode: str) -> Setup:
         """A random set-up whose tables are those of the tests before, to save their writes."""
         core, longest = self.core, self.core.max_elements
+        if core.cone:
+            return stimulus.random_setup(core, np.random.default_rng(0), views, elements, mode)
         usual = stimulus.random_setup(core, np.random.default_rng(0), views, longest, mode)
         arc = usual.arc and replace(usual.arc, taper=usual.arc.taper[:elements])
         return replace(usual, preweights=usual.preweights[:elements], arc=arc)

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from fanbeam.common.arrays import Ints
 from fanbeam.core import Core, load_core
+from fanbeam.core.job import Setup
 
 PERIOD_NS = 10
 STALLS = [
@@ -87,6 +88,11 @@ class Bench:
             await self.edge
         self[f"{table}_enable"].value = 0
         await self.clocks(8)
+
+    async def load_lookup(self, setup: Setup) -> None:
+        await self.load("reciprocal", setup.reciprocal)
+        if not self.core.cone:
+            await self.load("detector_map", setup.detector_map)
 
     async def pipe(self, inputs: dict[str, Ints], outputs: Iterable[str]) -> Ints:
         """Give the inputs new values each clock. Returns each output, `latency` clocks later."""

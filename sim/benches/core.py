@@ -1,5 +1,6 @@
 """The whole core against `model.run`, through its AXI ports."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +9,27 @@ import numpy as np
 from cocotb.triggers import gather
 
 from fanbeam.core import registers
+from fanbeam.core.cone_job import patches_of
 from fanbeam.core.formats import SPACING_FRACTION, SPAN
-from fanbeam.core.job import Job, Schedule, Words
+from fanbeam.core.job import Job, Schedule, Tile, Words
 from fanbeam.core.registers import GEOMETRY_WORDS, Control, Errors, Mode, view_header_words
-from fanbeam.model import stimulus
+from fanbeam.model import cone_stimulus, stimulus
 from fanbeam.sim.benches.axi import AxiBench
 from fanbeam.sim.benches.bench import bench_core, crossing_stalls, now
 
 
-def _if_scheduled(test: Any) -> object:
+def _only_if(applies: bool) -> Callable[[Any], object]:
     """Not `skip`, which cocotb overrules for every test that a filter matches."""
-    return cocotb.test()(test) if bench_core().scheduled else test
+    return cocotb.test() if applies else lambda test: test
+
+
+_if_scheduled, _if_cone = _only_if(bench_core().scheduled), _only_if(bench_core().cone)
+
+
+def _block(job: Job, rows: int, strips: int) -> Tile:
+    """A rectangle of spans for this job. A brick has the patches and the shift of its first."""
+    block, first = stimulus.block_tile(job.core, rows, strips), job.tiles[0]
+    return replace(block.shifted(first.shift), patches=first.patches) if first.patches else block
 
 
 @cocotb.test()
@@ -54,25 +65,27 @@ async def bad_writes_are_refused(dut: Any) -> None:
     core, job = bench.core, bench.random_job(2, 3, "flat", [2])
     await bench.set_up(job.setup)
     elements, views = registers.ELEMENTS.address, registers.VIEWS.address
+    of_fans = registers.ARC, registers.DETECTOR_MAP, registers.PREWEIGHT, registers.TAPER
     for request in (
         (elements, 1), (elements, core.max_elements + 1), (elements, 1 << 31 | 2), (elements, 2, 1),
         (views, 0), (views, core.max_views + 1), (registers.MODE.address, 1 << len(Mode)),
         (registers.ID.address, 0), (registers.ARC.address - 4, 0),
-        (registers.PREWEIGHT.address, 0, 2),
+        (registers.RECIPROCAL.address, 0, 2),
         (registers.ARC.address + 0x100, 0), (registers.RECIPROCAL.address - 4, 0),
         (registers.BOOST.address, registers.MOST_BOOST + 1), (views, core.views_per_weight - 1),
+        *((table.address, 0) for table in of_fans if core.cone),
     ):  # fmt: skip
         assert not await bench.try_write(*request), f"the write {request} was taken"
         await bench.expect_idle(Errors.REFUSED_WRITE)
         await bench.write(registers.CONTROL, Control.CLEAR)
-    for address in (registers.BOOST.address + 4, registers.PREWEIGHT.address):
+    for address in (registers.BOOST.address + 4, registers.RECIPROCAL.address):
         assert await bench.try_read(address) is None, f"{address:#x} can be read"
 
     tile, *rest = job.packets()
     bench.send([tile])
     await bench.until("busy", job)
     assert await bench.read(registers.STATUS) == registers.Status.BUSY, "BUSY is not set"
-    for address in (elements, registers.PREWEIGHT.address):
+    for address in (elements, registers.RECIPROCAL.address):
         assert not await bench.try_write(address, 2), "a write was taken while busy"
     bench.send(rest)
     await bench.expect(job, Errors.REFUSED_WRITE)
@@ -93,12 +106,12 @@ async def random_scans_equal_the_model(dut: Any, idle: str, pressure: str) -> No
 async def a_whole_tile_fits(dut: Any) -> None:
     bench = await AxiBench.start(dut)
     core, job = bench.core, bench.random_job(2, bench.core.max_elements, "arc", [1])
-    whole = stimulus.block_tile(core, core.tile_height, core.strips)
-    await bench.run(replace(job, tiles=(whole, *job.tiles)))
+    await bench.run(replace(job, tiles=(_block(job, core.tile_height, core.strips), *job.tiles)))
     if core.overlap_tiles:
         # The second must wait for the room that the first leaves, which is as slow as its output.
         bench.stall_ends("long", bench.sink)
         job = bench.random_job(core.views_per_weight + 1, 2, "flat", [1])
+        whole = _block(job, core.tile_height, core.strips)
         await bench.run(replace(job, tiles=(whole, replace(whole, first_row=core.tile_height))))
 
 
@@ -108,7 +121,7 @@ async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
     """With so many views that every lane is busy from one tile to the next, in the least room."""
     bench = await AxiBench.start(dut, idle, pressure)
     core, rng = bench.core, bench.rng
-    most = min(core.strips * core.tile_height, 64)
+    most = min(core.tile_spans, 64)
     views = core.lanes + int(rng.integers(1, core.lanes + 1))
     job = bench.random_job(views, 3, "prefiltered", [most, most, 1, most // 2])
     await bench.run(job)
@@ -118,12 +131,14 @@ async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
 async def an_eager_tile_waits_for_the_one_before(dut: Any) -> None:
     """That one's views are spread over a sweep, so its groups fall free one unit at a time."""
     bench = await AxiBench.start(dut)
-    core = bench.core
-    eager = stimulus.block_tile(core, min(core.tile_height, 64 // core.strips), core.strips)
-    spacing = max(eager.pixels // SPAN - core.units, 0) << SPACING_FRACTION
-    spread = replace(eager, first_row=eager.rows, schedule=Schedule(0, spacing // core.units))
+    core, strips = bench.core, min(bench.core.strips, 64)
     for views in (core.lanes, core.lanes + 1):
-        await bench.run(replace(bench.random_job(views, 2, "flat", [1]), tiles=(spread, eager)))
+        job = bench.random_job(views, 2, "flat", [1])
+        eager = _block(job, min(core.tile_height, 64 // strips), strips)
+        spacing = max(eager.pixels // SPAN - core.units, 0) << SPACING_FRACTION
+        schedule = Schedule(0, spacing // core.units, eager.shift)
+        spread = replace(eager, first_row=eager.rows, schedule=schedule)
+        await bench.run(replace(job, tiles=(spread, eager)))
 
 
 @_if_scheduled
@@ -133,9 +148,50 @@ async def an_overflow_is_marked_even_if_the_sum_comes_back(dut: Any) -> None:
     core, setup = bench.core, bench.usual_setup(1, 2, "flat")
     for first in (32767, -32767):
         job = stimulus.heaviest_job(core, setup, min(4 * core.lanes, 400), first)
-        job.samples[job.setup.views // 2 :] *= -1
+        job.samples[len(job.samples) // 2 :] *= -1
         tiles = tuple(replace(job.tiles[0], schedule=Schedule(shift=n)) for n in range(8))
         await bench.run(replace(job, tiles=tiles))
+
+
+@_if_cone
+async def a_span_counts_only_inside_its_patch(dut: Any) -> None:
+    bench = await AxiBench.start(dut)
+    await bench.run(cone_stimulus.edge_job(bench.core, bench.rng, bench.usual_setup(1, 2, "flat")))
+
+
+@_if_cone
+@cocotb.parametrize(idle=["never", "briefly"])
+async def a_patch_may_be_one_word(dut: Any, idle: str) -> None:
+    """It adds nothing, and the patches between such ones are still in step."""
+    bench = await AxiBench.start(dut, idle)
+    job = bench.random_job(2 * bench.core.lanes + 1, 9, "flat", [2, 1])
+    for tile in job.tiles:
+        patches_of(tile).lengths[1::2] = 1
+    await bench.run(job)
+
+
+@_if_cone
+async def the_settings_of_a_fan_have_no_effect(dut: Any) -> None:
+    bench = await AxiBench.start(dut)
+    await bench.write(registers.ELEMENTS, 5)
+    await bench.write(registers.MODE, Mode.ARC | Mode.PREFILTERED)
+    await bench.run(bench.random_job(2, 16, "flat", [2]))
+
+
+@_only_if(bench_core().tile_spans < bench_core().strips * bench_core().tile_height)
+async def too_large_a_brick_stalls_until_a_reset(dut: Any) -> None:
+    bench = await AxiBench.start(dut)
+    core, job = bench.core, bench.random_job(1, 9, "flat", [1])
+    larger = core.replace(brick_spans=core.tile_spans + 1)
+    outline = stimulus.block_tile(larger, core.tile_height, core.strips).outline
+    stuck = replace(job.tiles[0], outline=outline, schedule=Schedule())
+    await bench.set_up(job.setup)
+    bench.send(replace(job, tiles=(stuck,)).packets())
+    # One view is done in two sweeps.
+    await bench.clocks(core.lane_words + 4 * (stuck.pixels + bench.reset_clocks))
+    assert bench["busy"].value and bench.sink.empty(), "the brick has ended"
+    await bench.drop_work("register")
+    await bench.run(job)
 
 
 @cocotb.test()
@@ -181,7 +237,7 @@ def _with_view(job: Job, view: int, packet: Words) -> Job:
     return replace(job, coordinates=coordinates, gains=gains, samples=samples)
 
 
-@cocotb.test()
+@_only_if(not bench_core().cone)
 async def views_of_the_wrong_length_are_flagged(dut: Any) -> None:
     """A short one counts as filled with zeros, a long one as cut. The next scan is right."""
     bench = await AxiBench.start(dut, "briefly", "briefly")
@@ -197,6 +253,26 @@ async def views_of_the_wrong_length_are_flagged(dut: Any) -> None:
         if length == header and bench.core.scheduled:
             flag = Errors(0)  # That is how such a core is sent an empty view.
         await bench.run(_with_view(job, view, seen), packets, flag)
+    await bench.run(job)
+
+
+@_if_cone
+async def patches_of_the_wrong_length_are_flagged(dut: Any) -> None:
+    """The same for a cone. A header that ends early is that of a patch of one word."""
+    bench = await AxiBench.start(dut, "briefly", "briefly")
+    header = view_header_words(bench.core)
+    right = header + 8
+    for length in (1, header - 1, header, header + 3, right + 1, 3 * right):
+        job = bench.random_job(2, right - header, "flat", [3])
+        # The first view's patch has the whole length, and is the only one of its picture to count.
+        patches = patches_of(job.tiles[0])
+        patches.lengths[1], patches.first_columns[0], patches.first_rows[0] = 1, 0, 0
+        tile, first, second = job.packets()
+        missing = np.arange(max(length, header), right) - header
+        columns, rows = np.divmod(missing, patches.rows[0])
+        job.samples[0, 2 * columns, rows] = 0
+        flag = Errors.SHORT_PACKET if length < right else Errors.LONG_PACKET
+        await bench.run(job, [tile, np.resize(first, length), second], flag)
     await bench.run(job)
 
 

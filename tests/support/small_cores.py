@@ -1,4 +1,4 @@
-"""Small cores that between them have every kind of kernel, convolver, lane and memory."""
+"""Small cores that between them have every kind of kernel, convolver, lane, memory and beam."""
 
 from fanbeam.core import Core
 from fanbeam.kernels import KernelSpec
@@ -22,6 +22,22 @@ _NETWORKED = Core(
     base="ecpix5-85f", lanes=4, logic_lanes=0, tile_width=32, tile_height=7, max_elements=40,
     max_views=60, kernel=CONSTANT,
 )  # fmt: skip
+_CONE = Core(
+    base="ecpix5-85f-cone", lanes=3, tile_width=3, tile_height=4, brick_spans=10, max_elements=128,
+    max_views=16, overlap_tiles=False,
+)  # fmt: skip
+
+SMALL_CONES = {
+    "cone": _CONE,
+    "cone-overlapping": _CONE.replace(
+        lanes=12, logic_lanes=3, tile_width=6, tile_height=7, brick_spans=30, max_elements=256,
+        max_views=128, word_bits=20, overlap_tiles=True,
+    ),
+    "cone-narrow": _CONE.replace(
+        lanes=1, logic_lanes=1, tile_width=1, brick_spans=None, max_elements=512, max_views=6,
+        word_bits=16, sum_bits=None, fraction_bits=8, image_memory="single-port",
+    ),
+}  # fmt: skip
 
 SMALL_CORES = {
     "plain": _small(lanes=2, tile_width=64, max_elements=40, kernel=CONSTANT),
@@ -61,4 +77,5 @@ SMALL_CORES = {
     "folded-windows": _small(
         lanes=1, kernel=CONSTANT, convolver="folded", windows=True, smooth_term="matrix"
     ),
+    **SMALL_CONES,
 }  # fmt: skip
