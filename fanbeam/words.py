@@ -1,36 +1,42 @@
 """From a scan to the words that a core takes, and from its pixels back to an image."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fanbeam.common import checks
-from fanbeam.common.arrays import Floats
+from fanbeam.common.arrays import Floats, Singles
 from fanbeam.core import Core, load_core
 from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.registers import Errors
 from fanbeam.errors import FanbeamError
-from fanbeam.planning.plan import Plan, coarser
+from fanbeam.geometry.cone import Layer
+from fanbeam.model.backproject import overflow_mark
+from fanbeam.planning.cone.plan import ConePlan, plan_cone
+from fanbeam.planning.plan import check_flags, coarser
 from fanbeam.planning.planner import plan_scan
+from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.redundancy import short_scan_weights
+from fanbeam.prepare.roll import Roll
+from fanbeam.prepare.volume import check_layers_fit, choose_volume
+from fanbeam.reference.feldkamp import RowFilter
 from fanbeam.scan import Scan
 
-__all__ = ["ScanWords", "encode"]
+__all__ = ["ScanWords", "encode", "encode_layers"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScanWords:
-    """What `encode` returns."""
+    """What `encode` returns for a slice, and `encode_layers` for each layer of a volume."""
 
     job: Job = field(repr=False)
     """For `fanbeam.model`. Its `setup` holds the tables, and its `tiles` the outlines."""
-    _plan: Plan = field(repr=False)
-    _unit: float
-    _sinogram: Floats = field(repr=False)
+    _image: Callable[[Job, Outcome], Floats] = field(repr=False)
 
     @property
     def writes(self) -> list[tuple[int, int]]:
@@ -55,7 +61,7 @@ class ScanWords:
                 f"of type {words.dtype}"
             )
         outcome = Outcome(pixels=words.astype(np.int32), errors=Errors(errors))
-        return self._plan.image(self.job, outcome, self._unit, self._sinogram)
+        return self._image(self.job, outcome)
 
     def coarser(self) -> "ScanWords":
         """What to send instead if a core with `sum_shift` has flagged `SUM_OVERFLOW`."""
@@ -79,6 +85,8 @@ def encode(
     The keywords are those of `fanbeam.reconstruct`. A short scan gets its weights; nothing else
     is prepared or mended.
     """
+    if scan.row_pitch:
+        raise FanbeamError("the scan is a cone, as it has a row_pitch; use encode_layers for it")
     values = np.asarray(sinogram, dtype=np.float64)
     if values.ndim != 2:
         raise FanbeamError(f"the sinogram must be (views, elements), not of shape {values.shape}")
@@ -90,4 +98,58 @@ def encode(
     for message in plan.warnings:
         checks.warn(message)
     job, unit = plan.job(values)
-    return ScanWords(job=job, _plan=plan, _unit=unit, _sinogram=values)
+    return ScanWords(job=job, _image=partial(plan.image, unit=unit, sinogram=values))
+
+
+def encode_layers(
+    projections: ArrayLike,
+    scan: Scan,
+    core: Core | str | PathLike[str],
+    *,
+    size: int | None = None,
+    pixel_size: float | None = None,
+    image_center: Sequence[float] = (0.0, 0.0),
+    slice_spacing: float | None = None,
+    fast: bool = False,
+) -> Iterator[ScanWords]:
+    """The words for a cone's line integrals, (views, rows, elements), on a cone's core.
+
+    They come a layer of 32 slices at a time, from the top, and each `image` is a layer's slices.
+    All have the same `writes`. The keywords are those of `fanbeam.reconstruct`. The roll is undone
+    and a short scan gets its weights; nothing else is prepared or mended.
+    """
+    if not scan.row_pitch:
+        raise FanbeamError("the scan is no cone, as it has no row_pitch; use encode for each slice")
+    pictures = np.asarray(projections)
+    if pictures.ndim != 3:
+        raise FanbeamError(
+            f"the projections must be (views, rows, elements), not of shape {pictures.shape}"
+        )
+    if slice_spacing is not None:
+        slice_spacing = checks.positive(slice_spacing, "the slices' spacing")
+    cone, chosen = scan.cone(*pictures.shape), load_core(core)
+    framing, roll = Framing(cone.fan, None, None), Roll(cone, scan.detector_roll)
+    grid = choose_grid(cone.fan, size, pixel_size, image_center)
+    volume = choose_volume(cone, framing, grid, slice_spacing)
+    check_layers_fit(volume, range(volume.slices))
+    plan, row_filter = plan_cone(chosen, volume, fast=fast), RowFilter(cone, chosen.kernel)
+
+    def filtered(row: int) -> Singles:
+        stored = {near: pictures[:, near].astype(np.float32) for near in roll.rows_for(row)}
+        return row_filter(row, framing.ready(roll.upright(row, stored).astype(np.float64))[0])
+
+    def words_of(slices: range) -> ScanWords:
+        rows = volume.rows_of(slices)
+        layer = Layer(slices=slices, chosen=slices, rows=rows, pictures=list(map(filtered, rows)))
+        job, unit = plan.job(layer)
+        return ScanWords(job=job, _image=partial(_layer_image, plan, slices, unit))
+
+    return map(words_of, volume.by_layer(range(volume.slices)))
+
+
+def _layer_image(plan: ConePlan, slices: range, unit: float, job: Job, outcome: Outcome) -> Floats:
+    check_flags(outcome.errors)
+    if outcome.pixels.min() == overflow_mark(job.core):
+        check_flags(Errors.SUM_OVERFLOW)
+    images = plan.slices(job, outcome.pixels, unit, slices)
+    return np.where([plan.rays.volume.seen(number) for number in slices], images, 0)

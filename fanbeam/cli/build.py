@@ -56,7 +56,7 @@ def command(
     """Build a bitstream.
 
     BOARD is ecpix5-85f, colorlight-i9, colorlight-5a-75b, ulx3s-85f, ulx3s-25f, icebreaker or a
-    board's .py file.
+    board's .py file. For cones, it is ecpix5-85f-cone or colorlight-i9-cone.
     """
     from fanbeam.boards import build, loader
     from fanbeam.boards.flow import bitstream_path, repack, why_no_repack
@@ -98,13 +98,22 @@ def command(
 
 
 def _check_scan(core: Core, path: str) -> None:
-    from fanbeam.planning.planner import check_holds
+    from fanbeam.planning.planner import check_holds, check_kind
     from fanbeam.scan import Scan
 
-    views, elements = Scan.load(path).shape
-    check_holds(core, views or 1, elements or MIN_ELEMENTS)
+    scan = Scan.load(path)
+    check_kind(core, is_cone=bool(scan.row_pitch))
+    # A picture is two views to a cone's core.
+    (views, elements), most = scan.shape, core.max_views // 2 if core.cone else core.max_views
+    if not core.cone:
+        check_holds(core, views or 1, elements or MIN_ELEMENTS)
+    elif views and views > most:
+        raise FanbeamError(
+            f"the scan has {views} pictures and the core holds {most}; use a core whose max_views "
+            f"is at least {2 * views}"
+        )
     if views is None:
-        warn(f"{path} does not give views, so check them yourself: the core holds {core.max_views}")
+        warn(f"{path} does not give views, so check them yourself: the core holds {most}")
 
 
 @contextmanager

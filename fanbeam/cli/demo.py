@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from fanbeam.cli.progress import progress_bar
 from fanbeam.common.arrays import Floats
+from fanbeam.core import load_core
 from fanbeam.errors import FanbeamError
 from fanbeam.files.atomic import replacing
 from fanbeam.files.images import greys
@@ -30,6 +31,8 @@ def command(output: Path, core: str) -> None:
     """Run a head phantom through the simulated gateware, and draw the result."""
     if output.suffix.lower() != ".png":
         raise FanbeamError(f"the demo draws a PNG, so end {output} with .png")
+    if load_core(core).cone:
+        raise FanbeamError("the demo is one slice of a fan; give --core a fan's core, or none")
     scan, grid = reference_scan(), REFERENCE_GRID
     views, elements = scan.shape
     assert views and elements

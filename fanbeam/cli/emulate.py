@@ -54,8 +54,8 @@ def command(
     """Simulate a board down to its Ethernet or serial pins, until interrupted.
 
     BOARD is ecpix5-85f, colorlight-i9, colorlight-5a-75b, ulx3s-85f, ulx3s-25f, icebreaker or a
-    board's .py file. The one line of output is the port to give to `fanbeam reconstruct --engine
-    board --port`.
+    board's .py file. For cones, it is ecpix5-85f-cone or colorlight-i9-cone. The one line of output
+    is the port to give to `fanbeam reconstruct --engine board --port`.
     """
     from fanbeam.sim.emulator import Emulator, Noise, SerialPins
     from fanbeam.sim.ethernet.network import Faults

@@ -89,6 +89,11 @@ def _design(
     **settings: Any,
 ) -> object:
     core = load_core(core_name) if core_name else Core()
+    if core.cone:
+        raise FanbeamError(
+            "a cone's core has no convolver to design, as the host filters with the exact kernel; "
+            "leave out --core, or choose a cone's filter with `fanbeam reconstruct --filter`"
+        )
     longest = core.max_elements
     if elements is not None:
         longest = checks.whole(elements, "--elements", 16, LONGEST)

@@ -7,7 +7,7 @@ import click
 from fanbeam.cli.bus_options import bus_options
 from fanbeam.common import checks
 from fanbeam.core import load_core
-from fanbeam.core.presets import core_for
+from fanbeam.core.presets import DEFAULT_CONE, core_for
 from fanbeam.errors import FanbeamError
 
 
@@ -28,7 +28,7 @@ from fanbeam.errors import FanbeamError
     help="The longest view that it filters; by default 4096, or a small core's own.",
 )  # fmt: skip
 @click.option("--reset-low", is_flag=True, help="Make the reset active low, as rst_n.")
-@click.option("--scan", metavar="FILE", help="Also write this scan's set-up words and a C driver.")
+@click.option("--scan", metavar="FILE", help="Also write this fan's set-up words and a C driver.")
 @click.option("--views", type=click.IntRange(1), help="Of the scan, if its file does not say.")
 @click.option("--elements", type=click.IntRange(2), help="Of the scan, if its file does not say.")
 @click.option("--size", type=int, metavar="N", help="Pixels across the scan's image.")
@@ -60,10 +60,17 @@ def command(
     if scan is not None and bus == "memory":
         raise FanbeamError("with --bus memory, the C library plans each scan; leave out --scan")
     loaded = None if scan is None else Scan.load(scan)
+    if loaded is not None and loaded.row_pitch:
+        raise FanbeamError(
+            f"{scan} is a cone, as it has a row_pitch, and --scan writes only a fan's words; leave "
+            f"it out, give --core a cone's core such as {DEFAULT_CONE}, and take the words from "
+            "fanbeam.words.encode_layers"
+        )
     if loaded is not None:
         views, elements = views or loaded.shape[0], elements or loaded.shape[1]
     chosen = core_for(views or 1, elements or 2) if core is None else load_core(core)
-    check_holds(chosen, views or 1, elements or 2, windows=False)
+    if loaded is not None:
+        check_holds(chosen, views or 1, elements or 2, windows=False)
 
     plan = None
     block = block.lower().replace("_", "-")
@@ -84,3 +91,9 @@ def command(
         max_elements=max_elements, reset_low=reset_low,
     ):  # fmt: skip
         click.echo(path)
+    if chosen.cone and block == WHOLE:
+        click.echo(
+            "The C library is only for fans, so it is left out; fanbeam.words.encode_layers gives "
+            "a cone's words",
+            err=True,
+        )

@@ -106,6 +106,16 @@ _ALWAYS = (
     ID, VERSION, FINGERPRINT, LANES, TILE_WIDTH, TILE_HEIGHT, MAX_ELEMENTS, MAX_VIEWS,
     CONTROL, STATUS, ERRORS, CYCLES_LOW, CYCLES_HIGH, ELEMENTS, VIEWS, MODE,
 )  # fmt: skip
+CONE_MEANINGS = {
+    FINGERPRINT: "Checksum of the core's brick, widths and lanes",
+    TILE_WIDTH: "Most strips across a brick",
+    TILE_HEIGHT: "Most rows in a brick",
+    MAX_ELEMENTS: "Most samples in a patch",
+    MAX_VIEWS: "Most views in a scan, two for each picture",
+    VIEWS: "Views in each brick, from 1: two for each picture",
+    **dict.fromkeys((ELEMENTS, MODE), "Has no effect in a cone's core"),
+}
+"""Where they differ from a fan's."""
 MIN_ELEMENTS = 2
 MOST_BOOST = (1 << BOOST_BITS) - 1
 CYCLE_BITS = 48

@@ -20,19 +20,18 @@ def core_header(design: Design) -> str:
     prefix, tables = name.upper(), design.tables
     parts = ["/* Byte addresses of 32-bit registers and tables. */"]
     parts += [
-        _define(f"{prefix}_REG_{register.name}", f"0x{register.address:04X}u", register.meaning)
-        for register in (*design.words, *tables)
+        _define(f"{prefix}_REG_{each.name}", f"0x{each.address:04X}u", design.meaning(each))
+        for each in (*design.words, *tables)
     ]
     parts += ["", "/* Words in each table. */"]
     parts += [_define(f"{prefix}_{table.name}_WORDS", words) for table, words in tables.items()]
-    for register in design.words:
-        if register.bits is not None:
-            meanings = registers.BIT_MEANINGS[register.bits]
-            parts += ["", f"/* Bits of {register.name}. */"]
-            parts += [
-                _define(f"{prefix}_{register.name}_{bit}", f"0x{flag.value:02X}u", meanings[bit])
-                for bit, flag in register.bits.__members__.items()
-            ]
+    for register, bits in design.named_bits.items():
+        meanings = registers.BIT_MEANINGS[bits]
+        parts += ["", f"/* Bits of {register.name}. */"]
+        parts += [
+            _define(f"{prefix}_{register.name}_{bit}", f"0x{flag.value:02X}u", meanings[bit])
+            for bit, flag in bits.__members__.items()
+        ]
     parts += ["", "/* What this core's constant registers hold. */"]
     parts += [
         _define(f"{prefix}_{register.name}", f"0x{value:08X}u" if value >> 16 else value)
@@ -52,6 +51,9 @@ def core_header(design: Design) -> str:
             "PIXEL_BITS": (core.pixel_bits, "A pixel saturates here, and is extended to 32"),
         },
     )
+    if core.cone:
+        most = core.tile_spans, "Most spans in an outline; more would stall the core"
+        parts += defines(prefix, {"BRICK_SPANS": most})
     return _guarded(f"{prefix}_H", f"Registers and packets of {name}.", parts)
 
 

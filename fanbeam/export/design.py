@@ -1,6 +1,7 @@
 """What is being exported."""
 
 from dataclasses import dataclass
+from enum import IntFlag
 from functools import cached_property
 
 from amaranth.lib import wiring
@@ -48,6 +49,19 @@ class Design:
     @property
     def identity(self) -> dict[Register, int]:
         return self.accelerator.identity if self.accelerator else registers.identity(self.core)
+
+    def meaning(self, register: Register) -> str:
+        differing = registers.CONE_MEANINGS if self.core.cone else {}
+        return differing.get(register, register.meaning)
+
+    @property
+    def named_bits(self) -> dict[Register, type[IntFlag]]:
+        idle = registers.MODE if self.core.cone else None
+        return {word: word.bits for word in self.words if word.bits is not None and word != idle}
+
+    @property
+    def beam(self) -> str:
+        return "cone-beam" if self.core.cone else "fan-beam"
 
     @property
     def reset(self) -> str:

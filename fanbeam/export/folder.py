@@ -79,7 +79,7 @@ def _files(design: Design, plan: Plan | None, scan: Scan | None) -> dict[str, st
     has_testbench = is_whole and not design.accelerator
     files = {
         ".v": preamble(design) + verilog + POSTAMBLE,
-        ".core": fusesoc_file(name, has_testbench=has_testbench),
+        ".core": fusesoc_file(name, design.beam, has_testbench=has_testbench),
         ".pinned.toml": design.pinned_core,
     }
     if has_testbench:
@@ -87,6 +87,7 @@ def _files(design: Design, plan: Plan | None, scan: Scan | None) -> dict[str, st
     if is_whole:
         files |= {".h": core_header(design), "_registers.md": register_page(design)}
         files |= {"_hw.tcl": platform_designer_file(design), "_litex.py": litex_file(design)}
+    if is_whole and not design.core.cone:
         files |= library_files(design)
     if plan is not None:
         files["_scan.h"] = scan_header(design, plan, scan)

@@ -3,7 +3,7 @@
 _DESIGN = """\
 CAPI=2:
 name: "::{name}:0"
-description: Fan-beam CT gateware made by fanbeam
+description: {beam} CT gateware made by fanbeam
 
 filesets:
   rtl:
@@ -43,6 +43,7 @@ _SIMULATIONS = """\
 """
 
 
-def fusesoc_file(name: str, *, has_testbench: bool) -> str:
-    design = _DESIGN.format(name=name, testbench=_TESTBENCH.format(name=name) * has_testbench)
+def fusesoc_file(name: str, beam: str, *, has_testbench: bool) -> str:
+    testbench = _TESTBENCH.format(name=name) * has_testbench
+    design = _DESIGN.format(name=name, beam=beam.capitalize(), testbench=testbench)
     return design + _SIMULATIONS.format(name=name) * has_testbench

@@ -37,6 +37,10 @@ POSTAMBLE = "\n/* verilator lint_restore */\n"
 
 _HANDSHAKE = "A word moves in a clock in which its stream's valid and ready are both high."
 _TABLES = "A table is written through its enable, address and data while no view is inside."
+_TABLE_WORD = (
+    f"A table's word is a signed slope of {TABLE_SLOPE_BITS} bits above a value of "
+    f"{TABLE_VALUE_BITS}."
+)
 _INTERPOLATOR = (
     "Write the view through view_*. `position` is an element's index above {core.fraction_bits} "
     "fraction bits; with nearest interpolation, it is an address in the upsampled view. `value` "
@@ -46,8 +50,9 @@ _USE = {
     "preweighter": "Gives value * gain * preweight, with full scale in as full scale out. "
     f"{_HANDSHAKE} {_TABLES}",
     "convolver": "Convolves views of `elements` values, two or more, with the kernel. The result "
-    f"is the exact sum / 2^{{shift}}, with {GUARD_BITS} fraction bits, rounded down. `last` must "
-    f"mark each view's last value. Change `elements` only while no view is inside. {_HANDSHAKE}",
+    f"is the exact sum / 2^{{core.binary_kernel.shift}}, with {GUARD_BITS} fraction bits, rounded "
+    "down. `last` must mark each view's last value. Change `elements` only while no view is "
+    f"inside. {_HANDSHAKE}",
     "arc-term": "Gives, for each of a view's blocks, what an arc detector takes off the "
     f"convolution, with {GUARD_BITS} fraction bits. {_HANDSHAKE} {_TABLES}",
     "filter": "Preweights and convolves each view, and corrects it for an arc if `arc` is high. "
@@ -57,13 +62,26 @@ _USE = {
     "interpolator": _INTERPOLATOR,
     "logic-interpolator": _INTERPOLATOR,
     "lookup": "From a point's `depth` and `lateral` position, one each clock, gives its ray's "
-    f"`index` with {KNOT_FRACTION} fraction bits, and its `weight` as a fraction of one. A table's "
-    f"word is a signed slope of {TABLE_SLOPE_BITS} bits above a value of {TABLE_VALUE_BITS}. "
-    f"{_TABLES}",
+    f"`index` with {KNOT_FRACTION} fraction bits, and its `weight` as a fraction of one. "
+    f"{_TABLE_WORD} {_TABLES}",
     "array": "For each tile, send its packet on tile_*, and only once that has been taken, "
     "`view_count` times {header} words on headers_* and a filtered view "
     "on views_*. These are the core's packets without the gain. Hold rst for {reset} clocks. "
     f"`overflow` pulses when a pixel saturates. {_HANDSHAKE} {_TABLES}",
+}
+_BRICK_LIMIT = (
+    "An outline may hold at most {core.tile_spans} spans. With more, the brick never ends, and "
+    "only a reset frees the core."
+)
+_CONE_USE = _USE | {
+    "lookup": "For a `depth` and a `lateral` number, one each clock, gives that number times the "
+    "depth's reciprocal as `index`, and the reciprocal squared as `weight`, a fraction of one. "
+    f"{_TABLE_WORD} {_TABLES}",
+    "array": "For each brick, send its packet on tile_*, and only once that has been taken, "
+    "`view_count` times {header} words on headers_* and a patch on views_*, which must be as long "
+    f"as its header says. These are the core's packets, with each sample widened. {_BRICK_LIMIT} "
+    "Hold rst for {reset} clocks. `overflow` pulses when a voxel overflows. "
+    f"{_HANDSHAKE} {_TABLES}",
 }
 
 
@@ -77,14 +95,11 @@ def preamble(design: Design) -> str:
         )
     # No comment may begin with the name, since tools take some first words for commands.
     sections = {
-        f"Module {design.name}: the {block} of a fan-beam CT reconstructor. Made by fanbeam "
+        f"Module {design.name}: the {block} of a {design.beam} CT reconstructor. Made by fanbeam "
         f"{metadata.version('fanbeam')} with": [design.command()],
         "Parameters": _wrapped(
-            f"{core.lanes} lanes; tiles of {core.tile_width} x {core.tile_height}; up to "
-            f"{core.max_views} views of {design.filter_core.max_elements} elements; "
-            f"{core.interpolation} interpolation; a {core.convolver} convolver for the "
-            f"{core.kernel.filter_name} filter in {design.filter_core.binary_kernel.groups} "
-            f"groups; fingerprint {design.identity[registers.FINGERPRINT]:08X}."
+            f"{core.lanes} lanes; {_sizes(design)}; "
+            f"fingerprint {design.identity[registers.FINGERPRINT]:08X}."
         ),
         "Ports": _port_lines(design),
         **notes,
@@ -94,6 +109,22 @@ def preamble(design: Design) -> str:
         for title, lines in sections.items()
     ]
     return "//\n".join(paragraphs) + "\n" + _WAIVERS
+
+
+def _sizes(design: Design) -> str:
+    core, filter_ = design.core, design.filter_core
+    if core.cone:
+        return (
+            f"bricks of up to {core.tile_spans} spans within {core.tile_width} x "
+            f"{core.tile_height}; up to {core.max_views} views, two for each picture, of "
+            f"{core.max_elements} samples; no filter"
+        )
+    return (
+        f"tiles of {core.tile_width} x {core.tile_height}; up to {core.max_views} views of "
+        f"{filter_.max_elements} elements; {core.interpolation} interpolation; a {core.convolver} "
+        f"convolver for the {core.kernel.filter_name} filter in {filter_.binary_kernel.groups} "
+        "groups"
+    )
 
 
 def _wrapped(*paragraphs: str) -> list[str]:
@@ -122,11 +153,8 @@ def _port_lines(design: Design) -> list[str]:
 
 def _block_notes(core: Core, block: str, component: wiring.Component) -> dict[str, list[str]]:
     reset = getattr(component, "reset_clocks", 1)
-    use = _USE[block].format(
-        core=core,
-        shift=core.binary_kernel.shift,
-        reset=reset,
-        header=registers.view_header_words(core) - 1,
+    use = (_CONE_USE if core.cone else _USE)[block].format(
+        core=core, reset=reset, header=registers.array_header_words(core)
     )
     if block == "convolver":
         latency = _convolver_latency(component)
@@ -172,20 +200,15 @@ def _accelerator_notes(component: wiring.Component) -> dict[str, list[str]]:
 
 
 def _core_notes(core: Core, component: wiring.Component) -> dict[str, list[str]]:
-    convolver = convolver_for(core)
-    Fragment.get(convolver, None)  # Amaranth warns of a component that is never elaborated.
+    latencies = [_array_latency(core, component.reset_clocks)]
+    if not core.cone:
+        convolver = convolver_for(core)
+        Fragment.get(convolver, None)  # Amaranth warns of a component that is never elaborated.
+        latencies.insert(0, _convolver_latency(convolver))
     return {
         "Packets and number formats": _wrapped(
-            f"s_axis carries {SAMPLE_BITS}-bit words, with TLAST on the last of each packet. For "
-            f"each tile, send a packet of {registers.tile_packet_words(core)} words: "
-            f"{'the skip, spacing and shift of its schedule, ' * core.scheduled}its first "
-            f"row, its first strip, its rows, and for each strip of {SPAN} columns the first row "
-            "visited and the row after the last. Then send a packet for each view: "
-            f"{registers.GEOMETRY_WORDS} words of geometry, "
-            f"{'the index of its first element, ' * core.windows}an unsigned {GAIN_BITS}-bit "
-            "gain, and ELEMENTS line integrals in two's complement."
-            + " A packet that ends with its gain leaves its lane empty." * core.scheduled
-            + " A prefiltered view may be shorter, and is filled with zeros." * core.windows,
+            f"s_axis carries {SAMPLE_BITS}-bit words, with TLAST on the last of each packet. "
+            + (_cone_packets(core) if core.cone else _fan_packets(core)),
             f"m_axis carries the visited spans of {SPAN} pixels, row by row, with TLAST on each "
             f"tile's last pixel. A pixel is a signed sum that saturates at {core.pixel_bits} bits, "
             "extended to 32."
@@ -195,9 +218,35 @@ def _core_notes(core: Core, component: wiring.Component) -> dict[str, list[str]]
             "before the first scan: they start undefined, and outlast a reset.",
         ),
         "Latency": _wrapped(
-            _convolver_latency(convolver),
-            _array_latency(core, component.reset_clocks),
+            *latencies,
             f"One clock of rst is enough. The ports then wait about {component.reset_clocks} "
             "clocks.",
         ),
     }
+
+
+def _fan_packets(core: Core) -> str:
+    return (
+        f"For each tile, send a packet of {registers.tile_packet_words(core)} words: "
+        f"{'the skip, spacing and shift of its schedule, ' * core.scheduled}its first "
+        f"row, its first strip, its rows, and for each strip of {SPAN} columns the first row "
+        "visited and the row after the last. Then send a packet for each view: "
+        f"{registers.GEOMETRY_WORDS} words of geometry, "
+        f"{'the index of its first element, ' * core.windows}an unsigned {GAIN_BITS}-bit "
+        "gain, and ELEMENTS line integrals in two's complement."
+        + " A packet that ends with its gain leaves its lane empty." * core.scheduled
+        + " A prefiltered view may be shorter, and is filled with zeros." * core.windows
+    )
+
+
+def _cone_packets(core: Core) -> str:
+    return (
+        f"A tile is a brick of a volume. Its spans are {SPAN} voxels down the axis, and its strips "
+        f"are one voxel wide. For each, send a packet of {registers.tile_packet_words(core)} "
+        "words: the skip, spacing and shift of its schedule, two words that are not used, its "
+        "rows, and for each strip the first row visited and the row after the last. "
+        f"{_BRICK_LIMIT.format(core=core)} Then send two packets for each filtered picture, with "
+        "patches of its even and of its odd columns. Each has a header of "
+        f"{registers.view_header_words(core)} words, whose last is one less than the patch's "
+        "length, and then the patch, column after column, in two's complement."
+    )

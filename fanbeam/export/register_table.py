@@ -17,16 +17,15 @@ def register_tables(design: Design) -> str:
             fact = f"0x{value:08X}" if value >> 16 else str(value)
         lines.append(
             f"| 0x{register.address:04X} | `{register.name}` | {_ACCESS[register.access]} "
-            f"| {register.meaning} | {fact} |"
+            f"| {design.meaning(register)} | {fact} |"
         )
     lines += ["", "| Register | Bit | Name | Meaning |", "| --- " * 4 + "|"]
-    for register in design.words:
-        if register.bits is not None:
-            meanings = registers.BIT_MEANINGS[register.bits]
-            lines += [
-                f"| `{register.name}` | {flag.bit_length() - 1} | `{name}` | {meanings[name]} |"
-                for name, flag in register.bits.__members__.items()
-            ]
+    for register, bits in design.named_bits.items():
+        meanings = registers.BIT_MEANINGS[bits]
+        lines += [
+            f"| `{register.name}` | {flag.bit_length() - 1} | `{name}` | {meanings[name]} |"
+            for name, flag in bits.__members__.items()
+        ]
     return "\n".join(lines) + "\n"
 
 

@@ -77,7 +77,7 @@ def platform_designer_file(design: Design) -> str:
         "",
         f"set_module_property NAME {name}",
         "set_module_property VERSION 1.0",
-        f'set_module_property DISPLAY_NAME "Fan-beam CT core {name}"',
+        f'set_module_property DISPLAY_NAME "{design.beam.capitalize()} CT core {name}"',
     ]
     for files in ("QUARTUS_SYNTH", "SIM_VERILOG"):
         lines += [

@@ -12,7 +12,7 @@ from fanbeam.core import Core, registers
 from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.job import Job, Outcome, Tile
 from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, tile_work
-from fanbeam.model import stimulus
+from fanbeam.model import cone_stimulus, stimulus
 from fanbeam.planning.schedule import schedule_for
 
 _FULL_SCALE = 2 ** (SAMPLE_BITS - 1)
@@ -63,13 +63,15 @@ def _cases(core: Core, rng: Generator, quick: bool) -> Iterator[tuple[str, Job]]
     short = min(core.max_elements, _SHORT_VIEW)
     # Short views come faster than the lanes use them, even over a slow link. So every lane works
     # in every clock, and the filter is stalled again and again.
-    for mode in stimulus.MODES:
+    for mode in ("prefiltered",) if core.cone else stimulus.MODES:
         job = _dense_job(core, rng, 2 * core.lanes + 2, short, mode)
         tiles = (_paced(job, rows, core.strips), _paced(job, -(-rows // 2), 1))
         yield f"all lanes, {mode}", replace(job, tiles=tiles)
     job = _dense_job(core, rng, 2 if quick else core.lanes + 2, core.max_elements, "arc")
     yield "longest views", replace(job, tiles=(_paced(job, rows, 1), *job.tiles))
     yield "full-scale views", stimulus.worst_job(core, job.setup)
+    if core.cone:
+        yield "edges of patches", cone_stimulus.edge_job(core, rng, job.setup)
     views = min(core.max_views, 8 if quick else 600)
     for name, sample in (("largest", _FULL_SCALE - 1), ("least", -_FULL_SCALE)):
         yield f"{name} sums", stimulus.heaviest_job(core, job.setup, views, sample)
