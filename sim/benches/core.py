@@ -127,17 +127,22 @@ async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
     await bench.run(job)
 
 
+def _eager_and_spread(job: Job) -> tuple[Tile, Tile]:
+    """A tile whose units join at once, and another whose joins take a whole sweep."""
+    core, strips = job.core, min(job.core.strips, 64)
+    eager = _block(job, min(core.tile_height, 64 // strips), strips)
+    spacing = max(eager.pixels // SPAN - core.units, 0) << SPACING_FRACTION
+    schedule = Schedule(0, spacing // core.units, eager.shift)
+    return eager, replace(eager, first_row=eager.rows, schedule=schedule)
+
+
 @_if_scheduled
 async def an_eager_tile_waits_for_the_one_before(dut: Any) -> None:
     """That one's views are spread over a sweep, so its groups fall free one unit at a time."""
     bench = await AxiBench.start(dut)
-    core, strips = bench.core, min(bench.core.strips, 64)
-    for views in (core.lanes, core.lanes + 1):
+    for views in (bench.core.lanes, bench.core.lanes + 1):
         job = bench.random_job(views, 2, "flat", [1])
-        eager = _block(job, min(core.tile_height, 64 // strips), strips)
-        spacing = max(eager.pixels // SPAN - core.units, 0) << SPACING_FRACTION
-        schedule = Schedule(0, spacing // core.units, eager.shift)
-        spread = replace(eager, first_row=eager.rows, schedule=schedule)
+        eager, spread = _eager_and_spread(job)
         await bench.run(replace(job, tiles=(spread, eager)))
 
 
@@ -162,12 +167,11 @@ async def a_span_counts_only_inside_its_patch(dut: Any) -> None:
 @_if_cone
 @cocotb.parametrize(idle=["never", "briefly"])
 async def a_patch_may_be_one_word(dut: Any, idle: str) -> None:
-    """It adds nothing, and the patches between such ones are still in step."""
+    """It adds nothing. The next must still wait for its lane, which is at work."""
     bench = await AxiBench.start(dut, idle)
-    job = bench.random_job(2 * bench.core.lanes + 1, 9, "flat", [2, 1])
-    for tile in job.tiles:
-        patches_of(tile).lengths[1::2] = 1
-    await bench.run(job)
+    job = bench.random_job(2 * bench.core.lanes + 2, 9, "flat", [1])
+    patches_of(job.tiles[0]).lengths[1::2] = 1
+    await bench.run(replace(job, tiles=_eager_and_spread(job)))
 
 
 @_if_cone

@@ -145,6 +145,12 @@ def test_the_first_light_is_slower_and_fits_every_board(name):
     assert first.pll.mhz <= 0.7 * board.pll.mhz
 
 
+@pytest.mark.parametrize("name", [name for name in BOARD_NAMES if name.endswith("-cone")])
+def test_a_board_for_cones_has_the_first_light_of_its_twin(name):
+    first, twin = (load_board(each).for_first_light() for each in (name, name[: -len("-cone")]))
+    assert dataclasses.replace(first, seed=twin.seed) == twin
+
+
 def test_the_first_light_needs_neither_the_rewrite_nor_the_floorplan(tmp_path, monkeypatch):
     def tool(command, folder, follow):
         if command[0] != "yosys":

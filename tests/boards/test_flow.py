@@ -15,6 +15,7 @@ from fanbeam.cli import main
 from fanbeam.core import load_core
 from fanbeam.core.presets import PRESETS
 from fanbeam.errors import FanbeamError
+from fanbeam.phantom import reference_cone
 
 BOARD_FILE = """
 from amaranth_boards.ulx3s import ULX3S_45F_Platform
@@ -98,6 +99,9 @@ def test_hopeless_core_is_refused(name, changes, message):
         (["icebreaker", "--clock", "nan"], "the clock"),
         (["icebreaker", "--seed", "-1"], "the seed"),
         (["icebreaker", "--scan", "scan.toml"], "has 5000 views"),
+        (["colorlight-i9-cone", "--scan", "scan.toml"], "a core such as colorlight-i9,"),
+        (["colorlight-i9", "--scan", "cone.toml"], "a core such as colorlight-i9-cone,"),
+        (["colorlight-i9-cone", "--scan", "cone.toml"], "20000 pictures and the core holds 16384"),
         (["icebreaker", "--program"], "openFPGALoader is not on PATH"),
         (["board.py", "--program"], "names no loader"),
     ],
@@ -106,6 +110,7 @@ def test_mistake_is_refused_before_building(arguments, message, tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(tmp_path))
     (tmp_path / "scan.toml").write_text(SCAN_FILE + "views = 5000")
+    (tmp_path / "cone.toml").write_text(reference_cone(views=20000).to_toml())
     (tmp_path / "board.py").write_text(BOARD_FILE)
     assert message in refusal(capsys, "build", *arguments, "-o", "out")
     assert not (tmp_path / "out").exists()

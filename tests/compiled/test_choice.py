@@ -66,8 +66,8 @@ def test_a_cache_that_cannot_be_written_costs_only_time(folder):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("core", PRESETS)
-def test_a_measured_scan_has_the_same_pixels_on_every_named_core(core, scans, monkeypatch):
+@pytest.mark.parametrize("core", [name for name, core in PRESETS.items() if not core.cone])
+def test_a_measured_scan_has_the_same_pixels_on_every_named_fan(core, scans, monkeypatch):
     inputs = scans / "htc2022/htc2022_ta_full.mat", scans / "htc2022/scan.toml"
     monkeypatch.setattr(choice, "UPDATES_WORTH_LOADING", 1)
     options = {"core": core, "size": 256, "pixel_size": 0.148322, "image_center": (15, 0)}

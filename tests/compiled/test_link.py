@@ -36,13 +36,16 @@ def test_packing(seed):
     assert unpacked(found[0]) == (words.tolist(), len(found[0]))
 
 
+@pytest.mark.parametrize("name", ["networked", "cone-overlapping"])
 @settings(max_examples=60)
 @given(SEEDS, st.booleans())
-def test_cutting_and_rounding_windows(seed, rounds):
-    core, rng = SMALL_CORES["networked"], np.random.default_rng(seed)
-    setup = stimulus.random_setup(core, rng, 12, int(rng.integers(2, 41)), "prefiltered")
+def test_cutting_and_rounding_windows_and_patches(name, seed, rounds):
+    core, rng = SMALL_CORES[name], np.random.default_rng(seed)
+    longest = int(rng.integers(2, core.max_elements + 1))
+    setup = stimulus.random_setup(core, rng, 12, longest, "prefiltered")
     job = stimulus.random_job(core, rng, setup, [1, 2])
-    samples = stimulus.values(rng, 16, *job.samples.shape) >> rng.integers(9, size=(12, 1))
+    quieter = rng.integers(9, size=(*job.samples.shape[:-1], 1))
+    samples = stimulus.values(rng, 16, *job.samples.shape) >> quieter
     job = replace(job, samples=samples.astype(np.int16), rounds_windows=rounds)
     found, expected = both_ways(lambda: [work.commands[1].tolist() for work in tile_work(job)])
     assert found == expected

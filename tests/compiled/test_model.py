@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from drawn_cones import cone_cores
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from small_cores import BRIMFUL, CONSTANT, GILBERT, LINEAR, SHORT, SMALL_CORES, STRIDED
@@ -16,7 +17,7 @@ from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.presets import PRESETS
 from fanbeam.core.registers import Errors
 from fanbeam.errors import FanbeamError
-from fanbeam.model import stimulus
+from fanbeam.model import cone_stimulus, stimulus
 from fanbeam.model.loops import NUMPY
 from fanbeam.phantom import reference_scan
 from fanbeam.planning.planner import plan_scan
@@ -92,9 +93,37 @@ def test_random_tables_and_headers_on_a_drawn_core(loops, core, mode, seed, is_t
     assert_equal(loops, job)
 
 
+@settings(max_examples=100)
+@given(cone_cores(), st.integers(0, 2**32), st.booleans(), st.booleans())
+def test_random_patches_on_a_drawn_cone(loops, core, seed, rounds, is_too_loud):
+    rng = np.random.default_rng(seed)
+    views = int(rng.integers(1, 600 if seed % 8 == 1 else 60))
+    # The compiled lanes are filled only as far as a brick's longest patch.
+    longest = core.lane_words if seed % 4 == 2 else int(rng.integers(1, 129))
+    setup = stimulus.random_setup(core, rng, views, longest, "flat")
+    job = replace(stimulus.random_job(core, rng, setup, [40, 1]), rounds_windows=rounds)
+    if is_too_loud:
+        samples = stimulus.values(rng, SAMPLE_BITS, *job.samples.shape).astype(np.int16)
+        job = replace(job, samples=samples)
+    assert_equal(loops, job)
+    for tile in job.tiles:
+        np.testing.assert_array_equal(loops.samples_for(job, tile), job.samples_for(tile))
+
+
+@given(cone_cores())
+def test_the_edges_and_extremes_of_a_drawn_cone(loops, core):
+    rng = np.random.default_rng(0)
+    setup = stimulus.random_setup(core, rng, 2, 2, "flat")
+    assert not assert_equal(loops, cone_stimulus.edge_job(core, rng, setup))
+    assert not assert_equal(loops, stimulus.worst_job(core, setup))
+    narrow = core.replace(sum_bits=16)
+    for sample in (-(2**15), 2**15 - 1):
+        assert assert_equal(loops, stimulus.heaviest_job(narrow, setup, 64, sample))
+
+
 @settings(max_examples=40)
 @given(
-    core=st.sampled_from(list(PRESETS.values())) | cores(),
+    core=st.sampled_from([core for core in PRESETS.values() if not core.cone]) | cores(),
     detector=st.sampled_from(["flat", "arc", "uniform", "parallel"]),
     views=st.integers(3, 130),
     elements=st.integers(12, 300),

@@ -17,7 +17,10 @@ def load(tmp_path, text, encoding="utf-8"):
 def test_a_written_core_file_gives_the_same_hardware(tmp_path, name):
     loaded = load(tmp_path, core_text(PRESETS[name]))
     assert identity(loaded) == identity(PRESETS[name])
-    assert loaded.binary_kernel == PRESETS[name].binary_kernel
+    if loaded.cone:
+        assert loaded == PRESETS[name]
+    else:
+        assert loaded.binary_kernel == PRESETS[name].binary_kernel
     assert core_text(loaded) == core_text(PRESETS[name])
 
 
@@ -58,6 +61,11 @@ def test_the_class_takes_a_files_keys(tmp_path):
         ("windows = 1", "true or false"),
         ("views_per_weight = 2\nlanes = 7", "lanes must be a multiple"),
         ('interpolation = "nearest"\nfraction_bits = 8', "lower fraction_bits"),
+        ("brick_spans = 9", "needs cone = true"),
+        ("cone = true", "needs sum_shift"),
+        ('base = "ecpix5-85f"\ncone = true', "is for fans"),
+        ('base = "ecpix5-85f-cone"\nmax_elements = 1000', "power of two"),
+        ('base = "ecpix5-85f-cone"\ntile_width = 10', "brick_spans must be .* from 1 to"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, cause):

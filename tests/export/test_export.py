@@ -96,8 +96,11 @@ def test_lint_is_silent(exported):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bus", ["stream", "memory"])
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize(
+    ("name", "bus"),
+    [(name, "stream") for name in PRESETS]
+    + [(name, "memory") for name, core in PRESETS.items() if not core.cone],
+)
 def test_lint_is_silent_on_a_named_core(tmp_path, name, bus):
     export(PRESETS[name], tmp_path, name="ct", bus=bus)
     lint(tmp_path, "ct.v")

@@ -44,6 +44,7 @@ def ports():
         boards.load_board("icebreaker", core=SMALL_CORES["folded"]).design(),
         boards.load_board("ecpix5-85f", core=SMALL_CORES["networked"]).design(),
         gateware.AxiCore(SMALL_CORES["nearest"]),
+        gateware.AxiCore(SMALL_CORES["cone"]),
         MemoryCore(Accelerator(core=SMALL_CORES["shifted"])),
     ]
     found = defaultdict(set)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from drawn_cones import cone_cores
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_cores import CONSTANT, GILBERT, LINEAR, SMALL_CORES, STRIDED
@@ -28,6 +29,11 @@ def test_every_bench_on_a_plain_core():
     assert_passes(SMALL_CORES["plain"])
 
 
+def test_every_bench_on_a_cone():
+    assert blocks_of(SMALL_CORES["cone"])[-3:] == ["lookup", "array", "core"]
+    assert_passes(SMALL_CORES["cone"])
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("name", "blocks"),
@@ -37,6 +43,7 @@ def test_every_bench_on_a_plain_core():
         ("shifted", ["core"]),
         ("overlapping", ["arc-term", "filter", "core"]),
         ("folded", ["preweighter", "convolver", "logic-interpolator", "core"]),
+        ("cone-overlapping", ["core"]),
     ],
 )
 def test_other_kinds_of_core(name, blocks):
@@ -85,6 +92,13 @@ def test_every_bench_on_every_small_core(name, simulator):
     assert_passes(SMALL_CORES[name], simulator=simulator, seed=2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ecpix5-85f-cone", "colorlight-i9-cone"])
+def test_a_named_cone_holds_its_whole_brick(name):
+    core = Core(base=name, lanes=2, max_elements=128, overlap_tiles=False)
+    assert_passes(core, ["core"], match="whole_tile")
+
+
 @st.composite
 def cores(draw):
     share, nearest = draw(st.integers(1, 2)), draw(st.booleans())
@@ -113,6 +127,13 @@ def cores(draw):
 @settings(max_examples=10, phases=["generate"])
 @given(cores(), st.integers(0, 1000))
 def test_the_core_bench_on_drawn_cores(core, seed):
+    assert_passes(core, ["core"], seed=seed)
+
+
+@pytest.mark.slow
+@settings(max_examples=6, phases=["generate"])
+@given(cone_cores(most_lanes=23, most_words=512), st.integers(0, 1000))
+def test_the_core_bench_on_drawn_cones(core, seed):
     assert_passes(core, ["core"], seed=seed)
 
 
@@ -187,3 +208,16 @@ def test_mistakes_and_missing_tools_are_named(options, message, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(FanbeamError, match=message):
         verify(SMALL_CORES["brimful"], **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"blocks": ["convolver"]}, "cone's core has no convolver.*choose from interpolator"),
+        ({"blocks": ["upsampler"]}, "cone's core has no upsampler"),
+        ({"bus_bits": 64}, "only for fans"),
+    ],
+)
+def test_what_a_cone_lacks_is_named(options, message):
+    with pytest.raises(FanbeamError, match=message):
+        verify(SMALL_CORES["cone"], **options)

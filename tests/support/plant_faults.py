@@ -50,6 +50,10 @@ WORST = bench("core", "brimful", "fit_or_are_flagged")
 PAIRS = bench("array", "shifted", "idle=briefly/pressure=never")
 STACKS = on_memory("asking=briefly/answering=briefly")
 MARKED = bench("core", "shifted", "overflow_is_marked")
+PATCHES = bench("array", "cone", "idle=briefly/pressure=never")
+BRICKS = bench("core", "cone", "random_scans_equal_the_model/idle=briefly/pressure=never")
+EDGES = bench("core", "cone-narrow", "only_inside")
+ONE_WORD = bench("core", "cone", "one_word/idle=never")
 SPANS = proof("spans-overlapping")
 
 FAULTS = [
@@ -114,7 +118,7 @@ FAULTS = [
     Fault("boost the wrong way", bench("arc-term", "folded-windows"), "arc.py",
           "~self.boost", "self.boost"),
     Fault("window's offset from the wrong lane", PAIRS, "group.py",
-          "self._knot_time - 2", "self._knot_time - 1"),
+          "element, knot_time - 1)", "element, knot_time)"),
     Fault("short window flagged", bench("core", "shifted", "closely"), "splitter.py",
           "self.prefiltered & core.windows", "self.prefiltered & 0"),
     Fault("latency of a partner's value", PAIRS, "lane.py",
@@ -135,6 +139,48 @@ FAULTS = [
     Fault("unit reloaded while it drains", PAIRS, "array.py",
           "getattr(units.release, name).eq(drained)",
           "getattr(units.release, name).eq(getattr(scheduler.leave, name))"),
+    Fault("cone: rise in the row's turn", PATCHES, "cone.py",
+          "self._lanes, self.latency + 2)", "self._lanes, self.latency + 1)"),
+    Fault("cone: shift of the rise", PATCHES, "cone.py",
+          "word - 1 - SAMPLE_BITS", "word - 2 - SAMPLE_BITS"),
+    Fault("cone: strips two voxels wide", PATCHES, "cone.py", "strip_shift=0", "strip_shift=1"),
+    Fault("cone: share grows past its column", PATCHES, "cone.py",
+          " ^ size[fraction].replicate(fraction)", ""),
+    Fault("cone: share without its half", PATCHES, "cone.py",
+          "Cat(Const(1, 1), nearness)", "Cat(Const(0, 1), nearness)"),
+    Fault("cone: weight without its half", PATCHES, "cone.py",
+          "weight = Cat(Const(1, 1),", "weight = Cat(Const(0, 1),"),
+    Fault("cone: step cut and not rounded", PATCHES, "cone.py",
+          "rounded(size, fraction +", "size.shift_right(fraction +"),
+    Fault("cone: span before the first column", EDGES, "cone.py",
+          'pipe.register(is_negative, "left") | is_negative', "is_negative"),
+    Fault("cone: span above the first row", EDGES, "cone.py", " | is_negative, 5", ", 5"),
+    Fault("cone: span past the last word", EDGES, "cone.py", ">= self.last", "> self.last"),
+    Fault("cone: span a voxel too long", EDGES, "cone.py", ' - step, "reach"', ', "reach"'),
+    Fault("cone: span's end wraps", BRICKS, "cone.py",
+          "reach)[INDEX_FRACTION:]", "reach)[INDEX_FRACTION:][: len(self.last)]"),
+    Fault("cone: length from the wrong lane", PATCHES, "cone.py", "last_lag = 5", "last_lag = 6"),
+    Fault("cone: rows from the wrong lane", PATCHES, "group.py",
+          "PATCH_BITS, knot_time)", "PATCH_BITS, knot_time + 1)"),
+    Fault("cone: one word for every axis", PATCHES, "group.py",
+          "axis << NUMBER_BITS | WINDOW_OFFSET", "WINDOW_OFFSET"),
+    Fault("cone: latency of the lookup", bench("lookup", "cone"), "lookup.py",
+          "pipe.delay(slope, wire_stages,", "pipe.delay(slope, 0,"),
+    Fault("cone: number without its low half", PATCHES, "placer.py",
+          "low.eq(headers.payload)", "low.eq(0)"),
+    Fault("cone: a corner for every view", BRICKS, "placer.py",
+          "has_corner.eq(~last_view)", "has_corner.eq(0)"),
+    Fault("cone: header without its last word", BRICKS, "splitter.py",
+          "words.valid if self._core.cone else ", ""),
+    Fault("cone: one-word patch runs on", ONE_WORD, "splitter.py",
+          "final.eq(last_element == 0)", "final.eq(0)"),
+    Fault("cone: bare header not flagged", bench("core", "cone", "wrong_length"), "splitter.py",
+          "core.formats.element], Const(0)", "core.formats.element], may_end"),
+    Fault("cone: working lane overwritten", ONE_WORD, "filler.py", " & ~self.loaded", ""),
+    Fault("cone: shift of a widened sample", BRICKS, "widener.py",
+          "self._bits - SAMPLE_BITS", "self._bits - SAMPLE_BITS - 1"),
+    Fault("cone: brick overruns the memory", bench("core", "cone", "too_large"), "scheduler.py",
+          "capacity = core.tile_spans", "capacity = core.strips * core.tile_height"),
     Fault("master: strobes left from the beat before", STACKS, "transfers.py",
           "filling.strobe.eq(0)", "filling.strobe.eq(filling.strobe)"),
     Fault("master: read runs past its buffer", STACKS, "transfers.py",

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from emulated_boards import CORE, emulated
+from emulated_boards import CORE, emulated, spoil_pixels
 
 import fanbeam
 from fanbeam.core.file import core_text
@@ -61,16 +61,7 @@ def test_a_stack_flows_through_and_equals_the_model(
 
 @pytest.fixture
 def faulty_board(monkeypatch):
-    """One pixel in eight comes with its lowest bit wrong, as from a path that misses timing."""
-    place = UdpPort._place
-
-    def spoiled(self, order):
-        future = place(self, order)
-        if order.kind.name == "TILE":
-            future.result()[::8] ^= 1
-        return future
-
-    monkeypatch.setattr(UdpPort, "_place", spoiled)
+    spoil_pixels(monkeypatch)
 
 
 def test_a_wrong_pixel_costs_the_image(port, faulty_board, tmp_path, monkeypatch, fanbeam_command):
