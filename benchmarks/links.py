@@ -16,7 +16,6 @@ from fanbeam.boards import load_board
 from fanbeam.common.arrays import Floats, no_progress
 from fanbeam.compiled.choice import model_loops
 from fanbeam.core import load_core
-from fanbeam.host.session import tile_work
 from fanbeam.planning.planner import plan_scan
 from fanbeam.reconstruction.engines.spot_check import spots
 
@@ -70,17 +69,13 @@ def host_run(work: Work, slices: int, board: str, fast: bool = False) -> Timed:
         pixels = [np.zeros(size, dtype=np.int32) for size in sizes]
         for tile, places in (spot for number in range(slices) for spot in spots(job, number)):
             pixels[tile][places] = loops.pixels_at(job, job.tiles[tile], places)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder, clock_hz = Path(scratch), round(load_board(board).pll.mhz * 10**6)
-        tiles = list(zip(tile_work(job), pixels, strict=True))
-        stand_in.save_tiles(folder / "tiles.npz", core, clock_hz, tiles)
-        options = ["--engine", "board", *["--fast"] * fast]
-
-        def once() -> Timed:
-            with stand_in.running(folder / "tiles.npz") as port:
-                return timed_command(work, slices, folder, *options, "--port", port)
-
-        return min((once() for _ in range(3)), key=lambda run: run.seconds)
+    tiles = [(1 + job.setup.views, each) for each in pixels]
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        stand_in.running(load_board(board), core, tiles) as port,
+    ):
+        options = ["--engine", "board", "--port", port, *["--fast"] * fast]
+        return timed_command(work, slices, Path(scratch), *options, tries=3)
 
 
 def file_to_image(work: Work, board: str, fast: bool = False) -> float:

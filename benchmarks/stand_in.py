@@ -1,47 +1,40 @@
 """A stand-in for an Ethernet board that answers at once, so that only the host is timed.
 
-    save_tiles(path, core, clock_hz, [(work, pixels), ...])
-    with running(path) as url: ...
+    with running(board, core, [(packets, pixels), ...]) as url: ...
 
-It has the core's identity, and answers each tile with the next saved one's pixels, in rotation.
-It does not look at the samples or at their CRCs. Registers that were never written read as zero.
+It has the board's identity, clock, ring and packing. It counts the packets that come, and answers
+each tile's with that tile's pixels, in rotation. It does not look at the samples or at their CRCs,
+and its other registers read as zero. One host after another may use it.
 
-The host has all the work that it has with a real board: the session is packed, the ring is of the
-boards' size, and the system cuts every burst into datagrams and hands over the replies one by one.
+The host has all the work that it has with a real board: the system cuts every burst into datagrams
+and queues the replies one by one. The stand-in shares the host's cores, so it is written in C++ and
+takes and sends many datagrams in a call. That needs Linux.
 """
 
-import socket
+import hashlib
+import os
 import struct
 import subprocess
-import sys
-from collections import deque
+import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fanbeam.boards import Board
+from fanbeam.common.cache import cache_folder
 from fanbeam.core import Core, registers
-from fanbeam.core import udp_protocol as protocol
-from fanbeam.core.job import Words
-from fanbeam.core.packing import BLOCK_HEADER, BLOCK_WORDS, header_shift
-from fanbeam.core.serial_protocol import Command
-from fanbeam.core.udp_protocol import CHECK_BYTES, SLOT_BYTES, UNIT_PIXELS, Reply, Request
-from fanbeam.host.session import TileWork
-from fanbeam.host.udp.bursts import Bursts
-from fanbeam.host.udp.datagrams import sealed
-from fanbeam.host.udp.orders import tile_order
-from fanbeam.host.udp.packing import transposed_bits
+from fanbeam.core.job import Pixels
+from fanbeam.core.udp_protocol import LEAST_PIXEL_BITS, UNIT_PIXELS
 from fanbeam.host.udp.pixels import PackedPixels, WholePixels
+from fanbeam.sim.compiler import keep, run_quietly
 
-_IN_USE = int(Reply.OWNED | Reply.USED | Reply.PACKED)
-_ROOM = 8192 // 2
-_IDLE_SECONDS = 600
-_HEADER = protocol.DATA_HEADER.size
+_SOURCE = Path(__file__).with_suffix(".cpp")
+_NO_REGISTER = 1 << registers.ADDRESS_BITS
 
 
-def replies_of(pixels: NDArray[np.int32], form: WholePixels) -> list[bytes]:
+def replies_of(pixels: Pixels, form: WholePixels) -> list[bytes]:
     """What a board sends for a tile of these pixels."""
     bits, padded = form.bits, np.pad(pixels.astype(np.int64), (0, -len(pixels) % UNIT_PIXELS))
     values = padded.reshape(-1, UNIT_PIXELS)
@@ -63,153 +56,45 @@ def replies_of(pixels: NDArray[np.int32], form: WholePixels) -> list[bytes]:
     return replies
 
 
-def unpacked(packed: list[int]) -> tuple[list[int], int]:
-    """The words of as many whole runs as there are, and how many packed words those take."""
-    words: list[int] = []
-    place = 0
-    while place < len(packed):
-        header, start = packed[place], place + 1
-        field = {k: header >> header_shift(k) & (1 << n) - 1 for k, n in BLOCK_HEADER.items()}
-        count = field["highest"] - field["lowest"] + 1 if field["is_block"] else header // 2 + 1
-        if start + count > len(packed):
-            break
-        place = start + count
-        if not field["is_block"]:
-            words += packed[start:place]
-            continue
-        planes = [0] * field["lowest"] + packed[start:place]
-        planes += planes[-1:] * (BLOCK_WORDS - len(planes))
-        block: Words = transposed_bits(np.array(planes, np.uint16))
-        if field["differences"]:
-            block = np.cumsum([words[-1], *block], dtype=np.uint16)[1:]
-        words += block[: field["count"] + 1 if field["final"] else None].tolist()
-    return words, place
-
-
-def save_tiles(
-    path: Path, core: Core, clock_hz: int, tiles: Sequence[tuple[TileWork, NDArray[np.int32]]]
-) -> None:
-    """Only the number of datagrams in each tile's commands is kept, and its pixels."""
-    constants = registers.identity(core) | {registers.CLOCK_HZ: clock_hz}
-    bursts = Bursts(0, is_packed=True)
-    with path.open("wb") as file:
-        np.savez(
-            file,
-            *(pixels for _, pixels in tiles),
-            datagrams=[len(tile_order(work, bursts).sizes) for work, _ in tiles],
-            registers=[(register.address, value) for register, value in constants.items()],
-            bits=max(core.pixel_bits, protocol.LEAST_PIXEL_BITS),
-        )
-
-
 @contextmanager
-def running(path: Path) -> Iterator[str]:
-    """A process that serves the saved tiles. Gives its port on loopback."""
-    command = [sys.executable, __file__, str(path)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stdout is not None
-            yield process.stdout.readline().strip()
-        finally:
-            process.terminate()
+def running(board: Board, core: Core, tiles: Sequence[tuple[int, Pixels]]) -> Iterator[str]:
+    """Gives its port on loopback. A tile is its count of packets, its own included, and pixels."""
+    with tempfile.NamedTemporaryFile() as part:
+        part.writelines(_part(board, core, tiles))
+        part.flush()
+        with subprocess.Popen(
+            [_program(), part.name], stdout=subprocess.PIPE, text=True
+        ) as process:
+            try:
+                assert process.stdout is not None
+                yield process.stdout.readline().strip()
+            finally:
+                process.terminate()
 
 
-class StandIn:
-    def __init__(self, path: Path, link: socket.socket) -> None:
-        self._link = link
-        with np.load(path) as saved:
-            self._form = PackedPixels(int(saved["bits"]))
-            self._registers: dict[int, int] = dict(saved["registers"].tolist())
-            self._tiles = [
-                (datagrams, replies_of(saved[f"arr_{number}"], self._form))
-                for number, datagrams in enumerate(saved["datagrams"].tolist())
-            ]
-        self._reset(None)
-
-    def _reset(self, session: int | None) -> None:
-        self._session = session
-        self._accepted = self._position = self._ticket = self._grant = 0
-        self._tiles_done = self._datagrams_due = 0
-        self._packed: list[int] = []
-        """The commands for registers so far, of which `_words_done` have been obeyed."""
-        self._words_done = 0
-        self._output: deque[bytes] = deque()
-
-    def serve(self) -> None:
-        buffer = bytearray(protocol.DATAGRAM_BYTES)
-        receive, unpack = self._link.recv_into, protocol.DATA_HEADER.unpack_from
-        self._link.connect(self._link.recvfrom(1, socket.MSG_PEEK)[1])
-        while True:
-            count = receive(buffer)
-            _, kind, session, number = unpack(buffer)
-            if kind:
-                self._obey(kind, session, number)
-            elif number != self._accepted or session != self._session:
-                continue
-            else:
-                self._accepted += 1
-                if not self._datagrams_due:
-                    self._run(np.frombuffer(buffer[_HEADER : count - CHECK_BYTES], "<u2").tolist())
-                if self._datagrams_due > 1:
-                    self._datagrams_due -= 1
-                    continue
-                if self._datagrams_due:
-                    self._output += self._tiles[self._tiles_done % len(self._tiles)][1]
-                    self._datagrams_due, self._tiles_done = 0, self._tiles_done + 1
-            self._send_pixels()
-            if kind == Request.CLOSE:
-                return
-
-    def _obey(self, kind: int, session: int, number: int) -> None:
-        if kind == Request.OPEN and session != self._session:
-            self._reset(session)
-        self._ticket, self._grant = number & 0xFFFF, number >> 16
-        self._reply(int(Reply.REFUSED | Reply.USED) if kind == Request.CLOSE else _IN_USE)
-
-    def _run(self, packed: list[int]) -> None:
-        if not self._packed and packed[1] & 3 == Command.PACKET:
-            self._datagrams_due = self._tiles[self._tiles_done % len(self._tiles)][0]
-            return
-        self._packed += packed
-        words, used = unpacked(self._packed)
-        rest = deque(words[self._words_done :])
-        while rest and len(rest) >= (1 if rest[0] & 3 == Command.READ else 3):
-            address = (command := rest.popleft()) & ~3
-            if command & 3 == Command.READ:
-                word = self._registers.get(address, 0)
-                self._output += replies_of(np.array([word & 0xFFFF, word >> 16]), self._form)
-            else:
-                self._registers[address] = rest.popleft() | rest.popleft() << 16
-        self._words_done = len(words) - len(rest)
-        if used == len(self._packed) and not rest and len(packed) < protocol.DATA_WORDS:
-            self._packed, self._words_done = [], 0
-
-    def _reply(self, flags: int, pixels: bytes = b"") -> None:
-        header = protocol.REPLY_HEADER.pack(
-            protocol.REPLY_MAGIC, flags, self._session or 0, self._accepted,
-            self._position & 0xFFFFFFFF, self._ticket, _ROOM, self._form.bits,
-        )  # fmt: skip
-        self._link.send(sealed(header + pixels))
-
-    def _send_pixels(self) -> None:
-        while self._output and (self._position >> protocol.GRANT_SHIFT) - self._grant & 0x8000:
-            self._reply(_IN_USE, self._output.popleft())
-            self._position += SLOT_BYTES
+def _part(board: Board, core: Core, tiles: Sequence[tuple[int, Pixels]]) -> Iterator[bytes]:
+    """What the program's `Part` reads."""
+    assert board.ethernet
+    kind = PackedPixels if board.ethernet.packing else WholePixels
+    form = kind(max(core.pixel_bits, LEAST_PIXEL_BITS))
+    constants = registers.identity(core) | {registers.CLOCK_HZ: round(board.pll.mhz * 10**6)}
+    words = {register.address: word for register, word in constants.items()} | {_NO_REGISTER: 0}
+    halves = [(address, np.array([word & 0xFFFF, word >> 16])) for address, word in words.items()]
+    yield struct.pack("<3I", board.ethernet.packing, board.ring // 2, form.bits)
+    for answers in (tiles, halves):
+        yield struct.pack("<I", len(answers))
+        for key, pixels in answers:
+            replies = replies_of(pixels, form)
+            yield struct.pack("<2I", key, len(replies))
+            yield from (struct.pack("<I", len(reply)) + reply for reply in replies)
 
 
-def main(path: Path) -> None:
-    """It serves one host."""
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
-        with suppress(OSError):
-            link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        link.bind(("127.0.0.1", 0))
-        # Python's own timeout would cost a second system call for every datagram.
-        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", _IDLE_SECONDS, 0))
-        stand_in = StandIn(path, link)
-        print("udp://{}:{}".format(*link.getsockname()), flush=True)
-        with suppress(BlockingIOError):
-            stand_in.serve()
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+def _program() -> Path:
+    program = cache_folder() / f"stand-in-{hashlib.sha256(_SOURCE.read_bytes()).hexdigest()[:24]}"
+    if not program.exists():
+        program.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            command = ["g++", "-std=c++17", "-O3", str(_SOURCE), "-o", "stand-in"]
+            run_quietly(command, Path(scratch), dict(os.environ))
+            keep(Path(scratch, "stand-in"), program)
+    return program

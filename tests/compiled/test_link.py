@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from packed_words import mixed_runs
+from packed_words import mixed_runs, unpacked
 from small_cores import SMALL_CORES
-from stand_in import replies_of, unpacked
+from stand_in import replies_of
 
 from fanbeam.compiled import choice
 from fanbeam.host.session import tile_work
@@ -33,7 +33,7 @@ def test_packing(seed):
     words, runs = mixed_runs(np.random.default_rng(seed), 20)
     found, expected = both_ways(lambda: [part.tolist() for part in pack(words, runs)])
     assert found == expected
-    assert unpacked(found[0]) == (words.tolist(), len(found[0]))
+    assert unpacked(found[0]) == words.tolist()
 
 
 @pytest.mark.parametrize("name", ["networked", "cone-overlapping"])

@@ -1,8 +1,9 @@
-"""Words of every kind for the link's packing."""
+"""Words of every kind for the link's packing, and a plain way to undo it."""
 
 import numpy as np
 
-from fanbeam.host.udp.packing import Runs
+from fanbeam.core.packing import BLOCK_HEADER, BLOCK_WORDS, header_shift
+from fanbeam.host.udp.packing import Runs, transposed_bits
 
 
 def mixed_runs(rng, count):
@@ -24,3 +25,23 @@ def mixed_runs(rng, count):
     return np.concatenate(runs), Runs(
         np.cumsum([len(run) for run in runs]), int(rng.integers(1, 4))
     )
+
+
+def unpacked(packed):
+    words, place = [], 0
+    while place < len(packed):
+        header, start = packed[place], place + 1
+        field = {k: header >> header_shift(k) & (1 << n) - 1 for k, n in BLOCK_HEADER.items()}
+        count = field["highest"] - field["lowest"] + 1 if field["is_block"] else header // 2 + 1
+        assert start + count <= len(packed)
+        place = start + count
+        if not field["is_block"]:
+            words += packed[start:place]
+            continue
+        planes = [0] * field["lowest"] + packed[start:place]
+        planes += planes[-1:] * (BLOCK_WORDS - len(planes))
+        block = transposed_bits(np.array(planes, np.uint16))
+        if field["differences"]:
+            block = np.cumsum([words[-1], *block], dtype=np.uint16)[1:]
+        words += block[: field["count"] + 1 if field["final"] else None].tolist()
+    return words

@@ -1,23 +1,35 @@
-import runpy
-from pathlib import Path
+import sys
 
 import numpy as np
-from ethernet_boards import summed_tile
+import pytest
+import stand_in
 
-from fanbeam.core import load_core
-from fanbeam.host.session import identify
+from fanbeam.boards import load_board
+from fanbeam.core import load_core, registers
+from fanbeam.geometry import Grid
+from fanbeam.host.session import identify, tile_work
 from fanbeam.host.udp import open_udp
+from fanbeam.phantom import HEAD, reference_scan
+from fanbeam.planning.planner import plan_scan
 
 
-def test_the_benchmarks_stand_in_serves_its_tiles_in_rotation(tmp_path):
-    stand_in = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "stand_in.py"))
-    core = load_core("ulx3s-25f")
-    shapes = (200_000, 60_000), (1, 32), (728, 4000)
-    tiles = [summed_tile(1, *shape, core.pixel_bits) for shape in shapes]
-    stand_in["save_tiles"](tmp_path / "tiles.npz", core, 165_000_000, tiles)
-    with stand_in["running"](tmp_path / "tiles.npz") as url, open_udp(url) as port:
-        assert (identify(port), port.clock_hz) == (core, 165_000_000)
-        port.write([(0x1000 + 4 * index, index) for index in range(1000)])
-        futures = [port.submit(work) for work, _ in tiles * 3]
-        for future, (_, pixels) in zip(futures, tiles * 3, strict=True):
-            np.testing.assert_array_equal(future.result(60), pixels)
+@pytest.mark.skipif(sys.platform != "linux", reason="the stand-in needs Linux")
+@pytest.mark.parametrize(
+    ("name", "fast"), [("ecpix5-85f", True), ("colorlight-i9", False), ("colorlight-5a-75b", False)]
+)
+def test_the_benchmarks_stand_in_plays_a_board_and_serves_its_tiles_in_rotation(name, fast):
+    board, core, geometry = load_board(name), load_core(name), reference_scan().geometry(360, 512)
+    plan = plan_scan(core, geometry, Grid(size=300, pixel_size=0.7), fast=fast)
+    job, _ = plan.job(HEAD.sinogram(geometry))
+    rng = np.random.default_rng(0)
+    answers = [rng.integers(-30_000, 30_000, tile.pixels, np.int32) for tile in job.tiles]
+    with stand_in.running(board, core, [(1 + job.setup.views, each) for each in answers]) as url:
+        for _ in range(2):
+            with open_udp(url) as port:
+                assert (identify(port), port.ring_bytes) == (core, board.ring)
+                assert port.clock_hz == round(board.pll.mhz * 10**6)
+                port.write(job.setup.writes())
+                futures = [port.submit(work) for _ in range(2) for work in tile_work(job)]
+                for future, pixels in zip(futures, answers * 2, strict=True):
+                    np.testing.assert_array_equal(future.result(60), pixels)
+                assert port.read([registers.ERRORS.address]) == [0]
