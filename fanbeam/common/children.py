@@ -6,7 +6,7 @@ Unlike those of `multiprocessing`, they never run the user's script again.
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,7 +15,9 @@ _SECONDS_TO_END = 2
 
 
 @contextmanager
-def child(module: str, *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
+def child(
+    module: str, *arguments: str, descriptors: Sequence[int] = ()
+) -> Iterator[subprocess.Popen[bytes]]:
     """Runs `module`, found as this process would find it. It must end when its input does."""
     path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
     process = subprocess.Popen(
@@ -23,6 +25,7 @@ def child(module: str, *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": path},
+        pass_fds=descriptors,
         # Ctrl-C is for the parent, which then ends its children in order.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

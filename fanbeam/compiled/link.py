@@ -1,26 +1,36 @@
-"""The twins of the loops that feed an Ethernet board: cutting, rounding, packing and unpacking.
+"""The twins of the loops that feed an Ethernet board and take its pixels.
 
-The compiler vectorises no loop as short as a block. So whatever can be is done along a whole view,
-and a block is otherwise handled as four quads: numbers of 64 bits that hold four words each.
+A block of words is one vector, and a bit plane is that vector's signs after a shift.
 """
 
+from typing import Any
+from zlib import crc32
+
 import numpy as np
-from numba import boolean, int16, int64, types, uint8, uint16, uint32
+from numba import boolean, float64, int16, int32, int64, types, uint8, uint16, uint32
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
-from fanbeam.common.arrays import Ints
-from fanbeam.compiled.compiler import compiled, inlined, narrow, reading
-from fanbeam.core.job import Samples, Words
+from fanbeam.common.arrays import Floats, Ints
+from fanbeam.compiled.compiler import compiled, inlined, reading
+from fanbeam.compiled.vectors import VECTOR_BYTES, in_any, load, signs, store
+from fanbeam.core.job import Pixels, Samples, Words
 from fanbeam.core.packing import BLOCK_WORDS, LEADING_BITS, MOST_DROPPED_BITS, header_shift
-from fanbeam.core.udp_protocol import UNIT_PIXELS
+from fanbeam.core.udp_protocol import SLOT_BYTES, UNIT_PIXELS
 
 _COUNT, _LOWEST, _HIGHEST, _DIFFERENCES, _FINAL = map(
     header_shift, ("count", "lowest", "highest", "differences", "final")
 )
-_QUADS = BLOCK_WORDS // 4
-_EACH_WORD = 0x0001000100010001
-"""Times a word, this makes a quad of four such."""
+_LAGS = 145, 183, 211, 300
+"""A byte adds to a CRC-32 just what copies of it add at these distances after it."""
+_CRC_STEPS = np.array(
+    [
+        [crc32(bytes([byte]) + bytes(after)) ^ crc32(bytes(1 + after)) for byte in range(256)]
+        for after in range(8)
+    ],
+    np.uint32,
+)
+"""[bytes that follow, byte]: what a byte adds to a CRC."""
 
 
 @inlined
@@ -29,30 +39,20 @@ def _bit_length(value: int) -> int:
 
 
 @inlined
-def _in_any_word(quad: int) -> int:
-    quad |= quad >> 32
-    return (quad | quad >> 16) & 0xFFFF
+def _rounded(block: Any) -> Any:
+    bits = 1 + _bit_length(in_any(block ^ block >> 15))
+    shift = min(max(bits - LEADING_BITS, 0), MOST_DROPPED_BITS)
+    dropped = (1 << shift) - 1
+    # What would round up past the block's range is first brought down to its last step.
+    block = min(block, (1 << bits - 1) - 1 - dropped)
+    return block + ((block >> shift & 1) + dropped >> 1) & ~dropped
 
 
 @inlined
-def round_blocks(values: Samples, magnitudes: Samples, masks: Samples, limits: Samples) -> None:
-    """`values` is a whole number of blocks, and the other arrays are scratch memory."""
-    for word in range(len(values)):
-        magnitudes[word] = values[word] ^ values[word] >> 15
-    quads, mask_quads = magnitudes.view(np.int64), masks.view(np.int64)
-    limit_quads = limits.view(np.int64)
-    for first in range(0, len(values) // 4, _QUADS):
-        present = quads[first] | quads[first + 1] | quads[first + 2] | quads[first + 3]
-        bits = 1 + _bit_length(_in_any_word(present))
-        shift = min(max(bits - LEADING_BITS, 0), MOST_DROPPED_BITS)
-        for quad in range(first, first + _QUADS):
-            mask_quads[quad] = ((1 << shift) - 1) * _EACH_WORD
-            limit_quads[quad] = ((1 << bits - 1) - 1) * _EACH_WORD
-    for word in range(len(values)):
-        value, dropped = narrow(values[word]), narrow(masks[word])
-        is_odd = narrow(value & dropped + 1) != 0
-        nudged = narrow(value + (narrow(dropped + is_odd) >> 1))
-        values[word] = narrow(min(nudged, narrow(limits[word])) & ~dropped)
+def round_blocks(values: Samples) -> None:
+    """`values` is a whole number of blocks."""
+    for first in range(0, len(values), BLOCK_WORDS):
+        store(values, first, _rounded(load(values, first)))
 
 
 @compiled(
@@ -71,120 +71,137 @@ def cut_windows(
     out: Words,
 ) -> None:
     """Each view's head and then its window, which ends at `ends`."""
-    scratch = np.empty((4, -(-samples.shape[1] // BLOCK_WORDS) * BLOCK_WORDS), np.int16)
-    values, magnitudes, masks, limits = scratch[0], scratch[1], scratch[2], scratch[3]
+    last = np.empty(BLOCK_WORDS, np.int16)
     for view in range(len(heads)):
         length, start = lengths[view], ends[view] - lengths[view]
-        source, target = samples[view, firsts[view] :], out[start - heads.shape[1] :]
         for word in range(heads.shape[1]):
-            target[word] = heads[view, word]
-        for word in range(length):
-            values[word] = source[word]
+            out[start - heads.shape[1] + word] = heads[view, word]
+        source, whole = view * samples.shape[1] + firsts[view], length - length % BLOCK_WORDS
+        for first in range(0, whole, BLOCK_WORDS):
+            block = load(samples, source + first)
+            store(out, start + first, _rounded(block) if rounds else block)
+        last[:] = 0
+        for word in range(whole, length):
+            last[word - whole] = samples[view, firsts[view] + word]
         if rounds:
-            whole = -(-length // BLOCK_WORDS) * BLOCK_WORDS
-            values[length:whole] = 0
-            round_blocks(values[:whole], magnitudes, masks, limits)
-        target = out[start:]
-        for word in range(length):
-            target[word] = values[word]
+            round_blocks(last)
+        for word in range(whole, length):
+            out[start + word] = last[word - whole]
 
 
 @inlined
-def _plane_range(quads: Ints, first: int) -> tuple[int, int]:
-    present = changes = 0
-    for quad in range(first, first + _QUADS):
-        present |= quads[quad]
-        changes |= quads[quad] ^ quads[quad] << 1
-    if present == 0:
-        return 1, 0
-    lowest = int(trailing_zeros(np.int64(_in_any_word(present))))
-    return lowest, _bit_length(_in_any_word(changes) | 1) - 1
+def _plane_range(block: Any) -> tuple[int, int]:
+    present, changes = in_any(block), in_any(block ^ block << 1)
+    return int(trailing_zeros(np.int64(present or 2))), _bit_length(changes | 1) - 1
 
 
 @inlined
-def _swapped(bits: int, distance: int, mask: int) -> int:
-    """The bits under the mask change places with those that lie `distance` above them."""
-    moved = (bits ^ bits >> distance) & mask
-    return bits ^ moved ^ moved << distance
-
-
-@inlined
-def _exchanged(upper: int, lower: int, distance: int, mask: int) -> tuple[int, int]:
-    moved = (upper >> distance ^ lower) & mask * _EACH_WORD
-    return upper ^ moved << distance, lower ^ moved
-
-
-@inlined
-def _make_planes(quads: Ints, first: int, planes: Ints) -> None:
-    """Mirrors a block's square of bits in its diagonal, by halves, quarters and so on."""
-    a, c = _exchanged(quads[first], quads[first + 2], 8, 0x00FF)
-    b, d = _exchanged(quads[first + 1], quads[first + 3], 8, 0x00FF)
-    planes[0], planes[1] = _exchanged(a, b, 4, 0x0F0F)
-    planes[2], planes[3] = _exchanged(c, d, 4, 0x0F0F)
-    for quad in range(_QUADS):
-        planes[quad] = _swapped(_swapped(planes[quad], 30, 0xCCCCCCCC), 15, 0x0000AAAA0000AAAA)
+def _pack_block(values: Any, before: Any, header: int, out: Words, place: int) -> int:
+    """Returns the place after the block."""
+    steps = values - before
+    lowest, highest = _plane_range(values)
+    low_step, high_step = _plane_range(steps)
+    if high_step - low_step < highest - lowest:
+        values, lowest, highest, header = steps, low_step, high_step, header | 1 << _DIFFERENCES
+    out[np.uint64(place)] = header | lowest << _LOWEST | highest << _HIGHEST
+    # The planes past the highest are written too, and then overwritten.
+    values = values >> lowest
+    for plane in range(BLOCK_WORDS):
+        out[np.uint64(place + 1 + plane)] = signs(values << BLOCK_WORDS - 1 - plane)
+    return place + 2 + highest - lowest
 
 
 @compiled(types.void(reading(uint16), reading(int64), int64, uint16[::1], int64[::1]))
 def pack_runs(words: Words, ends: Ints, head: int, out: Words, packed_ends: Ints) -> None:
     """`out` has room for every word and its header, and some to spare."""
-    longest = max(ends[0], np.diff(ends).max() if len(ends) > 1 else 0)
-    # [the words or their differences, word]
-    scratch = np.empty((2, longest // BLOCK_WORDS * BLOCK_WORDS + BLOCK_WORDS), np.uint16)
-    values, steps, planes = scratch[0], scratch[1], np.empty(BLOCK_WORDS, np.uint16)
-    value_quads, step_quads = values.view(np.int64), steps.view(np.int64)
-    plane_quads, start, place = planes.view(np.int64), 0, 0
+    final, start, place = np.empty(1 + BLOCK_WORDS, np.uint16), 0, 0
     for run in range(len(ends)):
         end, begin = ends[run], place
         literals = min(end - start, head)
-        place += 1 + literals
-        rest, count = words[start + literals - 1 :], end - start - literals
-        for word in range(count):
-            values[word], steps[word] = rest[word + 1], rest[word + 1] - rest[word]
-        for word in range(count, count + -count % BLOCK_WORDS):
-            values[word], steps[word] = rest[count], 0
-        for first in range(0, count, BLOCK_WORDS):
-            lowest, highest = _plane_range(value_quads, first // 4)
-            low_step, high_step = _plane_range(step_quads, first // 4)
-            are_differences = high_step - low_step < highest - lowest
-            if are_differences:
-                lowest, highest = low_step, high_step
-                _make_planes(step_quads, first // 4, plane_quads)
-            else:
-                _make_planes(value_quads, first // 4, plane_quads)
-            header = 1 | lowest << _LOWEST | highest << _HIGHEST | are_differences << _DIFFERENCES
-            if count - first <= BLOCK_WORDS:
-                header |= 1 << _FINAL | count - first - 1 << _COUNT
-            # The planes past the highest are written too, and then overwritten.
-            out[place] = header
-            for plane in range(BLOCK_WORDS):
-                out[np.uint64(place + 1 + plane)] = planes[lowest + plane & BLOCK_WORDS - 1]
-            place += 2 + highest - lowest
+        place, first = place + 1 + literals, start + literals
+        while first + BLOCK_WORDS < end:
+            place = _pack_block(load(words, first), load(words, first - 1), 1, out, place)
+            first += BLOCK_WORDS
+        if first < end:
+            for word in range(len(final)):
+                final[word] = words[np.uint64(min(first - 1 + word, end - 1))]
+            header = 1 | 1 << _FINAL | end - first - 1 << _COUNT
+            place = _pack_block(load(final, 1), load(final, 0), header, out, place)
         if place - begin > end - start:
             literals, place = end - start, begin + 1 + end - start
         out[begin] = literals - 1 << 1
         for word in range(literals):
-            out[begin + 1 + word] = words[start + word]
+            out[np.uint64(begin + 1 + word)] = words[np.uint64(start + word)]
         start, packed_ends[run] = end, place
 
 
-@compiled(types.void(reading(uint8), reading(uint8), uint32[::1]))
+@compiled(uint32[::1](reading(uint8, 2), reading(int64)))
+def crcs_of(rows: NDArray[np.uint8], sizes: Ints) -> NDArray[np.uint32]:
+    """zlib's, of so many bytes of each row. A row is a whole number of vectors.
+
+    Most bytes are moved on by the `_LAGS`, a vector at a time, and only the rest are looked up.
+    """
+    crcs, far = np.empty(len(sizes), np.uint32), _LAGS[-1]
+    moved, rest = (
+        np.zeros(far + rows.shape[1], np.uint8),
+        np.empty(far + 2 * VECTOR_BYTES, np.uint8),
+    )
+    # A CRC begins with ones, which is to invert its first four bytes.
+    moved[:4] = 255
+    for row, size in enumerate(sizes):
+        movable = max(size - far, 0) // VECTOR_BYTES * VECTOR_BYTES
+        for first in range(0, size, VECTOR_BYTES):
+            part = load(rows, row * rows.shape[1] + first)
+            for lag in _LAGS:
+                part = part ^ load(moved, far + first - lag)
+            if first >= movable:
+                store(rest, first - movable, part)
+                part = part & 0
+            store(moved, far + first, part)
+        crc, count = 0, size - movable
+        for first in range(0, count - 7, 8):
+            state, crc = crc, 0
+            for byte in range(8):
+                value = rest[np.uint64(first + byte)] ^ state >> 8 * byte & 255
+                crc ^= _CRC_STEPS[7 - byte, np.uint64(value)]
+        for byte in range(count - count % 8, count):
+            crc = crc >> 8 ^ _CRC_STEPS[0, (rest[byte] ^ crc) & 255]
+        crcs[row] = ~(crc ^ 0xFFFFFFFF >> 8 * min(size, 4))
+    return crcs
+
+
+@compiled(int64[::1](reading(float64), reading(int64), int64, float64[::1]))
+def count_fillers(durations: Floats, lengths: Ints, filler: int, taken: Floats) -> Ints:
+    """The twin of the function of this name in `fanbeam.host.udp.pacing`."""
+    depth, now, counts = len(taken), 0, np.empty(len(lengths), np.int64)
+    times = np.concatenate((taken, durations))
+    for number in range(len(counts)):
+        counts[number] = max(np.ceil((times[number] - now) / filler), 0)
+        now += counts[number] * filler + lengths[number]
+        times[depth + number] += max(times[depth + number - 1], now)
+    for number in range(depth):
+        taken[number] = times[len(counts) + number] - now
+    return counts
+
+
+@compiled(boolean(reading(uint8), reading(int64), int64, int64, int32[::1]))
 def add_up_planes(
-    counts: NDArray[np.uint8], sent: NDArray[np.uint8], out: NDArray[np.uint32]
-) -> None:
-    """The pixels of units with these counts of planes, modulo 2 ** 32."""
-    folded, place, pixel = np.empty(UNIT_PIXELS, np.int64), 0, 0
-    for unit in range(len(counts)):
-        folded[:] = 0
-        for first in range(0, counts[unit], 8):
-            square = 0
-            for plane in range(min(counts[unit] - first, 8)):
-                square |= int(sent[place]) << 8 * plane
-                place += 1
-            square = _swapped(square, 7, 0x00AA00AA00AA00AA)
-            square = _swapped(_swapped(square, 14, 0x0000CCCC0000CCCC), 28, 0xF0F0F0F0)
+    slots: NDArray[np.uint8], sizes: Ints, table: int, bits: int, out: Pixels
+) -> bool:
+    """The pixels of packed replies, if their tables fit their sizes. A spare slot follows them."""
+    pixel = 0
+    for slot in range(len(sizes)):
+        start, first = slot * SLOT_BYTES, slot * table
+        place, end = start + table, start + sizes[slot]
+        for unit in range(first, min(first + table, len(out) // UNIT_PIXELS)):
+            count = int(slots[np.uint64(start + unit - first)])
+            if count > bits or place + count > end:
+                return False
+            planes, place = load(slots, place), place + count
             for member in range(UNIT_PIXELS):
-                folded[member] |= (square >> 8 * member & 255) << first
-        for member in range(UNIT_PIXELS):
-            pixel += folded[member] >> 1 ^ -(folded[member] & 1)
-            out[UNIT_PIXELS * unit + member] = pixel
+                folded = signs(planes << UNIT_PIXELS - 1 - member) & (1 << count) - 1
+                pixel += folded >> 1 ^ -(folded & 1)
+                out[np.uint64(UNIT_PIXELS * unit + member)] = pixel << 64 - bits >> 64 - bits
+        if place != end:
+            return False
+    return True

@@ -18,8 +18,7 @@ def _cut(pictures: Samples, places: Ints, rounds: bool, out: Samples) -> None:
     """`places` is [view, first column or first row or rows or length or start in `out`]."""
     _, width, height = pictures.shape
     room = (places[:, 3].max() + places[:, 2].max()) // _AT_ONCE * _AT_ONCE + 2 * _AT_ONCE
-    scratch, words = np.empty((4, room), np.int16), pictures.reshape(-1)
-    values = scratch[0]
+    values, words = np.empty(room, np.int16), pictures.reshape(-1)
     for view in range(len(places)):
         column, first_row, rows, length, start = places[view]
         skipped, kept = min(max(-first_row, 0), rows), min(max(height - first_row, 0), rows)
@@ -39,7 +38,7 @@ def _cut(pictures: Samples, places: Ints, rounds: bool, out: Samples) -> None:
         if rounds:
             whole = -(-length // BLOCK_WORDS) * BLOCK_WORDS
             values[length:whole] = 0
-            round_blocks(values[:whole], scratch[1], scratch[2], scratch[3])
+            round_blocks(values[:whole])
         target = out[start:]
         for word in range(length):
             target[word] = values[word]

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from packed_words import mixed_runs, unpacked
+from packed_words import decoded, mixed_runs, unpacked
 from small_cores import SMALL_CORES
 from stand_in import replies_of
 
 from fanbeam.compiled import choice
+from fanbeam.errors import FanbeamError
 from fanbeam.host.session import tile_work
+from fanbeam.host.udp.datagrams import crcs_of
+from fanbeam.host.udp.pacing import count_fillers
 from fanbeam.host.udp.packing import pack
 from fanbeam.host.udp.pixels import PackedPixels
 from fanbeam.model import stimulus
@@ -59,4 +62,32 @@ def test_unpacking_pixels(seed, bits, count):
         >> rng.integers(bits + 1, size=count).cumsum() // 99 % bits
     )
     replies = replies_of(pixels, form)
-    assert both_ways(lambda: form.decode(replies, count).tolist()) == (pixels.tolist(),) * 2
+    assert both_ways(lambda: decoded(form, replies, count).tolist()) == (pixels.tolist(),) * 2
+
+
+@pytest.mark.parametrize(
+    "reply", [b"\1", bytes([2] * 53) + bytes(3), bytes([2] * 53) + bytes(5), bytes([19, 0] * 36)]
+)
+def test_a_reply_that_belies_its_table_is_refused(reply):
+    def refusal():
+        with pytest.raises(FanbeamError, match="other pixels"):
+            decoded(PackedPixels(18), [reply], 16)
+
+    both_ways(refusal)
+
+
+def test_crcs_of_every_length():
+    rng = np.random.default_rng(0)
+    rows, sizes = rng.integers(256, size=(1537, 1536), dtype=np.uint8), rng.permutation(1537)
+    found, expected = both_ways(lambda: crcs_of(rows, sizes).tolist())
+    assert found == expected
+
+
+@given(SEEDS, st.integers(2, 10), st.integers(1, 60))
+def test_counting_fillers(seed, depth, count):
+    rng, loops = np.random.default_rng(seed), choice.compiled_module("link", is_worth_loading=True)
+    found, expected = np.zeros((2, depth))
+    for _ in range(3):
+        tile = rng.exponential(2000, count), rng.integers(84, 1539, count), 1538
+        assert loops.count_fillers(*tile, found).tolist() == count_fillers(*tile, expected).tolist()
+        assert found.tolist() == expected.tolist()

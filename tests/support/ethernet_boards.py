@@ -16,6 +16,7 @@ from fanbeam.host.link import packet_commands
 from fanbeam.host.session import TileWork
 from fanbeam.host.udp.datagrams import control, status_of
 from fanbeam.host.udp.flow import Flow
+from fanbeam.host.udp.inbox import Inbox
 from fanbeam.sim.ethernet.network import Network
 from fanbeam.sim.ethernet.pins import RgmiiPins, board_verilog
 
@@ -147,9 +148,9 @@ class SteppedHost:
 
     def step(self):
         self.flow.pump(self.network.seconds)
-        for host, sent in self.network.run(512):
-            if host == self.session:
-                self.flow.take(self._back(sent), self.network.seconds)
+        sent = [datagram for host, datagram in self.network.run(512) if host == self.session]
+        if replies := [reply for datagram in sent for reply in self._back(datagram)]:
+            self.flow.take(Inbox.holding(replies), self.network.seconds)
 
     def finish(self, orders, within=0.5):
         """The orders' results, and the simulated seconds that they took."""

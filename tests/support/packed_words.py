@@ -1,9 +1,10 @@
-"""Words of every kind for the link's packing, and a plain way to undo it."""
+"""Words of every kind for the link's packing, and plain ways to read what the link carries."""
 
 import numpy as np
 
 from fanbeam.core.packing import BLOCK_HEADER, BLOCK_WORDS, header_shift
 from fanbeam.host.udp.packing import Runs, transposed_bits
+from fanbeam.host.udp.pixels import Answer
 
 
 def mixed_runs(rng, count):
@@ -45,3 +46,14 @@ def unpacked(packed):
             block = np.cumsum([words[-1], *block], dtype=np.uint16)[1:]
         words += block[: field["count"] + 1 if field["final"] else None].tolist()
     return words
+
+
+def decoded(form, replies, pixels):
+    """A tile's pixels, from the contents of all its replies."""
+    answer, offset = Answer(form, 1, pixels), 0
+    for reply in replies:
+        contents = np.frombuffer(reply.ljust(form.reply_extent, b"?"), np.uint8)
+        answer.put(offset, contents[None], [len(reply)])
+        offset += len(contents)
+    assert offset == answer.received == answer.extent
+    return answer.pixels()

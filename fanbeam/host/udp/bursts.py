@@ -11,6 +11,7 @@ from fanbeam.common.arrays import Ints
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words
 from fanbeam.core.udp_protocol import CHECK_BYTES, DATA_WORDS, DATAGRAM_BYTES, Request
+from fanbeam.host.udp.datagrams import crcs_of
 from fanbeam.host.udp.packing import Runs, pack
 
 _HEADER = protocol.DATA_HEADER.size
@@ -38,13 +39,13 @@ class Burst:
     """
 
     def __init__(self, commands: Words, runs: Runs, session: int, *, is_packed: bool) -> None:
-        self.commands, self._session = commands, session
-        self._words, self.run_ends = pack(commands, runs) if is_packed else (commands, runs.ends)
-        self._full, self._spare = divmod(len(self._words), DATA_WORDS)
-        self.sizes = [DATA_WORDS] * self._full + [self._spare] * bool(self._spare)
+        self.commands = commands
+        words, self.run_ends = pack(commands, runs) if is_packed else (commands, runs.ends)
+        self._full, self._spare = divmod(len(words), DATA_WORDS)
+        self.sizes = np.minimum(np.arange(len(words), 0, -DATA_WORDS), DATA_WORDS)
         """In words."""
         self.count = len(self.sizes)
-        self._fill()
+        self._fill(words, session)
         self._first: int | None = None
 
     def datagrams(self, first: int, chosen: Ints) -> memoryview:
@@ -59,9 +60,8 @@ class Burst:
             return self._bytes[start * DATAGRAM_BYTES : stop * DATAGRAM_BYTES]
         return self._rows.take(chosen, axis=0).view(np.uint8).ravel().data
 
-    def _fill(self) -> None:
-        words = self._words
-        header = protocol.DATA_HEADER.pack(protocol.REQUEST_MAGIC, Request.DATA, self._session, 0)
+    def _fill(self, words: Words, session: int) -> None:
+        header = protocol.DATA_HEADER.pack(protocol.REQUEST_MAGIC, Request.DATA, session, 0)
         full, head = self._full, _HEADER // 2
         rows = np.empty((self.count, DATAGRAM_BYTES // 2), "<u2")
         rows[:, :head] = np.frombuffer(header, "<u2")
@@ -69,17 +69,18 @@ class Burst:
         rows[full:, head : head + self._spare] = words[full * DATA_WORDS :]
         unused = 2 * (-self._spare % DATA_WORDS)
         self._rows = rows.view("<u4")
-        self._bytes = view = rows.view(np.uint8).ravel().data[: rows.nbytes - unused]
-        starts = range(0, full * DATAGRAM_BYTES, DATAGRAM_BYTES)
-        self._crcs = np.array([crc32(view[at : at + _CHECKED]) for at in starts], np.uint32)
+        self._bytes = rows.view(np.uint8).ravel().data[: rows.nbytes - unused]
+        self._crcs = crcs_of(rows.view(np.uint8), np.full(full, _CHECKED, np.int64))
 
     def _number(self, first: int) -> None:
         """A CRC is linear, so the number's share of it can be looked up."""
-        numbers = (first + np.arange(self.count, dtype=np.int64)).astype("<u4")
-        self._rows[:, _NUMBER] = numbers
-        changes = _crc_changes()[np.arange(4), numbers[: self._full].view(np.uint8).reshape(-1, 4)]
-        self._rows[: self._full, -1] = self._crcs ^ np.bitwise_xor.reduce(changes, axis=1)
+        if self._full:
+            numbers = np.arange(first, first + self._full, dtype=np.int64).astype("<u4")
+            changes = _crc_changes()[np.arange(4)[:, None], numbers.view(np.uint8).reshape(-1, 4).T]
+            self._rows[: self._full, _NUMBER] = numbers
+            self._rows[: self._full, -1] = self._crcs ^ np.bitwise_xor.reduce(changes)
         if self._spare:
+            self._rows[-1, _NUMBER] = first + self._full & 0xFFFFFFFF
             crc = crc32(self._bytes[self._full * DATAGRAM_BYTES : -CHECK_BYTES])
             self._bytes[-CHECK_BYTES:] = crc.to_bytes(CHECK_BYTES, "little")
         self._first = first

@@ -10,13 +10,14 @@ from contextlib import suppress
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES
 from fanbeam.errors import LinkError
 from fanbeam.host.udp.address import not_one_board, resolve
+from fanbeam.host.udp.inbox import Inbox, LinuxInbox
 
 _UDP_SEGMENT = 103
 """Linux's option with which one call sends many datagrams."""
 _BUFFER_SIZES = (4 << 20, 1 << 20, 256 << 10)
 _BUFFER_COST = 4
 """A datagram of a kilobyte may be charged a whole page of the buffer."""
-_MOST_AT_ONCE = 64
+_MOST_AT_ONCE = 128
 _SEND_SECONDS = 0.1
 
 
@@ -55,6 +56,7 @@ class Channel:
         self.capacity = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // _BUFFER_COST
         """Bytes of pixels that may wait in the socket."""
         self._batch = batch and self._set(socket.IPPROTO_UDP, _UDP_SEGMENT, DATAGRAM_BYTES)
+        self._inbox = (LinuxInbox if batch else Inbox)(_MOST_AT_ONCE)
         self._bell, self._rope = socket.socketpair()
         self._rope.setblocking(False)
         self._selector = selectors.DefaultSelector()
@@ -100,20 +102,22 @@ class Channel:
             return error.errno
         return None
 
-    def receive(self, timeout: float) -> list[bytes]:
-        """What has come, after waiting for the first datagram, `wake` or the timeout."""
-        for key, _ in self._selector.select(timeout):
-            if key.fileobj is self._bell:
-                self._bell.recv(4096)
-        receive, datagrams = self._socket.recv, []
+    def receive(self, timeout: float) -> Inbox:
+        """What has come, after waiting for the first datagram, `wake` or the timeout.
+
+        It is valid until the next call.
+        """
         try:
-            for _ in range(_MOST_AT_ONCE):
-                datagrams.append(receive(2 * DATAGRAM_BYTES))
-        except BlockingIOError:
-            pass
+            self._inbox.fill(self._socket)
+            if not self._inbox.sizes:
+                for key, _ in self._selector.select(timeout):
+                    if key.fileobj is self._bell:
+                        self._bell.recv(4096)
+                    else:
+                        self._inbox.fill(self._socket)
         except OSError as error:
             self._note(error)
-        return datagrams
+        return self._inbox
 
     def wake(self) -> None:
         """End a wait in `receive`. Any thread may call it."""

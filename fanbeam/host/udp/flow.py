@@ -17,24 +17,17 @@ The board keeps no copy of them. So if a reply is lost, the host has the whole t
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from zlib import crc32
 
 import numpy as np
 
 from fanbeam.core import udp_protocol as protocol
-from fanbeam.core.udp_protocol import (
-    CHECK_BYTES,
-    CRC_RESIDUE,
-    DATA_WORDS,
-    REPLY_MAGIC,
-    Reply,
-    Request,
-)
+from fanbeam.core.udp_protocol import DATA_WORDS, Reply, Request
 from fanbeam.host.udp import datagrams
 from fanbeam.host.udp.bursts import Bursts
-from fanbeam.host.udp.datagrams import LEAST_REPLY, Status
+from fanbeam.host.udp.datagrams import Status, Stretch
+from fanbeam.host.udp.inbox import Inbox
 from fanbeam.host.udp.orders import MOST_AT_ONCE, Attempt, Kind, Order
 from fanbeam.host.udp.pacing import Pacer
 from fanbeam.host.udp.pixels import PackedPixels, WholePixels, wrong_amount
@@ -48,7 +41,6 @@ _GROWTH = 1 / 8
 _MOST_ATTEMPTS = 32
 """Under way at once, which also bounds the short replies that may wait in the socket."""
 _LEAST_RETRY = 0.002
-_HEADER = protocol.REPLY_HEADER.size
 _HALF = 1 << 31
 _REFUSED = Reply.REFUSED.value
 
@@ -122,25 +114,20 @@ class Flow:
         started = (attempt.order for attempt in (*self._unaccepted, *self._awaited))
         yield from (*started, *self._again, *self._waiting)
 
-    def take(self, replies: Iterable[bytes], now: float) -> None:
+    def take(self, replies: Inbox, now: float) -> None:
         """Learn from what has come. A reply that is late or repeated teaches nothing wrong."""
-        unpack, known = protocol.REPLY_HEADER.unpack_from, None
-        for datagram in replies:
-            if len(datagram) < LEAST_REPLY or crc32(datagram) != CRC_RESIDUE:
-                continue
-            magic, flags, session, accepted, position, ticket, room, _ = unpack(datagram)
-            if magic != REPLY_MAGIC or session != self._session:
-                continue
+        for stretch in datagrams.stretches(replies, self._session, self.pixels.reply_extent):
+            _, flags, _, accepted, position, ticket, room, _ = stretch.status
             if flags & _REFUSED:
                 self.refusal = flags
                 continue
-            self.counters.replies += 1
+            self.counters.replies += len(stretch.sizes) or 1
             self.heard, self.unanswered, self.refusal = now, 0, None
-            if known != (known := (accepted, ticket, room)):
-                self._note_status(accepted, ticket, room, now)
+            self._note_status(accepted, ticket, room, now)
             position = self._position + (position - self._position + _HALF & 0xFFFFFFFF) - _HALF
-            if pixels := datagram[_HEADER:-CHECK_BYTES]:
-                position = self._store(position, pixels)
+            if stretch.sizes:
+                position += stretch.contents.shape[1]
+                self._store(position - stretch.contents.size, stretch)
             if position > self._position:
                 self._position = position
                 self.moved, self.fruitless = now, 0
@@ -175,7 +162,7 @@ class Flow:
             if self._next < attempt.last:
                 self._next, self._copies = attempt.last, 0
             if not order.pixels:
-                order.finish(self.pixels)
+                order.finish(attempt.answer.pixels())
 
     def _note_echo(self, ticket: int, now: float) -> None:
         polls, sent_before = self._polls, 0
@@ -192,29 +179,29 @@ class Flow:
             self.pacer.note_loss()
             polls.clear()
 
-    def _store(self, position: int, pixels: bytes) -> int:
-        """Returns the position after them."""
-        end = position + self.pixels.extent_of(pixels)
+    def _store(self, start: int, stretch: Stretch) -> None:
+        _, contents, sizes = stretch
+        step = contents.shape[1]
         for attempt in self._awaited:
-            if position < attempt.end:
-                order, offset = attempt.order, position - attempt.start
-                if end > attempt.end:
-                    raise wrong_amount()
-                if offset >= 0 and offset not in order.pieces:
-                    order.pieces[offset] = pixels
-                    order.received += end - position
+            low, high = max(attempt.start - start, 0), min(attempt.end - start, contents.size)
+            if high <= 0:
+                continue
+            if low >= high:
                 break
-        return end
+            if low % step or high % step:
+                raise wrong_amount()
+            own = slice(low // step, high // step)
+            attempt.answer.put(start + low - attempt.start, contents[own], sizes[own])
 
     def _close_attempts(self) -> None:
         if self._position > self._expected:
             raise wrong_amount()
         while self._awaited and self._position >= (attempt := self._awaited[0]).end:
             order = attempt.order
-            if order.received >= attempt.end - attempt.start:
+            if attempt.answer.received == attempt.answer.extent:
                 if order.pace:
-                    self.pacer.note_answer(order.pixels, sum(map(len, order.pieces.values())))
-                order.finish(self.pixels)
+                    self.pacer.note_answer(order.pixels, int(attempt.answer.sizes.sum()))
+                order.finish(attempt.answer.pixels())
             else:
                 self._again.append(order)
                 self.counters.tiles_redone += order.kind is Kind.TILE
@@ -283,8 +270,8 @@ class Flow:
             self.pacer.restart()
         if order.pace:
             fillers = self.pacer.fillers(order.pace, order.pixels, order.run_ends, order.sizes)
-        end = self._expected + order.extent(self.pixels)
-        return Attempt(order, self._planned, self._expected, end, fillers)
+        order.answer = order.answer or order.empty_answer(self.pixels)
+        return Attempt(order, self._planned, self._expected, order.answer, fillers)
 
     def _poll(self, now: float, watch: bool) -> None:
         self._ticket += 1

@@ -3,6 +3,7 @@
 import enum
 from collections.abc import Sequence
 from concurrent.futures import Future
+from itertools import accumulate
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fanbeam.errors import FanbeamError
 from fanbeam.host.session import TileWork
 from fanbeam.host.udp.bursts import Burst, Bursts
 from fanbeam.host.udp.packing import Runs
-from fanbeam.host.udp.pixels import WholePixels, wrong_amount
+from fanbeam.host.udp.pixels import Answer, WholePixels, wrong_amount
 from fanbeam.planning.schedule import Pace
 
 MOST_AT_ONCE = 32
@@ -36,40 +37,35 @@ class Order:
         self, kind: Kind, bursts: Sequence[Burst], pixels: int, pace: Pace | None = None
     ) -> None:
         self.kind, self.bursts, self.pixels, self.pace = kind, bursts, pixels, pace
-        self.sizes = [size for burst in bursts for size in burst.sizes]
+        self.sizes = np.concatenate([burst.sizes for burst in bursts])
         """Of its datagrams, in words."""
         self.future: Future[Pixels] = Future()
-        self.pieces: dict[int, bytes] = {}
-        """The answer so far, by offset. Every attempt cuts it at the same places."""
-        self.received = self.delivered = 0
-        """By how much the position has moved for those pieces, and the datagrams taken."""
+        self.answer: Answer | None = None
+        """While the order is under way. All its attempts add to it."""
+        self.delivered = 0
+        """The datagrams that the board has taken."""
+        self._is_finished = False
 
     @property
     def run_ends(self) -> Ints:
         """In the words that are sent."""
-        starts = np.cumsum([0, *(burst.run_ends[-1] for burst in self.bursts)])
+        starts = accumulate((int(burst.run_ends[-1]) for burst in self.bursts), initial=0)
         return np.concatenate([b.run_ends + at for b, at in zip(self.bursts, starts, strict=False)])
 
-    @property
-    def _answers(self) -> int:
+    def empty_answer(self, form: WholePixels) -> Answer:
         """Each register comes back like a tile of its own."""
-        return self.pixels // UNIT_PIXELS if self.kind is Kind.READ else 1
+        parts = self.pixels // UNIT_PIXELS if self.kind is Kind.READ else 1
+        return Answer(form, parts, self.pixels // parts)
 
-    def extent(self, form: WholePixels) -> int:
-        """By how much the whole answer moves the position."""
-        return self._answers * form.extent(self.pixels // self._answers)
+    def received(self, form: WholePixels) -> int:
+        """By how much a tile's pixels so far have moved the position."""
+        answer = self.answer
+        return answer.received if answer else form.extent(self.pixels) * self._is_finished
 
-    def finish(self, form: WholePixels) -> None:
-        offsets = sorted(self.pieces)
-        pieces = [self.pieces[offset] for offset in offsets]
-        ends = [offset + form.extent_of(self.pieces[offset]) for offset in offsets]
-        if [0, *ends] != [*offsets, self.extent(form)]:
-            raise wrong_amount()
+    def finish(self, pixels: Pixels) -> None:
         # Whoever holds the future may change the commands from now on.
-        self.pieces, self.bursts = {}, []
-        answers = [pieces] if self._answers == 1 else [[piece] for piece in pieces]
-        pixels = [form.decode(answer, self.pixels // self._answers) for answer in answers]
-        self.future.set_result(np.concatenate(pixels))
+        self._is_finished, self.answer, self.bursts = True, None, []
+        self.future.set_result(pixels)
 
 
 def plain_order(kind: Kind, commands: Words, pixels: int, bursts: Bursts) -> Order:
@@ -97,11 +93,11 @@ class Attempt:
     for a loss. Before a burst's last datagram, which may be short, it is blank.
     """
 
-    def __init__(self, order: Order, first: int, start: int, end: int, fillers: Ints) -> None:
-        self.order, self.start, self.end = order, start, end
+    def __init__(self, order: Order, first: int, start: int, answer: Answer, fillers: Ints) -> None:
+        self.order, self.answer, self.start, self.end = order, answer, start, start + answer.extent
         self.first, self.last = first, first + len(order.sizes)
-        self._slots = np.repeat(np.arange(len(fillers)), fillers + 1)
-        self._starts: list[int] = [0, *np.cumsum(fillers + 1).tolist()]
+        self._slots = np.arange(len(fillers)).repeat(fillers + 1)
+        self._starts: list[int] = [0, *(fillers + 1).cumsum().tolist()]
 
     def datagrams(self, number: int, copies: int, most: int) -> tuple[memoryview, int, int, int]:
         """Up to `most` slots, from datagram `number` and after `copies` of its fillers.

@@ -9,12 +9,13 @@ time, so it cannot overfill the ring. If the core is slower than the schedule as
 is dropped and sent again.
 """
 
+import math
 from collections import deque
-from collections.abc import Sequence
 
 import numpy as np
 
 from fanbeam.common.arrays import Floats, Ints
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.udp_protocol import DATA_WORDS, DATAGRAM_BYTES, FRAMING_BYTES, WIRE_HZ
 from fanbeam.host.udp.pixels import WholePixels, units_of
@@ -42,9 +43,9 @@ class Pacer:
 
     def restart(self) -> None:
         """The board has nothing left to do."""
-        self._now, self._last_pixels = 0.0, 0
-        self._taken = deque([0.0] * self._depth, maxlen=self._depth)
-        """When the core will have taken each of the latest datagrams."""
+        self._last_pixels = 0
+        self._taken = np.zeros(self._depth)
+        """When the core will have taken each of the latest datagrams, from the last one's end."""
 
     def note_answer(self, pixels: int, size: int) -> None:
         """Packed pixels take as long as they are large, and the next tiles are probably alike."""
@@ -54,7 +55,7 @@ class Pacer:
     def note_loss(self) -> None:
         self._margin = min(self._margin + _RISE, _MOST_MARGIN)
 
-    def fillers(self, pace: Pace, pixels: int, packet_ends: Ints, sizes: Sequence[int]) -> Ints:
+    def fillers(self, pace: Pace, pixels: int, packet_ends: Ints, sizes: Ints) -> Ints:
         """How many go before each datagram of a tile, for datagrams of these sizes in words.
 
         `packet_ends` is where each of the `pace`'s packets ends, in the words that are sent.
@@ -63,15 +64,22 @@ class Pacer:
         read_out = self._pixels.seconds(self._last_pixels, unit_bytes, self.clock_hz)
         clocks = pace.after(self._last_pixels, _READ_OUT_MARGIN * read_out * self.clock_hz)
         self._last_pixels = pixels
-        done = np.cumsum(clocks)[np.searchsorted(packet_ends, np.cumsum(sizes))]
-        durations = np.diff(done, prepend=0) * (self._margin * WIRE_HZ / self.clock_hz)
-        return self._schedule(durations, sizes)
+        done = clocks.cumsum()[packet_ends.searchsorted(sizes.cumsum())]
+        done[1:] -= done[:-1]
+        durations = done * (self._margin * WIRE_HZ / self.clock_hz)
+        counted = loops.count_fillers if (loops := compiled_module("link")) else count_fillers
+        return counted(durations, _FULL - 2 * (DATA_WORDS - sizes), _FULL, self._taken)
 
-    def _schedule(self, durations: Floats, sizes: Sequence[int]) -> Ints:
-        now, taken, counts = self._now, self._taken, []
-        for duration, size in zip(durations.tolist(), sizes, strict=True):
-            counts.append(count := max(-int((now - taken[0]) // _FULL), 0))
-            now += (count + 1) * _FULL - 2 * (DATA_WORDS - size)
-            taken.append(max(taken[-1], now) + duration)
-        self._now = now
-        return np.array(counts, np.int64)
+
+def count_fillers(durations: Floats, lengths: Ints, filler: int, taken: Floats) -> Ints:
+    """Those before each datagram of these `lengths`, if the core takes each in its `durations`.
+
+    A datagram waits until the oldest of those in `taken` has left the ring. `taken` moves on.
+    """
+    now, times, counts = 0, deque(taken.tolist(), maxlen=len(taken)), []
+    for duration, length in zip(durations.tolist(), lengths.tolist(), strict=True):
+        counts.append(count := max(math.ceil((times[0] - now) / filler), 0))
+        now += count * filler + length
+        times.append(max(times[-1], now) + duration)
+    taken[:] = np.array(times) - now
+    return np.array(counts, np.int64)

@@ -113,9 +113,10 @@ class UdpPort:
             for its_packets, count in split_into_tiles(list(packets), views, pixels)
         ]
         futures, form = [self._place(order) for order in orders], self._flow.pixels
-        total = sum(len(each.sizes) * DATAGRAM_BYTES + each.extent(form) for each in orders)
+        total = sum(len(each.sizes) * DATAGRAM_BYTES + form.extent(each.pixels) for each in orders)
         while wait(futures, _PROGRESS_SECONDS).not_done:
-            progress(sum(each.delivered * DATAGRAM_BYTES + each.received for each in orders), total)
+            done = sum(each.delivered * DATAGRAM_BYTES + each.received(form) for each in orders)
+            progress(done, total)
         result = np.concatenate([future.result() for future in futures])
         self._check_in_step()
         progress(total, total)

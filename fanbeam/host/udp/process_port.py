@@ -5,7 +5,6 @@ Only long runs come here, so both processes load the compiled loops.
 """
 
 import os
-import pickle
 import queue
 import sys
 import threading
@@ -15,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import count, zip_longest
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +25,7 @@ from fanbeam.compiled.choice import compiled_module
 from fanbeam.core.job import Words
 from fanbeam.errors import FanbeamError, LinkError
 from fanbeam.host.session import TileWork
+from fanbeam.host.udp.parcels import Receiver, Sender, new_shelf
 from fanbeam.host.udp.port import UdpPort, open_udp
 
 _LAST_WORD = -1
@@ -35,7 +35,7 @@ _LAST_WORD = -1
 class ProcessPort:
     """A `FlowingPort` that passes each call down a pipe. Each answer comes with its number."""
 
-    def __init__(self, name: str, calls: IO[bytes], answers: IO[bytes]) -> None:
+    def __init__(self, name: str, calls: Sender, answers: Receiver) -> None:
         self._name, self._calls, self._answers = name, calls, answers
         self._sending, self._filing = threading.RLock(), threading.Lock()
         self._numbers = count()
@@ -76,12 +76,12 @@ class ProcessPort:
                 self._awaited[next(self._numbers)] = future
             # If the pipe is broken, the listener is about to learn why.
             with suppress(OSError, ValueError):
-                _put(self._calls, (method, arguments))
+                self._calls.send((method, arguments))
         return future
 
     def _listen(self) -> None:
         failure = LinkError(f"the process that drives {self._name} has ended; run again")
-        for number, answer in _messages(self._answers):
+        for number, answer in self._answers:
             if number == _LAST_WORD:
                 failure = answer
                 break
@@ -96,29 +96,21 @@ class ProcessPort:
 @contextmanager
 def open_in_process(url: str) -> Iterator[ProcessPort]:
     """As `open_udp`, but it does not wait: what keeps a board from opening fails the first call."""
-    with child(__name__, url) as process:
-        assert process.stdin and process.stdout
-        compiled_module("link", is_worth_loading=True)
-        yield ProcessPort(url.strip(), process.stdin, process.stdout)
+    with new_shelf() as there, new_shelf() as back:
+        shelves = [",".join(map(str, shelf)) for shelf in (there, back)]
+        with child(__name__, url, *shelves, descriptors=there + back) as process:
+            assert process.stdin and process.stdout
+            compiled_module("link", is_worth_loading=True)
+            calls, answers = Sender(process.stdin, there), Receiver(process.stdout, back)
+            yield ProcessPort(url.strip(), calls, answers)
 
 
-def _put(pipe: IO[bytes], message: object) -> None:
-    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
-    pipe.flush()
-
-
-def _messages(pipe: IO[bytes]) -> Iterator[Any]:
-    with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-        while True:
-            yield pickle.load(pipe)
-
-
-def _obey(port: UdpPort, calls: IO[bytes], answers: queue.SimpleQueue[tuple[int, object]]) -> None:
+def _obey(port: UdpPort, calls: Receiver, answers: queue.SimpleQueue[tuple[int, object]]) -> None:
     def answer(number: int, future: Future[Any]) -> None:
         answers.put((number, future.exception() or future.result()))
 
     last: list[Words] = []
-    for number, (method, arguments) in enumerate(_messages(calls)):
+    for number, (method, arguments) in enumerate(calls):
         if method == "submit":
             work, fresh = arguments
             last = [last[place] if new is None else new for place, new in enumerate(fresh)]
@@ -127,22 +119,24 @@ def _obey(port: UdpPort, calls: IO[bytes], answers: queue.SimpleQueue[tuple[int,
             answers.put((number, getattr(port, method)(*arguments)))
 
 
-def _serve(url: str) -> None:
+def _serve(url: str, *shelves: str) -> None:
+    there, back = ([int(each) for each in shelf.split(",") if each] for shelf in shelves)
     # The port's thread must never wait for the pipe.
     answers: queue.SimpleQueue[tuple[int, object]] = queue.SimpleQueue()
 
     def pass_on() -> None:
         number = 0
         with suppress(OSError), open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
+            sender = Sender(pipe, back)
             while number != _LAST_WORD:
                 number, answer = answers.get()
-                _put(pipe, (number, answer))
+                sender.send((number, answer))
 
     writer = threading.Thread(target=pass_on, daemon=True)
     writer.start()
     try:
         with open_udp(url) as port:
-            _obey(port, sys.stdin.buffer, answers)
+            _obey(port, Receiver(sys.stdin.buffer, there), answers)
     except (FanbeamError, OSError) as error:
         answers.put((_LAST_WORD, error))
         writer.join()
@@ -151,5 +145,5 @@ def _serve(url: str) -> None:
 if __name__ == "__main__":
     keep_freed_memory()
     compiled_module("link", is_worth_loading=True)
-    _serve(sys.argv[1])
+    _serve(*sys.argv[1:])
     os._exit(0)  # The parent is waiting, and nothing is left to tidy.

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
+from packed_words import decoded
 
 from fanbeam.core.udp_protocol import LEAST_PACKED_UNIT_CLOCKS, SLOT_BYTES
 from fanbeam.gateware.ethernet.pixel_slots import PixelSlots
@@ -56,8 +57,7 @@ def test_pixels_of_any_width_are_packed_at_a_byte_each_clock(form, idle):
     simulator.add_testbench(collect)
     simulator.run()
     for tile, pieces in zip(tiles, [slots[:1], slots[1:2], slots[2:4], slots[4:]], strict=True):
-        assert sum(map(form.extent_of, pieces)) == form.extent(len(tile))
-        np.testing.assert_array_equal(form.decode(pieces, len(tile)), tile)
+        np.testing.assert_array_equal(decoded(form, pieces, len(tile)), tile)
     if is_packed:
         assert len(slots[2]) < 0.75 * len(slots[1])
         counts = np.array(slots[2][: full // 8])

@@ -5,13 +5,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from packed_words import decoded
 from stand_in import replies_of
 
-from fanbeam.core.udp_protocol import DATAGRAM_BYTES
+from fanbeam.core.udp_protocol import DATAGRAM_BYTES, REPLY_HEADER, REPLY_MAGIC
 from fanbeam.errors import FanbeamError
 from fanbeam.host.ports import open_board
 from fanbeam.host.udp.address import resolve
 from fanbeam.host.udp.bursts import Bursts
+from fanbeam.host.udp.datagrams import sealed, stretches
+from fanbeam.host.udp.inbox import Inbox
 from fanbeam.host.udp.packing import Runs, pack
 from fanbeam.host.udp.pixels import PackedPixels, WholePixels
 
@@ -19,15 +22,15 @@ from fanbeam.host.udp.pixels import PackedPixels, WholePixels
 def test_a_unit_is_whole_bytes_and_then_bit_planes():
     pixels = [0x00102, -1, 0x10000, -0x20000, 0, 0, 0, 0x1FFFF]
     packed = bytes.fromhex("0201 ffff 0000 0000 0000 0000 0000 ffff") + bytes([0b10000110, 0b1010])
-    assert WholePixels(18).decode([packed], 8).tolist() == pixels
+    assert decoded(WholePixels(18), [packed], 8).tolist() == pixels
 
 
 def test_a_packed_unit_is_the_planes_of_its_folded_differences():
     # The differences 1, -1, 0, 2, 0, 0, 0, -2 fold to 2, 1, 0, 4, 0, 0, 0, 3.
     slot = bytes([3]).ljust(53, b"?") + bytes([0b10000010, 0b10000001, 0b00001000])
-    assert PackedPixels(18).decode([slot], 8).tolist() == [1, 0, 0, 2, 2, 2, 2, 0]
+    assert decoded(PackedPixels(18), [slot], 8).tolist() == [1, 0, 0, 2, 2, 2, 2, 0]
     with pytest.raises(FanbeamError, match="other pixels"):
-        PackedPixels(18).decode([slot + b"\0"], 8)
+        decoded(PackedPixels(18), [slot + b"\0"], 8)
 
 
 def test_a_run_is_a_literal_head_and_then_blocks():
@@ -48,7 +51,23 @@ def test_words_that_do_not_pack_gain_one_for_each_run():
 def test_pixels_of_any_width_come_back(bits, kind):
     least, most = -(1 << bits - 1), (1 << bits - 1) - 1
     pixels = np.r_[least, most, np.random.default_rng(1).integers(least, most, 620)]
-    np.testing.assert_array_equal(kind(bits).decode(replies_of(pixels, kind(bits)), 622), pixels)
+    np.testing.assert_array_equal(decoded(kind(bits), replies_of(pixels, kind(bits)), 622), pixels)
+
+
+def test_only_intact_replies_that_follow_each_other_make_a_stretch():
+    def reply(slot, pixels, session=7):
+        return sealed(
+            REPLY_HEADER.pack(REPLY_MAGIC, 0, session, slot, slot << 10, 0, 0, 18) + pixels
+        )
+
+    damaged = reply(4, b"lost").replace(b"lost", b"last")
+    replies = [reply(0, b"a"), reply(1, b"bc"), reply(3, b"d"), damaged, reply(4, b"e")]
+    replies += [reply(5, b""), reply(5, b""), reply(5, b"f", session=8), b"fb", reply(5, b"g")]
+    found = [
+        (status.accepted, [bytes(row[:size]) for row, size in zip(rows, sizes, strict=True)])
+        for status, rows, sizes in stretches(Inbox.holding(replies), 7, 1024)
+    ]
+    assert found == [(1, [b"a", b"bc"]), (3, [b"d"]), (4, [b"e"]), (5, []), (5, []), (5, [b"g"])]
 
 
 @given(
