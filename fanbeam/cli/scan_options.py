@@ -19,11 +19,15 @@ _OPTIONS = (
     click.option("--dataset", metavar="NAME", help="Which array, in a file with several."),
     click.option("--axes", metavar="ORDER", help="A stack's axes, as in views,slices,elements."),
     click.option("--transpose", is_flag=True, help="The file has a row for each element."),
-    click.option("--slices", metavar="N|START:STOP", help="Part of a stack, counted from 0."),
+    click.option("--slices", metavar="N|START:STOP", help="Part of a stack or volume, from 0."),
+    click.option("--bin", type=int, metavar="N", help="Average N elements; of a cone, N × N."),
     click.option("--angles", metavar="FILE", help="Each view's angle; FILE:NAME picks a column."),
     click.option("--radians", is_flag=True, help="The listed angles are in radians."),
     click.option("--reverse", is_flag=True, help="Change the sign of every angle."),
-    click.option("--center", metavar="auto|OFFSET", help="Find or set the axis's offset."),
+    click.option(
+        "--center", metavar="auto|OFFSET",
+        help="Set the axis's offset, in unbinned elements, or find it and a cone's roll.",
+    ),
     click.option(
         "--flat", metavar="FILE", multiple=True, help="Counts with no object; repeatable."
     ),

@@ -14,11 +14,14 @@ class Frames:
     """The flats, or the darks, of the sinograms in `stack`."""
 
     def __init__(self, arrays: Sequence[StoredArray], stack: Stack) -> None:
-        self.arrays, self._elements = arrays, stack.elements
-        self._parts = [(array, _places(array, stack)) for array in arrays]
+        self.arrays, self._stack, self._elements = arrays, stack, stack.unbinned.elements
+        self._parts = [(array, _places(array, stack.unbinned)) for array in arrays]
 
     def means(self, indices: Sequence[int]) -> Iterator[Floats]:
         """For each of these slices, each element's mean over the frames where it is finite."""
+        return self._stack.binned(self._stored_means(self._stack.slice_bins.members(indices)))
+
+    def _stored_means(self, indices: Sequence[int]) -> Iterator[Floats]:
         streams = [self._frames(array, places, indices) for array, places in self._parts]
         for parts in zip(*streams, strict=True):
             frames = np.concatenate(parts, dtype=np.float64)

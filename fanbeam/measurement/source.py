@@ -25,6 +25,7 @@ class Source:
     label: str
     shape: tuple[int, ...]
     places: Mapping[str, int]
+    bin: tuple[int, int]
     stamps: _Stamps
     """Another computer may have another file of the same name."""
 
@@ -36,7 +37,7 @@ class Source:
                 raise FanbeamError(
                     f"a worker finds {self.label} changed; run again once it has been written"
                 )
-            yield Stack(array, self.places)
+            yield Stack(array, self.places, bin=self.bin)
 
     def is_seen(self) -> bool:
         try:
@@ -58,5 +59,6 @@ def source_of(measurement: Measurement) -> Source | None:
         label=stack.array.label,
         shape=stack.array.shape,
         places=stack.places,
+        bin=stack.bin,
         stamps=_stamps(measurement.inputs),
     )

@@ -1,14 +1,16 @@
 """Which axis of an array is which, and its sinograms one at a time."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import islice, permutations
 
 from fanbeam.common import checks, limits
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, StoredArray, shape_text
+from fanbeam.measurement.binning import Bins, mean_of
+from fanbeam.measurement.slabs import planes_by_slab
 from fanbeam.scan import Scan
 
 Axes = tuple[str, ...]
@@ -31,6 +33,8 @@ class Stack:
     """The array's axis for "views", "elements" and, in a stack, "slices"."""
     transposed: bool = False
     """Whether the user gave --transpose, which advice has to allow for."""
+    bin: tuple[int, int] = (1, 1)
+    """How many slices and how many elements are averaged. The stack's shape is the averages'."""
 
     def __post_init__(self) -> None:
         try:
@@ -53,11 +57,24 @@ class Stack:
 
     @property
     def elements(self) -> int:
-        return self.array.shape[self.places["elements"]]
+        return self.element_bins.count
 
     @property
     def slices(self) -> int:
-        return self.array.shape[self.places["slices"]] if "slices" in self.places else 1
+        return self.slice_bins.count
+
+    @property
+    def element_bins(self) -> Bins:
+        return Bins(self.array.shape[self.places["elements"]], self.bin[1])
+
+    @property
+    def slice_bins(self) -> Bins:
+        stored = self.array.shape[self.places["slices"]] if "slices" in self.places else 1
+        return Bins(stored, self.bin[0])
+
+    @property
+    def unbinned(self) -> "Stack":
+        return replace(self, bin=(1, 1))
 
     @property
     def axes(self) -> Axes:
@@ -112,16 +129,21 @@ class Stack:
             raise FanbeamError(f"{self.array.label}: {cause}") from None
 
     def sinograms(self, indices: Sequence[int]) -> Iterator[Array]:
-        """These slices, each as views × elements, in the type that they are stored in."""
+        """These slices, each as views × elements, in their stored type unless they are binned."""
         if "slices" in self.places:
-            planes = self.array.planes(self.places["slices"], indices)
+            stored = self.slice_bins.members(indices)
+            planes = planes_by_slab(self.array, self.places["slices"], stored)
         else:
             planes = (self.array.read() for _ in indices)
-        for plane in planes:
-            if self.places["views"] < self.places["elements"]:
-                yield plane.reshape(self.views, self.elements)
-            else:
-                yield plane.reshape(self.elements, self.views).T
+        if self.places["views"] < self.places["elements"]:
+            return self.binned(plane.reshape(self.views, -1) for plane in planes)
+        return self.binned(plane.reshape(-1, self.views).T for plane in planes)
+
+    def binned(self, stored: Iterable[Array]) -> Iterator[Array]:
+        """The average of each bin's slices, which come in turn with their elements last."""
+        following = iter(stored)
+        while members := list(islice(following, self.bin[0])):
+            yield self.element_bins.means(mean_of(members))
 
 
 def parse_axes(axes: str | Sequence[str]) -> Axes:

@@ -22,7 +22,7 @@ def shows_an_object(sinogram: Floats) -> bool:
 def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | None:
     """The advice for the order in which opposite rays agree far better than by `mismatch`."""
     best, advice = min(mismatch / BETTER, CLEAR_MISMATCH / 2), None
-    for stack in measurement.stack.rearranged(scan):
+    for stack in measurement.stack.unbinned.rearranged(scan):
         if min(stack.views, stack.elements) < SMALLEST_SIDE:
             continue
         try:

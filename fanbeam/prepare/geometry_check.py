@@ -1,7 +1,7 @@
 """Whether another geometry than the stated one fits a sinogram better."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from fanbeam.prepare.opposites import Opposites
 from fanbeam.scan import Scan
 
 DISAGREE = "opposite rays disagree"
+DATA_FIT = "the data fit"
 SMALLEST_SIDE = 32
 BETTER = 2.5
 """How many times better another reading must fit to be advised."""
@@ -32,6 +33,17 @@ class Advice:
 
     swap: str = "give --transpose"
     reverse: str = "change the sign of the angles, or give --reverse"
+    as_stated: Callable[[float], float] = float
+    """A centre offset in the elements that the user counts in."""
+    lengths: str = "the distances, the pitch, axis_shift"
+
+    def offset(self, found: float, stated: float) -> str:
+        found, stated = self.as_stated(found), self.as_stated(stated)
+        return f"center_offset = {found:.2f} better than {stated:g}"
+
+    @property
+    def reversed(self) -> str:
+        return f"the opposite direction of rotation fits the data better; {self.reverse}"
 
     @property
     def swapped(self) -> str:
@@ -63,11 +75,9 @@ def geometry_warnings(
         return [advice.swapped]
     offset = None if geometry.lists_rays else offset_apart(sinogram, geometry, stated)
     if offset is not None:
-        return [
-            f"the data fit center_offset = {offset:.2f} better than "
-            f"{geometry.center_offset:g}; set that, or give --center auto"
-        ]
-    return _disagreement(sinogram, geometry, stated)
+        better = advice.offset(offset, geometry.center_offset)
+        return [f"{DATA_FIT} {better}; set that, or give --center auto"]
+    return _disagreement(sinogram, geometry, stated, advice)
 
 
 def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None) -> float | None:
@@ -83,7 +93,7 @@ def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None)
     return None
 
 
-def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit) -> list[str]:
+def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit, advice: Advice) -> list[str]:
     """Opposite rays that differ although no other setting that was tried mends it."""
     pairs = Opposites(sinogram, geometry, columns=128, directions=180)
     shift = best.center_offset - geometry.center_offset
@@ -92,7 +102,7 @@ def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit) -> list[str]:
     excess = min(map(pairs.unexplained, shifts))
     if excess < _INCONSISTENT:
         return []
-    causes = "the distances, the pitch, axis_shift and the angles"
+    causes = f"{advice.lengths} and the angles"
     if geometry.detector == "parallel":
         causes = "the angles, and that the rays are parallel and no fan"
     return [
@@ -106,8 +116,8 @@ def _rivals(sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice) ->
     views, elements = sinogram.shape
     rivals = {}
     if geometry.detector != "parallel":
-        name = f"the opposite direction of rotation fits the data better; {advice.reverse}"
-        rivals[name] = rough_fit(sinogram, dataclasses.replace(geometry, angles=-geometry.angles))
+        backwards = dataclasses.replace(geometry, angles=-geometry.angles)
+        rivals[advice.reversed] = rough_fit(sinogram, backwards)
     if not isinstance(scan.angles, Mapping) and views != elements:
         return rivals
     try:

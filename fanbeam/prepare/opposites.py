@@ -25,7 +25,7 @@ _SLACK = 1e-6
 
 
 @dataclass(frozen=True)
-class _Side:
+class Side:
     """Where one ray of each pair lies: between two views, at a fractional element."""
 
     before: Ints
@@ -33,8 +33,8 @@ class _Side:
     share: Floats
     element: Floats
 
-    def __getitem__(self, chosen: Mask | tuple[Ints, ...]) -> "_Side":
-        return _Side(*(part[chosen] for part in vars(self).values()))
+    def __getitem__(self, chosen: Mask | tuple[Ints, ...]) -> "Side":
+        return Side(*(part[chosen] for part in vars(self).values()))
 
 
 class Opposites:
@@ -47,28 +47,7 @@ class Opposites:
         self._data = ndimage.gaussian_filter1d(binned.mean(axis=2), _BLUR, axis=1, mode="nearest")
         self._order = np.argsort(geometry.angles % TURN, kind="stable")
         self._floor = 1e-3 * float(self._data.var()) + 1e-300
-
-        axis = float(geometry.index_of(np.zeros(1))[0])
-        reach = np.arange(0.3, elements / 2, _RAY_SPACING * self.bin)
-        fan = geometry.fan_angle(axis + reach)
-        parallel = geometry.detector == "parallel"
-        slope = geometry.ray_distance(axis + reach) if parallel else np.tan(fan)
-        is_lopsided = geometry.lists_rays or geometry.axis_shift
-        mirrored = geometry.index_of(-slope) if is_lopsided else axis - reach
-
-        coverage = coverage_of(geometry.angles)
-        arcs = coverage.arcs or ((float(geometry.angles[0]), TURN),)
-        count = round(geometry.views * TURN / coverage.extent) if coverage.arcs else geometry.views
-        normals = arcs[0][0] + np.linspace(0, TURN, min(count, 8 * directions), endpoint=False)
-        for _ in range(2):
-            one, one_seen = _locate(geometry.angles, arcs, normals[:, None] + fan, axis + reach)
-            two, two_seen = _locate(geometry.angles, arcs, normals[:, None] + np.pi - fan, mirrored)
-            seen = one_seen & two_seen
-            normals = normals[seen.any(axis=1)]
-            if len(normals) <= directions:
-                break
-            normals = normals[np.linspace(0, len(normals) - 1, directions).astype(int)]
-        self._sides = one[seen], two[seen]
+        self._sides = opposite_sides(geometry, self.bin, directions)
 
     @property
     def independent(self) -> float:
@@ -123,14 +102,14 @@ class Opposites:
         spread = max(float(one.var() + two.var()), 0.4 * float(np.mean(self._data**2)), 1e-300)
         return float(np.mean(difference**2) - _NOISE_MARGIN * expected) / spread
 
-    def _column(self, side: _Side, shift: float) -> Floats:
+    def _column(self, side: Side, shift: float) -> Floats:
         return np.asarray((side.element + (shift - (self.bin - 1) / 2)) / self.bin)
 
     def _on_detector(self, shift: float) -> Mask:
         high, low = (self._column(side, shift) for side in self._sides)
         return np.asarray((low >= _MARGIN) & (high <= self._data.shape[1] - 1 - _MARGIN))
 
-    def _values(self, side: _Side, shift: float) -> Floats:
+    def _values(self, side: Side, shift: float) -> Floats:
         column = self._column(side, shift)
         left = column.astype(np.intp)
         fraction = column - left
@@ -144,9 +123,34 @@ class Opposites:
         return before + (in_view(side.after) - before) * side.share
 
 
+def opposite_sides(geometry: Geometry, spacing: float, directions: int) -> tuple[Side, Side]:
+    """Both rays of each pair, about `spacing` elements apart and in up to so many directions."""
+    axis = float(geometry.index_of(np.zeros(1))[0])
+    reach = np.arange(0.3, geometry.elements / 2, _RAY_SPACING * spacing)
+    fan = geometry.fan_angle(axis + reach)
+    parallel = geometry.detector == "parallel"
+    slope = geometry.ray_distance(axis + reach) if parallel else np.tan(fan)
+    is_lopsided = geometry.lists_rays or geometry.axis_shift
+    mirrored = geometry.index_of(-slope) if is_lopsided else axis - reach
+
+    coverage = coverage_of(geometry.angles)
+    arcs = coverage.arcs or ((float(geometry.angles[0]), TURN),)
+    count = round(geometry.views * TURN / coverage.extent) if coverage.arcs else geometry.views
+    normals = arcs[0][0] + np.linspace(0, TURN, min(count, 8 * directions), endpoint=False)
+    for _ in range(2):
+        one, one_seen = _locate(geometry.angles, arcs, normals[:, None] + fan, axis + reach)
+        two, two_seen = _locate(geometry.angles, arcs, normals[:, None] + np.pi - fan, mirrored)
+        seen = one_seen & two_seen
+        normals = normals[seen.any(axis=1)]
+        if len(normals) <= directions:
+            break
+        normals = normals[np.linspace(0, len(normals) - 1, directions).astype(int)]
+    return one[seen], two[seen]
+
+
 def _locate(
     angles: Floats, arcs: tuple[tuple[float, float], ...], wanted: Floats, element: Floats
-) -> tuple[_Side, Mask]:
+) -> tuple[Side, Mask]:
     """The views around each wanted angle, and whether the scan covers it at all."""
     before, after = np.zeros((2, *wanted.shape), dtype=np.int64)
     share, seen = np.zeros(wanted.shape), np.zeros(wanted.shape, dtype=bool)
@@ -164,4 +168,4 @@ def _locate(
         before[here], after[here] = views[upper - 1], views[upper]
         share[here] = (beta[here] - known[upper - 1]) / (known[upper] - known[upper - 1])
         seen |= here
-    return _Side(before, after, share, np.broadcast_to(element, wanted.shape)), seen
+    return Side(before, after, share, np.broadcast_to(element, wanted.shape)), seen

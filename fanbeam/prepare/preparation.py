@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fanbeam.common.arrays import Floats
+from fanbeam.measurement.binning import Bins
 from fanbeam.prepare import overflow
 from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.panel import Panel
@@ -38,7 +39,9 @@ class Preparation:
     """It holds no file and no slice and never changes, so slices can be prepared anywhere."""
 
     scan: Scan
-    """As it is used, with the middle slice's offset."""
+    """As it is used, with the middle slice's offset, but in the file's own elements and rows."""
+    bins: Bins
+    """From those elements to the ones that everything else here counts in."""
     cleaning: Cleaning
     framing: Framing
     """Of the middle slice."""
@@ -49,7 +52,7 @@ class Preparation:
 
     @property
     def center_offsets(self) -> list[float]:
-        return [offset for indices, offset in self.runs for _ in indices]
+        return [self.bins.stored_offset(offset) for indices, offset in self.runs for _ in indices]
 
     def warnings(self, tally: Tally) -> list[str]:
         """What the slices of this tally have shown."""

@@ -1,65 +1,80 @@
-"""Settling a stack's geometry on a few of its slices, and what those say against it."""
+"""Settling the geometry on a few slices or rows, and what those say against it."""
 
 import dataclasses
+
+import numpy as np
 
 from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
+from fanbeam.measurement.binning import binned_scan
 from fanbeam.prepare import redundancy, tilt
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
+from fanbeam.prepare.cone_check import cone_warning
 from fanbeam.prepare.framing import framing_for
-from fanbeam.prepare.geometry_check import DISAGREE, Advice, geometry_warnings, offset_apart
-from fanbeam.prepare.panel import Panel
+from fanbeam.prepare.geometry_check import (
+    DATA_FIT,
+    DISAGREE,
+    Advice,
+    geometry_warnings,
+    offset_apart,
+)
+from fanbeam.prepare.panel_check import PanelCheck
 from fanbeam.prepare.preparation import Cleaning, Preparation
-from fanbeam.prepare.roll import Roll
 from fanbeam.prepare.slices import PrepareOptions, Slices
 from fanbeam.scan import Scan
 
 _AGREEING = 1e-3
 """Opposite rays that agree this well leave no doubt about the order of a stack's axes."""
 
+_Runs = list[tuple[range, float]]
+
 
 class Settled:
-    """A `Preparation`, and the middle slice on which it was judged."""
+    """A `Preparation`, and the `sample` on which it was judged.
+
+    That is a stack's middle slice, or the fan in the source's plane of a cone.
+    """
 
     def __init__(self, slices: Slices, scan: Scan, options: PrepareOptions) -> None:
         self._slices, self._options = slices, options
-        self._shape = slices.sample.shape
+        self._shape, stack = slices.sample.shape, slices.measurement.stack
+        self._bins = stack.element_bins
         flips = scan.ray_angles is not None and scan.ray_angles[0] > scan.ray_angles[-1]
-        if scan.ray_angles is not None and flips:
-            scan = dataclasses.replace(scan, ray_angles=scan.ray_angles[::-1])
-        slices.measurement.stack.check_fits(scan)
-        self._scan = scan.reversed() if options.reverse else scan
+
+        def as_used(scan: Scan) -> Scan:
+            if scan.ray_angles is not None and flips:
+                scan = dataclasses.replace(scan, ray_angles=scan.ray_angles[::-1])
+            return scan.reversed() if options.reverse else scan
+
+        stack.unbinned.check_fits(as_used(scan))
+        self._unbinned = as_used(scan)
+        self._scan = as_used(binned_scan(scan, self._bins, stack.slice_bins))
         self._cleaning = Cleaning(conversion=slices.conversion, flips=flips, rings=options.rings)
         self.sample, self.tally = self._cleaning.finished(slices.sample), slices.tally
+        self._check = PanelCheck(slices) if slices.miniature else None
 
         self._fit: Fit | None = None
-        stated = _stated_offset(self._scan, options.center)
+        stated = _stated_offset(self._unbinned, options.center)
         self._is_automatic = stated is None
-        if stated is None:
-            line = self._fitted_axis()
-            runs = line.runs(slices.indices)
-            if self._judge_elements([runs[0][1], runs[-1][1]]):
-                runs = (line := self._fitted_axis()).runs(slices.indices)
-            self._warn_of_doubts(line)
+        stated = None if stated is None else self._bins.offset(stated)
+        if self._check:
+            runs = self._settle_cone(self._check, stated)
         else:
-            runs = [(slices.indices, stated)]
-            # A wire on the axis is no bad element, even if the axis is not where it is said to be.
-            fit = self._fit = self._rough_fit(self._geometry(stated))
-            found = [fit.center_offset] if fit and fit.mismatch < CLEAR_MISMATCH else []
-            if self._judge_elements([stated, *found]):
-                self._fit = None
+            runs = self._settle_stack() if stated is None else self._accept(stated)
 
         offset = next(offset for indices, offset in runs if slices.middle.index in indices)
         ends = [self._geometry(run[1]) for run in (runs[0], runs[-1]) if len(runs) > 1]
-        scan, panel = dataclasses.replace(self._scan, center_offset=offset), None
-        if scan.row_pitch:
-            cone = scan.cone(self._shape[0], len(slices.indices), self._shape[1])
-            panel = Panel(roll=Roll(cone, scan.detector_roll), judges=options.mend)
+        self._scan = dataclasses.replace(self._scan, center_offset=offset)
         self.preparation = Preparation(
-            scan=scan,
-            panel=panel,
+            scan=dataclasses.replace(
+                self._unbinned,
+                center_offset=self._bins.stored_offset(offset),
+                detector_roll=self._scan.detector_roll,
+            ),
+            bins=self._bins,
+            panel=self._check.panel(self._scan) if self._check else None,
             cleaning=self._cleaning,
             framing=framing_for(
                 self._geometry(offset), ends, half_fan=options.half_fan, pad=options.pad
@@ -67,13 +82,18 @@ class Settled:
             runs=tuple(runs),
         )
         _note_what_moved(self.preparation.scan, self.preparation.framing.measured)
+        slices.kept.clear()
 
     def geometry_warnings(self) -> list[str]:
         """What speaks against the geometry, before any work is spent on it."""
-        measured = self.preparation.framing.measured
-        found = self._objections(self.preparation.scan, measured) or self._tilt_warnings(measured)
-        warning = redundancy.coverage_warning(measured)
-        return [*found, warning] if warning else found
+        framing = self.preparation.framing
+        measured = framing.measured
+        found = self._objections(self._scan, measured) or self._tilt_warnings(measured)
+        others = (
+            redundancy.coverage_warning(measured),
+            cone_warning(self._slices.measurement.stack, self._scan, framing.imaged),
+        )
+        return [*found, *filter(None, others)]
 
     def _geometry(self, offset: float) -> Geometry:
         return dataclasses.replace(self._scan, center_offset=offset).geometry(*self._shape)
@@ -81,11 +101,58 @@ class Settled:
     def _rough_fit(self, geometry: Geometry) -> Fit | None:
         return rough_fit(self.sample, geometry) if min(self._shape) > 16 else None
 
+    def _accept(self, stated: float) -> _Runs:
+        if self._judge_elements(self._likely_offsets(stated)):
+            self._fit = None
+        return [(self._slices.indices, stated)]
+
+    def _likely_offsets(self, stated: float) -> list[float]:
+        """A wire on the axis is no bad element, even if the axis is not where it is said to be."""
+        fit = self._fit = self._rough_fit(self._geometry(stated))
+        return [stated, fit.center_offset] if fit and fit.mismatch < CLEAR_MISMATCH else [stated]
+
+    def _settle_stack(self) -> _Runs:
+        line = self._fitted_axis()
+        runs = line.runs(self._slices.indices)
+        if self._judge_elements([runs[0][1], runs[-1][1]]):
+            runs = (line := self._fitted_axis()).runs(self._slices.indices)
+        self._warn_of_doubts(line)
+        return runs
+
+    def _settle_cone(self, check: PanelCheck, stated: float | None) -> _Runs:
+        if stated is None:
+            geometry = centered(self._scan, *self._shape)
+            start = dataclasses.replace(self._scan, center_offset=geometry.center_offset)
+            if not (found := check.aligned(start, self.sample)):
+                raise self._no_axis(start, geometry)
+            self._scan, offsets = found, [found.center_offset]
+        else:
+            self._scan = dataclasses.replace(self._scan, center_offset=stated)
+            offsets, self._fit = self._likely_offsets(stated), None
+        panel = check.panel(self._scan)
+        cone = panel.roll.cone
+        _, ends = panel.roll.stored_place(np.array([0, cone.rows - 1]), np.array(cone.fan.center))
+        self._place_axis([each + end - cone.fan.center for each in offsets for end in ends])
+        rows = [min(max(cone.plane_row, 0), cone.rows - 1)]
+        cleaned = map(self._cleaning, self._slices.stored(panel.stored_rows(rows)))
+        ((plane, self.tally),) = panel.upright(rows, cleaned)
+        self.sample = plane.astype(np.float64)
+        offset = check.refined(self._scan, self.sample) if stated is None else stated
+        return [(self._slices.indices, offset)]
+
     def _judge_elements(self, offsets: list[float]) -> bool:
         """Now that the axis is known to lie within these offsets; whether that mends more."""
+        if self._cleaning.conversion.motion is None:
+            return False
+        self._place_axis(offsets)
+        before = self.tally.mended
+        self.sample, self.tally = self._cleaning(self._slices.middle)
+        return self.tally.mended != before
+
+    def _place_axis(self, offsets: list[float]) -> None:
         conversion = self._cleaning.conversion
         if conversion.motion is None:
-            return False
+            return
         geometry = centered(self._scan, *self._shape)
         places = [geometry.center + offset - geometry.center_offset for offset in offsets]
         if self._cleaning.flips:
@@ -93,9 +160,6 @@ class Settled:
         motion = dataclasses.replace(conversion.motion, axis=(min(places), max(places)))
         conversion = dataclasses.replace(conversion, motion=motion)
         self._cleaning = dataclasses.replace(self._cleaning, conversion=conversion)
-        before = self.tally.mended
-        self.sample, self.tally = self._cleaning(self._slices.middle)
-        return self.tally.mended != before
 
     def _fitted_axis(self) -> tilt.AxisLine:
         geometry, slices = centered(self._scan, *self._shape), self._slices
@@ -110,42 +174,56 @@ class Settled:
             index: center for index, center in sorted(found.items()) if center
         }
         if not self._centers:
-            # That they disagree about the middle, where the search began, is no news.
-            objections = self._objections(self._scan, geometry)
-            causes = [text for text in objections if not text.startswith(DISAGREE)] or [
-                "it takes more than 180° of views, the right angles and a slice that shows the "
-                "object; or give the offset as a number"
-            ]
-            raise FanbeamError(
-                f"--center auto finds no axis about which opposite rays agree; {causes[0]}"
-            )
+            raise self._no_axis(self._scan, geometry)
         return tilt.fit_axis(self._centers, middle)
 
+    def _no_axis(self, scan: Scan, geometry: Geometry) -> FanbeamError:
+        # That they disagree about the middle, where the search began, is no news.
+        objections = self._objections(scan, geometry)
+        causes = [text for text in objections if not text.startswith(DISAGREE)] or [
+            "it takes more than 180° of views, the right angles and a slice that shows the "
+            "object; or give the offset as a number"
+        ]
+        return FanbeamError(
+            f"--center auto finds no axis about which opposite rays agree; {causes[0]}"
+        )
+
     def _warn_of_doubts(self, line: tilt.AxisLine) -> None:
+        as_stated = self._bins.stored_offset
         if not any(center.is_sure for center in self._centers.values()):
-            offset = line.offset + line.slope * self._slices.middle.index
-            checks.warn(
-                f"the centre offset of {offset:.2f} is uncertain, as there is little detail "
-                "above the noise where opposite rays overlap; compare images with --center OFFSET"
-            )
+            checks.warn(tilt.doubt(as_stated(line.offset + line.slope * self._slices.middle.index)))
         if line.strays:
-            own = ", ".join(f"{self._centers[n].offset:.2f} in slice {n}" for n in line.strays)
+            offsets = ((n, as_stated(self._centers[n].offset)) for n in line.strays)
+            own = ", ".join(f"{offset:.2f} in slice {n}" for n, offset in offsets)
             checks.warn(
                 f"the centre offsets do not lie on one line along the stack ({own}); if those "
                 "slices look doubled, take them on their own with --slices"
             )
 
-    def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:
-        measurement = self._slices.measurement
-        stack = measurement.stack
+    @property
+    def _advice(self) -> Advice:
+        stack = self._slices.measurement.stack
         reverse = "leave out" if self._options.reverse else "change the sign of the angles, or give"
-        advice = Advice(swap=stack.advice(stack.swapped_axes), reverse=f"{reverse} --reverse")
+        return Advice(
+            swap=stack.advice(stack.swapped_axes),
+            reverse=f"{reverse} --reverse",
+            as_stated=self._bins.stored_offset,
+            lengths=Advice.lengths + ", center_row_offset" * bool(self._check),
+        )
+
+    def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:
+        measurement, check = self._slices.measurement, self._check
+        if check and not check.is_telling(scan, self.sample):
+            return check.objections(scan, self._advice, is_found=self._is_automatic)
         fit = self._fit or self._rough_fit(geometry)
-        found = geometry_warnings(self.sample, scan, geometry, advice, fit)
-        if stack.slices > 1 and min(self._shape) > 1:
+        found = geometry_warnings(self.sample, scan, geometry, self._advice, fit)
+        # A wrong roll tilts the plane, so what the whole pictures show comes before these two.
+        if check and all(text.startswith((DATA_FIT, DISAGREE)) for text in found):
+            found = check.objections(scan, self._advice, is_found=self._is_automatic) or found
+        if measurement.stack.slices > 1 and min(self._shape) > 1:
             mismatch = fit.mismatch if fit and shows_an_object(self.sample) else 1.0
             is_doubtful = mismatch > (_AGREEING if found else CLEAR_MISMATCH)
-            if is_doubtful and (other := better_axes(measurement, scan, mismatch)):
+            if is_doubtful and (other := better_axes(measurement, self._unbinned, mismatch)):
                 return [other]
         return found
 
@@ -155,9 +233,10 @@ class Settled:
         for stored in self._slices.outer:
             offset = offset_apart(self._cleaning(stored)[0], geometry)
             if offset is not None:
+                better = self._advice.offset(offset, geometry.center_offset)
                 return [
-                    f"slice {stored.index} fits center_offset = {offset:.2f} better than "
-                    f"{geometry.center_offset:g}, as when the axis is tilted; give --center auto"
+                    f"slice {stored.index} fits {better}, as when the axis is tilted; give "
+                    "--center auto"
                 ]
         return []
 

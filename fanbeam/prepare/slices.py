@@ -1,27 +1,33 @@
 """The chosen slices of a measurement, and how each becomes line integrals."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fanbeam.common import checks
+from fanbeam.common import checks, limits
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
 from fanbeam.geometry.coverage import TURN, coverage_of
+from fanbeam.measurement.binning import binned_scan
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.air import AirRange, air_levels, air_range
 from fanbeam.prepare.defects.survey import Motion
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
+from fanbeam.prepare.miniature import Miniature
 from fanbeam.prepare.tally import Levels, Tally
 from fanbeam.prepare.values_check import check_are_integrals
 from fanbeam.scan import Scan
 
 _RANGE = re.compile(r"-?\d{1,9}|(-?\d{1,9})?(:(-?\d{1,9})?){1,2}")
+_ROWS_BESIDE_THE_PLANE = 7
+"""Kept on each side, beyond those that a roll takes, for interpolating and for dead rows."""
+_EXPECTED_ROLL = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +43,7 @@ class PrepareOptions:
     half_fan: bool = False
     mend: bool = True
     air: str | None = None
+    bin: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +86,8 @@ class Conversion:
     motion: Motion | None = None
     """None if no sample is to be judged by its neighbours."""
     levels_air: bool = False
+    usual_air: Floats | None = field(default=None, compare=False)
+    """What air reads in each view, for those rows of a cone that see none themselves."""
 
     def __call__(self, stored: StoredSlice) -> tuple[Floats, Tally]:
         try:
@@ -95,6 +104,7 @@ class Conversion:
         sample = values[:: len(values) // 32 + 1].astype(np.float32).ravel()
         peak = float(np.partition(sample, rank := len(sample) * 199 // 200)[rank])
         air, seen = air_levels(values, peak), AirRange()
+        air = self.usual_air if air is None else air
         if air is not None and self.levels_air:
             values -= air[:, None]
             peak -= float(air.mean())
@@ -105,10 +115,14 @@ class Conversion:
 
 
 class Slices:
-    """The chosen slices of a measurement, and what the middle one shows without a geometry."""
+    """The chosen slices of a measurement, and what the middle one shows without a geometry.
+
+    Of a cone, they are all the rows, and the middle one is that in the source's plane. `--slices`
+    picks among the slices of its volume, and nothing that is settled may depend on that.
+    """
 
     def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
-        self.measurement = measurement
+        self.measurement = measurement = binned(measurement, options.bin)
         scale = 1.0 if options.scale is None else checks.number(options.scale, "scale")
         if scale == 0:
             raise FanbeamError("a scale of 0 would erase the sinogram; 1 keeps it as it is")
@@ -120,37 +134,91 @@ class Slices:
             checks.choice(options.air, "value for air", ["auto"])
         stack = measurement.stack
         scan = measurement.scan
-        is_cone = bool(scan and scan.row_pitch)
-        # `--slices` picks among the slices of a cone's volume, and nothing here may depend on it.
+        is_cone = scan is not None and scan.row_pitch is not None
         self.indices, self.is_stack = choose_slices(None if is_cone else options.slices, stack)
         self.conversion = Conversion(
             scale=scale,
             motion=_motion(measurement.scan, stack.views) if options.mend else None,
             levels_air=options.air is not None,
         )
-        # Slices from near the ends come in the same pass, as a pass may decode every view.
-        count = len(self.indices)
-        middle = self.indices[count // 2]
-        outer = {self.indices[count // 8], self.indices[-1 - count // 8]} - {middle}
-        if scan and is_cone:
-            middle = min(max(round((count - 1) / 2 + scan.center_row_offset), 0), count - 1)
-            outer = set()
-        self.middle, *self.outer = self.stored([middle, *sorted(outer)])
-        if self.middle.flat is None and options.scale is None:
-            check_are_integrals(self.middle.values, overflows=options.half_fan or options.pad)
-        try:
-            self.sample, self.tally = self.conversion.strictly(self.middle)
-        except UnusableSliceError as error:
-            place = f", slice {middle}" * (stack.slices > 1)
-            raise FanbeamError(f"{stack.array.label}{place}: {error}") from None
+        self.kept: dict[int, StoredSlice] = {}
+        """What was read along with the middle slice, as a pass may decode every view."""
+        self.miniature = Miniature(stack, scale) if is_cone else None
+        candidates = self._read_cone(options) if is_cone else self._read_stack()
+        self.middle, (self.sample, self.tally) = self._first_usable(candidates, options)
+        self.outer = [] if is_cone else [s for s in self.kept.values() if s is not self.middle]
         if self.tally.airless:
             raise FanbeamError(
                 f"--air auto finds no air at either end of the detector in {stack.array.label}; "
                 "leave it out, and if the object overflows the detector, give --pad"
             )
+        if is_cone and self.conversion.levels_air:
+            unlevelled, _ = replace(self.conversion, levels_air=False)(self.middle)
+            self.conversion = replace(self.conversion, usual_air=(unlevelled - self.sample)[:, 0])
 
     def stored(self, indices: Sequence[int]) -> Iterator[StoredSlice]:
+        if all(index in self.kept for index in indices):
+            return iter([self.kept[index] for index in indices])
         return stored_slices(self.measurement, indices)
+
+    def _read_stack(self) -> list[int]:
+        """Keep the middle slice, which is returned, and one from near each end."""
+        count = len(self.indices)
+        middle = self.indices[count // 2]
+        outer = {self.indices[count // 8], self.indices[-1 - count // 8]} - {middle}
+        self.kept = {each.index: each for each in self.stored([middle, *sorted(outer)])}
+        return [middle]
+
+    def _read_cone(self, options: PrepareOptions) -> list[int]:
+        """Make the miniature, keep the rows around the source's plane, and return the nearest."""
+        stack, scan, miniature = self.measurement.stack, self.measurement.scan, self.miniature
+        assert scan and miniature
+        scan = binned_scan(scan, stack.element_bins, stack.slice_bins)
+        assert scan.row_pitch and scan.detector_pitch
+        plane = min(max((stack.slices - 1) / 2 + scan.center_row_offset, 0), stack.slices - 1)
+        roll = abs(scan.detector_roll) + _EXPECTED_ROLL * (options.center == "auto")
+        side = (stack.elements / 2 + abs(scan.center_offset)) * scan.detector_pitch
+        reach = side * math.tan(math.radians(roll)) / scan.row_pitch + _ROWS_BESIDE_THE_PLANE
+        near = {row for row in self.indices if abs(row - plane) <= reach}
+        for each in self.stored(sorted(near.union(miniature.wanted))):
+            if each.index in near:
+                self.kept[each.index] = each
+            if each.index in miniature.wanted:
+                miniature.add(each.index, each.values, each.flat, each.dark)
+        return sorted(near, key=lambda row: abs(row - plane))[:_ROWS_BESIDE_THE_PLANE]
+
+    def _first_usable(
+        self, candidates: list[int], options: PrepareOptions
+    ) -> tuple[StoredSlice, tuple[Floats, Tally]]:
+        stack, causes = self.measurement.stack, []
+        for stored in (self.kept[index] for index in candidates):
+            if stored.flat is None and options.scale is None:
+                check_are_integrals(stored.values, overflows=options.half_fan or options.pad)
+            try:
+                return stored, self.conversion.strictly(stored)
+            except UnusableSliceError as error:
+                causes.append(error)
+        place = f", {'row' if self.miniature else 'slice'} {candidates[0]}" * (stack.slices > 1)
+        raise FanbeamError(f"{stack.array.label}{place}: {causes[0]}")
+
+
+def binned(measurement: Measurement, width: int | None) -> Measurement:
+    """With so many elements averaged, and as many of a cone's rows. Its scan stays the file's."""
+    stack, scan = measurement.stack.unbinned, measurement.scan
+    width = 1 if width is None else checks.whole(width, "--bin", 1, limits.MOST_ELEMENTS)
+    is_cone = scan is not None and scan.row_pitch is not None
+    if is_cone and stack.slices < 2:
+        raise FanbeamError(
+            f"row_pitch makes the scan a cone, but {stack.array.label} holds a single row; give a "
+            "picture for each view, or for one fan remove row_pitch"
+        )
+    sides = {"elements": stack.elements} | ({"rows": stack.slices} if is_cone else {})
+    for name, count in sides.items():
+        if count // width < 2:
+            raise FanbeamError(
+                f"--bin {width} leaves under 2 of the {count} {name}; give {count // 2} at most"
+            )
+    return measurement.of(replace(stack, bin=(width if is_cone else 1, width)))
 
 
 def _motion(scan: Scan | None, views: int) -> Motion:

@@ -36,6 +36,14 @@ class AxisLine:
         ]
 
 
+def doubt(offset: float) -> str:
+    """The warning about an offset of which no slice is sure."""
+    return (
+        f"the centre offset of {offset:.2f} is uncertain, as there is little detail above the "
+        "noise where opposite rays overlap; compare images with --center OFFSET"
+    )
+
+
 def probes(indices: range) -> list[int]:
     places = np.linspace(0, len(indices) - 1, min(PROBES, len(indices)))
     return sorted({indices[round(place)] for place in places})

@@ -100,6 +100,7 @@ def reconstruct(
     half_fan: bool = False,
     air: str | None = None,
     mend: bool = True,
+    bin: int | None = None,
     slices: int | slice | None = None,
     dataset: str | None = None,
     axes: str | Sequence[str] | None = None,
@@ -121,7 +122,7 @@ def reconstruct(
     )  # fmt: skip
     preparing = PrepareOptions(
         slices=slices, scale=scale, reverse=reverse, center=center, rings=rings, pad=pad,
-        half_fan=half_fan, air=air, mend=mend,
+        half_fan=half_fan, air=air, mend=mend, bin=bin,
     )  # fmt: skip
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,

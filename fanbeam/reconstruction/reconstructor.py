@@ -152,7 +152,7 @@ class Reconstructor:
             "size": self.grid.size,
             "pixel_size": self.grid.pixel_size,
             "image_center": list(self.grid.center),
-            "center_offset": measured.center_offset,
+            "center_offset": self.scan.center_offset,
             **self._along_the_axis(),
             "fov_radius": self._prepared.framing.imaged.fov_radius,
             "degrees_covered": round(degrees_covered(measured), 6),

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import repeat
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ from fanbeam.reconstruction.workers.board_pool import Assignment, Board, BoardPo
 from fanbeam.reconstruction.workers.boards import core_at, one_core
 
 _LOOK_SECONDS = 0.05
+_AS_SINOGRAMS = {name: place for place, name in enumerate(SINOGRAMS)}
 _locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 _board_pools: dict[str, BoardPool] = {}
 """This process's, by run, so that no later block waits again for a board that was lost."""
@@ -66,13 +67,14 @@ class _Blocks:
     settings: RunSettings
     ports: Sequence[str]
     name: str
+    bin: tuple[int, int]
 
     def images(self, block: Array, *frames: Floats, block_info: Any) -> Floats:
         places = range(*block_info[None]["array-location"][0])
         flats, darks, *_ = *(means[:, 0] for means in frames), repeat(None), repeat(None)
-        indices = self.settings.indices[places.start : places.stop]
-        sinograms = Indexable("the sinogram", block).planes(0, range(len(block)))
-        stored = list(map(StoredSlice, indices, sinograms, flats, darks))
+        stack = Stack(Indexable("the sinogram", block), _AS_SINOGRAMS, bin=self.bin)
+        sinograms = stack.sinograms(range(stack.slices))
+        stored = list(map(StoredSlice, self.settings.stored(places), sinograms, flats, darks))
         if self.ports:
             finished = self._on_a_free_board(places, stored)
         else:
@@ -122,6 +124,15 @@ def _sinograms(stack: Stack, length: int) -> dask.array.Array:
     return data if "slices" in places else data[None]
 
 
+def _index(numbers: Sequence[int]) -> slice | list[int]:
+    """A slice if they make one, which keeps Dask's graph small."""
+    step = numbers[1] - numbers[0] if len(numbers) > 1 else 1
+    stop = numbers[-1] + step
+    if step and list(numbers) == list(range(numbers[0], stop, step)):
+        return slice(numbers[0], stop if stop >= 0 else None, step)
+    return list(numbers)
+
+
 def lazy_images(
     settings: RunSettings, measurement: Measurement, ports: Sequence[str]
 ) -> dask.array.Array:
@@ -129,17 +140,23 @@ def lazy_images(
     if ports:
         cores = dask.compute(*(dask.delayed(partial(core_at, port, settings))() for port in ports))
         settings = settings.on(core=one_core(ports, cores))
-    indices, size = settings.indices, settings.grid.size
+    stack, size = measurement.stack, settings.grid.size
     length = batch_length(settings, len(ports) or os.cpu_count() or 1)
-    chosen = slice(indices.start, indices.stop if indices.stop >= 0 else None, indices.step)
-    sinograms = _sinograms(measurement.stack, length)[chosen].rechunk((length, -1, -1))
+    batches = settings.batches(length)
+    needs = [settings.stored(batch) for batch in batches]
+    indices, counts = list(chain(*needs)), tuple(map(len, needs))
+    # The blocks of a cone overlap, so that each has all the rows that its layers see.
+    stored = _sinograms(stack, max(counts) * stack.bin[0])[
+        _index(stack.slice_bins.members(indices))
+    ]
+    sinograms = stored.rechunk((tuple(count * stack.bin[0] for count in counts), -1, -1))
     frames = [
-        dask.array.from_array(np.stack(means)[:, None], (sinograms.chunks[0], 1, -1), name=False)
+        dask.array.from_array(np.stack(means)[:, None], (counts, 1, -1), name=False)
         for means in zip(*frame_means(measurement, indices), strict=True)
         if means[0] is not None
     ]
     name = f"fanbeam-{secrets.token_hex(16)}"
     return dask.array.map_blocks(
-        _Blocks(settings, ports, name).images, sinograms, *frames, name=name,
-        chunks=(sinograms.chunks[0], size, size), meta=np.empty((0, 0, 0)),
+        _Blocks(settings, ports, name, stack.bin).images, sinograms, *frames, name=name,
+        chunks=(tuple(map(len, batches)), size, size), meta=np.empty((0, 0, 0)),
     )  # fmt: skip
