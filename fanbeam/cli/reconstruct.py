@@ -2,17 +2,17 @@
 
 import json
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from fanbeam.cli.progress import progress_bar
+from fanbeam.cli.progress import CLOCK, progress_bar
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
 from fanbeam.files.atomic import naming, replacing
 from fanbeam.files.images import (
     WATER,
-    Style,
     check_image_name,
     check_outputs,
     image_paths,
@@ -70,11 +70,11 @@ _FILE = click.Path(path_type=Path)
 @click.option("--window", type=(float, float), metavar="LOW HIGH", help="A PNG's black and white.")
 @click.option(
     "--slice-spacing", type=float, metavar="LENGTH",
-    help="Between the slices of a DICOM series.  [default: the pixel size]",
+    help="Between a cone's slices, or as a stack's files state it.  [default: the pixel size]",
 )  # fmt: skip
 @click.option("--report", type=_FILE, help="Write what was done as JSON.")
 def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> None:
-    """Reconstruct a sinogram, or a stack of them.
+    """Reconstruct a sinogram, a stack of them, or a cone's pictures.
 
     SINOGRAM is a .npy, .npz, MATLAB, HDF5, NeXus, TIFF, PNG, CSV or raw file, or a folder with a
     picture for each view. `fanbeam inspect` shows how it is understood.
@@ -87,20 +87,15 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
         )
         inputs = [*measurement.inputs, Path(options["core"] or "")]
         check_outputs([*outputs, report] if report else outputs, inputs)
-        reconstructor = Reconstructor(
-            measurement, picked(PrepareOptions, options), picked(ImageOptions, options)
-        )
+        with progress_bar("reading the scan", layout=CLOCK):
+            reconstructor = Reconstructor(
+                measurement, picked(PrepareOptions, options), picked(ImageOptions, options)
+            )
         files = [path for name in outputs for path in image_paths(name, reconstructor.shape)]
         check_outputs([*files, report] if report else files, inputs)
         unit, water = reconstructor.scan.length_unit, options["water"]
-        style = Style(
-            pixel_size=reconstructor.grid.pixel_size,
-            length_unit=unit,
-            water=water_per(unit) if options["hu"] and water is None else water,
-            window=options["window"],
-            center=reconstructor.grid.center,
-            slice_spacing=options["slice_spacing"],
-        )
+        water = water_per(unit) if options["hu"] and water is None else water
+        style = replace(reconstructor.style, water=water, window=options["window"])
         report_file = report and resources.enter_context(replacing(report))
         writers = [
             resources.enter_context(image_writer(p, reconstructor.shape, style)) for p in outputs
@@ -118,6 +113,8 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
                 report_file.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8")
     if options["center"]:
         click.echo(f"center_offset = {fields['center_offset']:g}")
+        if "detector_roll" in fields:
+            click.echo(f"detector_roll = {fields['detector_roll']:g}")
     offsets = fields.get("center_offsets", [0])
     if offsets[0] != offsets[-1]:
         click.echo(f"the axis is tilted: from {offsets[0]:g} in the first slice to {offsets[-1]:g}")
@@ -128,10 +125,12 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
 
 def _summary(reconstructor: Reconstructor, fields: dict[str, Any]) -> str:
     pixel = f"{fields['pixel_size']:.6g} {reconstructor.scan.length_unit or ''}".strip()
-    text = (
-        f"{shape_text(reconstructor.shape)} pixels of {pixel}, from {fields['views']} views of "
-        f"{fields['elements']} elements"
-    )
+    made, measured = f"pixels of {pixel}", f"{fields['elements']} elements"
+    if "rows" in fields:
+        made, measured = f"voxels of {pixel}", f"{fields['rows']} rows of {measured}"
+        if fields["slice_spacing"] != fields["pixel_size"]:
+            made += f", {fields['slice_spacing']:.6g} high"
+    text = f"{shape_text(reconstructor.shape)} {made}, from {fields['views']} views of {measured}"
     if fields["short_scan"]:
         text += f" weighted as a short scan of {fields['degrees_covered']:.4g}°"
     text += f", by {fields['engine']}"

@@ -231,6 +231,8 @@ def _likeliest(
     if 2 * sides[2] > sides[1] or usual:
         orders = orders[:2]
     orders = [order for order in orders if side(order, "elements") >= 16] or orders
+    if scan and scan.rows:
+        orders = [order for order in orders if side(order, "slices") == scan.rows] or orders
     fits = [_fit(scan, side(order, "views"), side(order, "elements")) for order in orders]
     best = [order for order, fit in zip(orders, fits, strict=True) if fit == max(fits)]
     # A cone's rows may well be as many as make a whole turn.

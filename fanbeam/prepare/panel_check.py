@@ -13,8 +13,8 @@ from fanbeam.prepare.alignment import (
     Alignment,
     OppositePictures,
     can_align,
-    summed_fit,
     is_clearly_better,
+    summed_fit,
 )
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, refine, rough_fit
 from fanbeam.prepare.epipolar import epipolar_roll

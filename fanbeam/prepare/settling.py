@@ -50,6 +50,11 @@ class Settled:
 
         stack.unbinned.check_fits(as_used(scan))
         self._unbinned = as_used(scan)
+        if scan.row_pitch:
+            # So that a message counts in the file's own rows.
+            dataclasses.replace(scan, center_offset=0, axis_shift=0).cone(
+                stack.views, stack.slice_bins.stored, self._bins.stored
+            )
         self._scan = as_used(binned_scan(scan, self._bins, stack.slice_bins))
         self._cleaning = Cleaning(conversion=slices.conversion, flips=flips, rings=options.rings)
         self.sample, self.tally = self._cleaning.finished(slices.sample), slices.tally

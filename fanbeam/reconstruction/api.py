@@ -11,6 +11,7 @@ import numpy as np
 from fanbeam.common.arrays import Floats, Progress, no_progress
 from fanbeam.common.limits import check_fits_in_memory
 from fanbeam.core import Core
+from fanbeam.errors import FanbeamError
 from fanbeam.files.formats import FileName
 from fanbeam.files.images import Style, check_outputs, image_paths, image_writer
 from fanbeam.files.stored import Array
@@ -26,12 +27,14 @@ class Reconstruction:
     """What `reconstruct` returns."""
 
     image: Floats = field(repr=False)
-    """Attenuation per length unit: (size, size), or (slices, size, size) for a stack."""
+    """Attenuation per length unit: (size, size), or (slices, size, size) for a stack or cone."""
     report: dict[str, Any]
     """The fields of `fanbeam reconstruct --report`."""
     scan: Scan = field(repr=False)
-    """The scan as it was used, with the offset that `center="auto"` found for the middle slice."""
+    """The scan as it was used, but unbinned. It has the offset that `center="auto"` found for the
+    middle slice, or a cone's offset and roll."""
     _inputs: Sequence[Path] = field(default=(), repr=False)
+    _slice_spacing: float | None = field(default=None, repr=False)
 
     def save(
         self,
@@ -44,16 +47,24 @@ class Reconstruction:
         """Write .npy, .tif, .png or .dcm; in Hounsfield units if `water`'s attenuation is given.
 
         `window` is the values of black and white in a PNG. DICOM is always in Hounsfield units,
-        and has a numbered file for each slice of a stack, `slice_spacing` apart.
+        and has a numbered file for each slice of a stack, `slice_spacing` apart. A volume states
+        its own spacing, and its PNG shows three cuts through it.
         """
         check_outputs(image_paths(Path(path), self.image.shape), self._inputs)
+        heights = self.report.get("slice_heights")
+        if heights and slice_spacing not in (None, self._slice_spacing):
+            raise FanbeamError(
+                f"this volume's slices were computed {self._slice_spacing:g} apart; for others, "
+                "give slice_spacing to fanbeam.reconstruct"
+            )
         style = Style(
             pixel_size=self.report["pixel_size"],
             length_unit=self.scan.length_unit,
             water=water,
             window=window,
             center=self.report["image_center"],
-            slice_spacing=slice_spacing,
+            slice_spacing=self._slice_spacing if slice_spacing is None else slice_spacing,
+            heights=heights,
         )
         with image_writer(path, self.image.shape, style) as write:
             for image in self.image.reshape(-1, *self.image.shape[-2:]):
@@ -111,6 +122,7 @@ def reconstruct(
 ) -> Reconstruction:
     """Reconstruct a sinogram, (views, elements), or a stack of them, from an array or a file.
 
+    If the scan has a `row_pitch`, it takes a cone's (views, rows, elements), and gives a volume.
     `scan` is a `Scan`, a scan file, a dict of its keys or an ASTRA projection geometry; a file
     that carries its geometry needs none. The keywords are the options of `fanbeam reconstruct`.
     `flat` and `dark` also take arrays and plain numbers. `progress(done, total)` is called as
@@ -137,8 +149,9 @@ def reconstruct(
             images.reshape(-1, *image.shape)[number] = image
     inputs = [path.resolve() for path in measurement.inputs]
     return Reconstruction(
-        image=images, report=reconstructor.finish(), scan=reconstructor.scan, _inputs=inputs
-    )
+        image=images, report=reconstructor.finish(), scan=reconstructor.scan, _inputs=inputs,
+        _slice_spacing=reconstructor.style.slice_spacing,
+    )  # fmt: skip
 
 
 def read(

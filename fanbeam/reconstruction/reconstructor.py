@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,12 +12,13 @@ from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Progress, keep_freed_memory, no_progress
 from fanbeam.core import Core, load_core
 from fanbeam.errors import FanbeamError
+from fanbeam.files.images import Style
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.redundancy import degrees_covered, is_short_scan
 from fanbeam.prepare.settling import Settled
-from fanbeam.prepare.slices import PrepareOptions, Slices, choose_among
-from fanbeam.prepare.volume import check_layers_fit, choose_volume
+from fanbeam.prepare.slices import PrepareOptions, Slices
+from fanbeam.prepare.volume import choose_volume, refuse_too_large
 from fanbeam.reconstruction.engines.choice import check_choices
 from fanbeam.reconstruction.engines.engine import EngineOptions
 from fanbeam.reconstruction.settings import RunSettings
@@ -67,26 +69,33 @@ class Reconstructor:
         check_choices(imaging.engine, options, has_boards=bool(self.sharing.ports) or may_have)
         spacing = imaging.slice_spacing
         spacing = None if spacing is None else checks.positive(spacing, "the slices' spacing")
-        if measurement.scan.row_pitch and imaging.method != "fbp":
-            raise FanbeamError(
-                f"the {imaging.method} method takes only fans, and row_pitch makes this scan a "
-                "cone; leave out --method"
-            )
+        grid_for = partial(
+            choose_grid, size=imaging.size, pixel_size=imaging.pixel_size,
+            center=imaging.image_center,
+        )  # fmt: skip
+        if measurement.scan.row_pitch:
+            _check_takes_cones(imaging.method)
+            refuse_too_large(measurement, preparing, grid_for, spacing)
         keep_freed_memory()
         with checks.recording() as record:
             self._slices = Slices(measurement, preparing)
             self._settled = Settled(self._slices, measurement.scan, preparing)
             self._prepared = self._settled.preparation
-            self.grid = choose_grid(
-                self._prepared.framing.imaged, imaging.size, imaging.pixel_size,
-                imaging.image_center,
-            )  # fmt: skip
+            self.grid = grid_for(self._prepared.framing.imaged)
         self.scan = self._prepared.scan
         volume, indices, is_stack = None, self._slices.indices, self._slices.is_stack
         if panel := self._prepared.panel:
-            volume = choose_volume(panel.roll.cone, self._prepared.framing, self.grid, spacing)
-            indices, is_stack = choose_among(preparing.slices, volume.slices)
-            check_layers_fit(volume, indices)
+            volume, indices, is_stack = choose_volume(
+                panel.roll.cone, self._prepared.framing, self.grid, spacing, preparing
+            )
+        self.style = Style(
+            pixel_size=self.grid.pixel_size,
+            length_unit=self.scan.length_unit,
+            center=self.grid.center,
+            slice_spacing=volume.spacing if volume else spacing,
+            heights=volume.height_of(np.array(indices, float)).tolist() if volume else None,
+        )
+        """Where the images lie, as their files state it."""
         depth = [len(indices)] * is_stack
         self.shape = (*depth, self.grid.size, self.grid.size)
         self.settings = RunSettings(
@@ -148,6 +157,7 @@ class Reconstructor:
             **self._totals.account.report(),
             "views": measured.views,
             "elements": measured.elements,
+            "bin": self._prepared.bins.width,
             "slices": len(self.settings.indices),
             "size": self.grid.size,
             "pixel_size": self.grid.pixel_size,
@@ -168,6 +178,14 @@ class Reconstructor:
                 "detector_roll": self.scan.detector_roll,
                 "rows": volume.cone.rows,
                 "slice_spacing": volume.spacing,
-                "slice_heights": volume.height_of(np.array(self.settings.indices, float)).tolist(),
+                "slice_heights": self.style.heights,
             }
         return {"center_offsets": self._prepared.center_offsets} if self._slices.is_stack else {}
+
+
+def _check_takes_cones(method: str) -> None:
+    if method != "fbp":
+        raise FanbeamError(
+            f"the {method} method takes only fans, and row_pitch makes this scan a cone; leave "
+            "out --method"
+        )
