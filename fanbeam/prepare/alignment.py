@@ -102,7 +102,8 @@ class OppositePictures:
         usable = inside.sum(axis=1) >= _FEWEST_PAIRS
         if usable.sum() < _FEWEST_HEIGHTS:
             return None
-        usual = _means(self._differences(places, inside * 1.0) ** 2, inside * 1.0)
+        alike = inside.astype(float)
+        usual = _means(self._differences(places, alike) ** 2, alike)
         # A height that only grazes the object agrees well, but has little to go by.
         usual = usual + 0.05 * usual[usable].mean() + self._floor
         weights = inside / usual[:, None]

@@ -70,6 +70,6 @@ class _SharedPlanes:
         # Beam hardening and a wavering source change little from one plane to the next.
         squares = np.diff(one - two, axis=0) ** 2
         rows = miniature.wanted
-        inside = ((self._rows > rows[1]) & (self._rows < rows[-2])).all(axis=(0, 3))
+        inside = (self._rows.min(axis=(0, 3)) > rows[1]) & (self._rows.max(axis=(0, 3)) < rows[-2])
         squares *= inside[1:] & inside[:-1]
         return np.array([band.sum() for band in np.array_split(squares, _BANDS)])

@@ -69,7 +69,7 @@ def test_an_option_that_is_advised_works(fanbeam_command, values, changes, optio
 @pytest.mark.parametrize("options", ["", "--transpose", "--axes slices,views,elements"])
 def test_a_stack_whose_axis_lies_on_its_side(fanbeam_command, options):
     Path("views").mkdir()
-    Path("scan.toml").write_text(SCAN.to_toml())
+    Path("scan.toml").write_text(dataclasses.replace(SCAN, stack="fans").to_toml())
     for number, view in enumerate(np.rint(COUNTS).astype("u2")):
         tifffile.imwrite(f"views/{number}.tif", np.tile(view, (40, 1)).T)
     run = RUN.format("views") + "--i0 50000 --slices 20 "
