@@ -21,9 +21,9 @@ _SET_BY_COMPUTE = ("jobs", "scheduler", "progress")
 def reconstruct(stack: Any, scan: ScanLike, **options: Any) -> "dask.array.Array":
     """The image of `fanbeam.reconstruct`, bit for bit, from a Dask, Zarr, HDF5 or NumPy array.
 
-    The options are that function's. A few slices are read at once, to check the settings and to
-    find what the whole stack shares. The rest wait until the images are computed or stored, on
-    whichever of Dask's schedulers is then in use.
+    The options are that function's. A few slices, or some of a cone's rows, are read at once, to
+    check the settings and to find what the whole stack shares. The rest wait until the images are
+    computed or stored, on whichever of Dask's schedulers is then in use.
     """
     require_dask()
     from fanbeam.reconstruction.workers.dask_array import lazy_images
@@ -36,7 +36,8 @@ def reconstruct(stack: Any, scan: ScanLike, **options: Any) -> "dask.array.Array
     with open_measurement(stack, scan, reading) as measurement:
         reconstructor = Reconstructor(measurement, preparing, imaging)
         reconstructor.warn_of_geometry()
-        images = lazy_images(reconstructor.settings, measurement, reconstructor.sharing.ports)
+        settings, ports = reconstructor.settings, reconstructor.sharing.ports
+        images = lazy_images(settings, reconstructor.measurement, ports)
     return images if len(reconstructor.shape) == 3 else images[0]
 
 

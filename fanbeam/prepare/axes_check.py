@@ -12,6 +12,8 @@ from fanbeam.prepare.geometry_check import BETTER, SMALLEST_SIDE
 from fanbeam.prepare.slices import Conversion, stored_slices
 from fanbeam.scan import Scan
 
+_ROWS_AVERAGED = 8
+
 
 def shows_an_object(sinogram: Floats) -> bool:
     """A cut along the axis instead of across it is much the same from end to end."""
@@ -27,8 +29,8 @@ def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | 
             continue
         try:
             with warnings.catch_warnings(action="ignore", category=FanbeamWarning):
-                (stored,) = stored_slices(measurement.of(stack), [stack.slices // 2])
-            values, _ = Conversion().strictly(stored)
+                stored = list(stored_slices(measurement.of(stack), _middle(stack.slices, scan)))
+            values = np.mean([Conversion().strictly(each)[0] for each in stored], axis=0)
             if not shows_an_object(values) or not np.ptp(values, axis=0).any():
                 continue
             fit = min(
@@ -40,3 +42,11 @@ def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | 
         if fit < best:
             best, advice = fit, measurement.stack.advice(stack.axes)
     return advice and f"another order of the stack's axes fits the data better; {advice}"
+
+
+def _middle(slices: int, scan: Scan) -> list[int]:
+    """The middle slice, or the rows around a cone's plane, whose mean forgives a roll."""
+    if not scan.row_pitch:
+        return [slices // 2]
+    plane = (slices - 1) / 2 + scan.center_row_offset
+    return sorted(sorted(range(slices), key=lambda row: abs(row - plane))[:_ROWS_AVERAGED])

@@ -25,15 +25,21 @@ class UnusableSliceError(FanbeamError):
 
 
 def line_integrals(
-    stored: Array, flat: Floats | None, dark: Floats | None, motion: Motion | None, scale: float = 1
+    stored: Array,
+    flat: Floats | None,
+    dark: Floats | None,
+    motion: Motion | None,
+    scale: float = 1,
+    blank: Mask | None = None,
 ) -> tuple[Floats, Mended]:
     """−log of the counts' share of the flat, or without a flat the values themselves, mended.
 
     Without `motion` nothing is judged by its neighbours, and only what has no value is mended.
+    `blank` names the views that were dropped, if more than this slice was needed to tell.
     """
     beam = flat if flat is None or dark is None else flat - dark
     with np.errstate(all="ignore"):
-        values, bad, mended = _finite(stored, beam, dark, judges=motion is not None)
+        values, bad, mended = _finite(stored, beam, dark, blank, judges=motion is not None)
         count = 0.0
         if beam is not None and stored.dtype.kind in "iu":
             count = 1 / float(np.median(beam[beam > 0]))
@@ -55,7 +61,7 @@ def line_integrals(
 
 
 def _finite(
-    stored: Array, beam: Floats | None, dark: Floats | None, *, judges: bool
+    stored: Array, beam: Floats | None, dark: Floats | None, blank: Mask | None, *, judges: bool
 ) -> tuple[Floats, Mask | None, Mended]:
     """Line integrals with the samples that measured nothing filled in, and which those were."""
     values = stored.astype(np.float64, order="C")
@@ -66,7 +72,8 @@ def _finite(
     if stored.dtype.kind == "f" and not -HUGE < float(stored.min()) <= float(stored.max()) < HUGE:
         not_finite = ~(np.abs(values) < HUGE)
         values[not_finite] = np.nan
-    blank = blank_views(values) if judges else np.zeros(views, dtype=bool)
+    if blank is None:
+        blank = blank_views(values) if judges else np.zeros(views, dtype=bool)
     dead = np.zeros(elements, dtype=bool)
     if beam is not None:
         _check_flat(beam, values.ravel() if not_finite is nothing else values[~not_finite])

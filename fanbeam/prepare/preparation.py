@@ -1,13 +1,14 @@
 """What is settled once for a whole stack, and with it, each slice as an engine takes it."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fanbeam.common.arrays import Floats
 from fanbeam.measurement.binning import Bins
 from fanbeam.prepare import overflow
+from fanbeam.prepare.air import AirRange
 from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.rings import without_stripes
@@ -49,6 +50,8 @@ class Preparation:
     """The chosen slices in order, grouped by the centre offset that they share."""
     panel: Panel | None = None
     """Only a cone has one. Its slices, here, are the rows of its pictures."""
+    air: AirRange = field(default_factory=AirRange)
+    """What a cone's air reads, which is judged only in the source's plane."""
 
     @property
     def center_offsets(self) -> list[float]:
@@ -56,6 +59,7 @@ class Preparation:
 
     def warnings(self, tally: Tally) -> list[str]:
         """What the slices of this tally have shown."""
+        tally = tally.merged(Tally(air=self.air))
         air = tally.air.high if tally.air_warning else 0.0
         warning = overflow.overflow_warning(tally.levels, self.framing.imaged, air)
         notes = tally.warnings("rows" if self.panel else "slices")

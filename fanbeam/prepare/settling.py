@@ -7,8 +7,9 @@ import numpy as np
 from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
-from fanbeam.measurement.binning import binned_scan
+from fanbeam.measurement.binning import Bins, binned_scan
 from fanbeam.prepare import redundancy, tilt
+from fanbeam.prepare.air import AirRange
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
 from fanbeam.prepare.cone_check import cone_warning
@@ -40,7 +41,10 @@ class Settled:
     def __init__(self, slices: Slices, scan: Scan, options: PrepareOptions) -> None:
         self._slices, self._options = slices, options
         self._shape, stack = slices.sample.shape, slices.measurement.stack
-        self._bins = stack.element_bins
+        self._bins = bins = stack.element_bins
+        if scan.listed_rays is not None:
+            # They have no offset that the elements left over could change.
+            self._bins = Bins(bins.count * bins.width, bins.width)
         flips = scan.ray_angles is not None and scan.ray_angles[0] > scan.ray_angles[-1]
 
         def as_used(scan: Scan) -> Scan:
@@ -53,9 +57,9 @@ class Settled:
         if scan.row_pitch:
             # So that a message counts in the file's own rows.
             dataclasses.replace(scan, center_offset=0, axis_shift=0).cone(
-                stack.views, stack.slice_bins.stored, self._bins.stored
+                stack.views, stack.slice_bins.stored, bins.stored
             )
-        self._scan = as_used(binned_scan(scan, self._bins, stack.slice_bins))
+        self._scan = as_used(binned_scan(scan, bins, stack.slice_bins))
         self._cleaning = Cleaning(conversion=slices.conversion, flips=flips, rings=options.rings)
         self.sample, self.tally = self._cleaning.finished(slices.sample), slices.tally
         self._check = PanelCheck(slices) if slices.miniature else None
@@ -80,6 +84,7 @@ class Settled:
             ),
             bins=self._bins,
             panel=self._check.panel(self._scan) if self._check else None,
+            air=slices.tally.air if self._check else AirRange(),
             cleaning=self._cleaning,
             framing=framing_for(
                 self._geometry(offset), ends, half_fan=options.half_fan, pad=options.pad

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fanbeam.common import checks, limits
-from fanbeam.common.arrays import Floats
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
 from fanbeam.geometry.coverage import TURN, coverage_of
@@ -28,6 +28,7 @@ _RANGE = re.compile(r"-?\d{1,9}|(-?\d{1,9})?(:(-?\d{1,9})?){1,2}")
 _ROWS_BESIDE_THE_PLANE = 7
 """Kept on each side, beyond those that a roll takes, for interpolating and for dead rows."""
 _EXPECTED_ROLL = 1.0
+_MOST_BLANK = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +79,7 @@ def with_frames(
         yield StoredSlice(index, values, *means)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Conversion:
     """How any slice becomes line integrals. It keeps nothing from one slice to the next."""
 
@@ -86,8 +87,10 @@ class Conversion:
     motion: Motion | None = None
     """None if no sample is to be judged by its neighbours."""
     levels_air: bool = False
-    usual_air: Floats | None = field(default=None, compare=False)
-    """What air reads in each view, for those rows of a cone that see none themselves."""
+    air: Floats | None = None
+    """What to take off each view, without looking for air."""
+    blank: Mask | None = None
+    """The views that were dropped. With these two, all of a cone's rows are treated alike."""
 
     def __call__(self, stored: StoredSlice) -> tuple[Floats, Tally]:
         try:
@@ -99,16 +102,15 @@ class Conversion:
     def strictly(self, stored: StoredSlice) -> tuple[Floats, Tally]:
         """The same, but a slice that is mostly dead is refused."""
         values, mended = line_integrals(
-            stored.values, stored.flat, stored.dark, self.motion, self.scale
+            stored.values, stored.flat, stored.dark, self.motion, self.scale, self.blank
         )
         sample = values[:: len(values) // 32 + 1].astype(np.float32).ravel()
         peak = float(np.partition(sample, rank := len(sample) * 199 // 200)[rank])
-        air, seen = air_levels(values, peak), AirRange()
-        air = self.usual_air if air is None else air
+        air, seen = air_levels(values, peak) if self.air is None else self.air, AirRange()
         if air is not None and self.levels_air:
             values -= air[:, None]
             peak -= float(air.mean())
-        elif air is not None:
+        elif air is not None and self.air is None:
             seen = air_range(air)
         airless = (stored.index,) * (self.levels_air and air is None)
         return values, Tally(mended=mended, levels=Levels(peak=peak), air=seen, airless=airless)
@@ -152,9 +154,10 @@ class Slices:
                 f"--air auto finds no air at either end of the detector in {stack.array.label}; "
                 "leave it out, and if the object overflows the detector, give --pad"
             )
-        if is_cone and self.conversion.levels_air:
+        if is_cone:
+            # In some other row, a plate or the rim of the object would pass for air.
             unlevelled, _ = replace(self.conversion, levels_air=False)(self.middle)
-            self.conversion = replace(self.conversion, usual_air=(unlevelled - self.sample)[:, 0])
+            self.conversion = replace(self.conversion, air=(unlevelled - self.sample)[:, 0])
 
     def stored(self, indices: Sequence[int]) -> Iterator[StoredSlice]:
         if all(index in self.kept for index in indices):
@@ -180,11 +183,17 @@ class Slices:
         side = (stack.elements / 2 + abs(scan.center_offset)) * scan.detector_pitch
         reach = side * math.tan(math.radians(roll)) / scan.row_pitch + _ROWS_BESIDE_THE_PLANE
         near = {row for row in self.indices if abs(row - plane) <= reach}
+        blank = np.ones(stack.views, dtype=bool)
         for each in self.stored(sorted(near.union(miniature.wanted))):
+            left = each.values[blank]
+            blank[blank] = ~(np.fmax.reduce(left, axis=1) > np.fmin.reduce(left, axis=1))
             if each.index in near:
                 self.kept[each.index] = each
             if each.index in miniature.wanted:
                 miniature.add(each.index, each.values, each.flat, each.dark)
+        # A row that grazes a simulated object is blank in some views, but their pictures are not.
+        blank &= options.mend and blank.mean() < _MOST_BLANK
+        self.conversion = replace(self.conversion, blank=blank)
         return sorted(near, key=lambda row: abs(row - plane))[:_ROWS_BESIDE_THE_PLANE]
 
     def _first_usable(

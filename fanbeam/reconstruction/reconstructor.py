@@ -82,7 +82,7 @@ class Reconstructor:
             self._settled = Settled(self._slices, measurement.scan, preparing)
             self._prepared = self._settled.preparation
             self.grid = grid_for(self._prepared.framing.imaged)
-        self.scan = self._prepared.scan
+        self.scan, self.measurement = self._prepared.scan, self._slices.measurement
         volume, indices, is_stack = None, self._slices.indices, self._slices.is_stack
         if panel := self._prepared.panel:
             volume, indices, is_stack = choose_volume(
@@ -125,7 +125,7 @@ class Reconstructor:
             self.warn_of_geometry()
             told = self._totals, self._warn_once, progress
             if len(settings.indices) > 1 or settings.volume:
-                yield from shared_stack(pool, settings, self._slices.measurement, *told)
+                yield from shared_stack(pool, settings, self.measurement, *told)
                 return
             with open_slice_loop(settings, range(1), *told, helpers=TileHelpers(pool)) as make:
                 yield from make(self._cleaned())

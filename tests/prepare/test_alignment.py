@@ -33,7 +33,7 @@ def counts(name, held="beads"):
 
 
 def result(values, scan, **options):
-    return reconstruct(values, scan, flat=2e4, engine="float", size=8, slices=1, **options)
+    return reconstruct(values, scan, flat=2e4, engine="float", size=8, slices=-1, **options)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_wrong_setting_draws_advice(held, changes, options, message):
 def test_pictures_on_their_side_are_noticed():
     scan = replace(FULL, rows=None, elements=None)
     turned = counts("full").swapaxes(1, 2)
-    with pytest.raises(FanbeamError, match="no axis.*give --axes views,elements,slices"):
+    with pytest.raises(FanbeamError, match=r"no axis.*give --axes views,elements,slices"):
         result(turned, scan, center="auto")
     with pytest.warns(FanbeamWarning) as caught:
         result(turned, scan)

@@ -19,7 +19,7 @@ def test_a_cone_is_binned_with_its_flat_and_dark_before_the_logarithm():
     flat, dark = (
         np.random.default_rng(0).uniform([900, 10], [1100, 30], (23, 64, 2)).transpose(2, 0, 1)
     )
-    counts = flat * np.exp(-HEAD_3D.projections(scan)) + dark
+    counts = flat * np.exp(-HEAD_3D.scaled(0.8).projections(scan)) + dark
     found = reconstruct(counts, scan, flat=flat + dark, dark=dark, bin=3, **IMAGE)
 
     def binned(values):

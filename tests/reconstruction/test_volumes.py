@@ -89,7 +89,8 @@ def test_the_rows_of_a_chunk_are_read_together():
     assert len(pictures.parts) == 4
 
 
-def test_memory_follows_one_layer():
+def test_memory_follows_one_layer(monkeypatch):
+    monkeypatch.setattr("fanbeam.common.arrays._KEPT_BYTES", 1)
     scan = reference_cone(views=16, elements=512, rows=400, source_to_center=590, row_pitch=0.1)
     tracemalloc.start()
     try:

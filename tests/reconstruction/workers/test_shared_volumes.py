@@ -27,7 +27,8 @@ def test_batches_give_the_runs_voxels_and_count_each_mended_sample_once(slices):
     with open_measurement(PICTURES, SCAN, ReadOptions()) as measurement:
         options = PrepareOptions(slices=slices), ImageOptions(**IMAGE)
         settings = Reconstructor(measurement, *options).settings
-        assert len(batches := settings.batches(5)) == 3
+        batches = settings.batches(5)
+        assert len(batches) == 3
         for places in batches:
             stored = stored_slices(measurement, settings.stored(places))
             finished = make_batch(settings, places, stored, Assignment())
