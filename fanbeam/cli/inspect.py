@@ -24,7 +24,7 @@ def command(output: Path | None, **options: Any) -> None:
     """Show what a file holds, how its scan is understood, and what speaks against that.
 
     The picture shows the sinogram and a quick image: in characters, or with -o as a PNG that
-    also draws the geometry.
+    also draws the geometry. Of a cone, both are those of the source's plane.
     """
     if output and output.suffix.lower() != ".png":
         raise FanbeamError(f"the picture is a PNG; end {output} with .png")
@@ -45,9 +45,12 @@ def command(output: Path | None, **options: Any) -> None:
         framing = study.settled.preparation.framing if study.settled else None
         image = preview.quick_image(study.sinogram, framing) if framing else None
     if output:
+        panel, view = study.settled.preparation.panel if study.settled else None, None
+        if panel and study.miniature and study.miniature.rows:
+            view = preview.first_picture(study.miniature, panel.roll)
         with replacing(output) as path:
             geometry = framing.measured if framing else None
-            preview.picture(study.sinogram, geometry, image).save(path, format="PNG")
+            preview.picture(study.sinogram, geometry, image, view).save(path, format="PNG")
         click.echo(f"wrote {output}")
     else:
         click.echo("\n" + preview.in_characters(study.sinogram, image))

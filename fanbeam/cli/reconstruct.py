@@ -85,6 +85,9 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
         measurement = resources.enter_context(
             open_measurement(options["sinogram"], options["scan"], read_options_from(options))
         )
+        if scanner := measurement.scanner:
+            for verb, what in scanner.account.items():
+                click.echo(f"of {scanner.path}, {verb} {what}")
         inputs = [*measurement.inputs, Path(options["core"] or "")]
         check_outputs([*outputs, report] if report else outputs, inputs)
         with progress_bar("reading the scan", layout=CLOCK):

@@ -15,7 +15,10 @@ _Settings = TypeVar("_Settings")
 
 _OPTIONS = (
     click.argument("sinogram"),
-    click.option("--scan", metavar="FILE", help="The scan file, unless SINOGRAM has the geometry."),
+    click.option(
+        "--scan", metavar="FILE",
+        help="The scan file, or a scanner's .xtekct, .log or .pca; some sinograms need none.",
+    ),
     click.option("--dataset", metavar="NAME", help="Which array, in a file with several."),
     click.option("--axes", metavar="ORDER", help="A stack's axes, as in views,slices,elements."),
     click.option("--transpose", is_flag=True, help="The file has a row for each element."),

@@ -1,6 +1,7 @@
 """A measurement in words, as `fanbeam inspect` prints it."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from fanbeam.common import checks
 from fanbeam.files.formats import describe
 from fanbeam.files.stored import Contents, Indexable
 from fanbeam.geometry import Geometry
+from fanbeam.geometry.cone import Cone, Volume
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare import redundancy
+from fanbeam.prepare.alignment import Alignment
 from fanbeam.prepare.center import find_center
 from fanbeam.prepare.geometry_check import Advice, looks_transposed
 from fanbeam.prepare.grid import choose_grid
@@ -38,13 +41,17 @@ def of_measurement(measurement: Measurement) -> list[Row]:
     rows = of_contents(found.contents) if found.contents else []
     if found.layout:
         rows.append(("layout", found.layout))
+    is_cone = bool(measurement.scan and measurement.scan.row_pitch)
     sides = " × ".join(f"{stack.array.shape[stack.places[name]]} {name}" for name in stack.axes)
-    rows.append(("sinogram", f"{found.name}: {sides}" if found.name else sides))
+    label, sides = ("pictures", sides.replace("slices", "rows")) if is_cone else ("sinogram", sides)
+    rows.append((label, f"{found.name}: {sides}" if found.name else sides))
+    if measurement.scanner:
+        rows += measurement.scanner.account.items()
     return rows
 
 
 class Study:
-    """The middle slice of a measurement, prepared as far as what is known allows."""
+    """A stack's middle slice, or the source's plane of a cone, prepared as far as is possible."""
 
     def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
         try:
@@ -55,6 +62,7 @@ class Study:
             measurement = dataclasses.replace(measurement, flats=flats)
             self._slices = Slices(measurement, options)
         scan = measurement.scan
+        self.miniature = self._slices.miniature
         self.settled = Settled(self._slices, scan, options) if scan else None
         self.sinogram = (self.settled or self._slices).sample
 
@@ -62,7 +70,10 @@ class Study:
         slices = self._slices
         values = f"line integrals from {self.sinogram.min():.4g} to {self.sinogram.max():.4g}"
         values += ", made from counts" * (slices.middle.flat is not None)
-        values += f", in slice {slices.middle.index}" * slices.is_stack
+        if self.miniature:
+            values += ", in the source's plane"
+        elif slices.is_stack:
+            values += f", in slice {slices.middle.index}"
         if self.settled is None:
             return [
                 ("values", values),
@@ -92,29 +103,55 @@ def _of_geometry(settled: Settled) -> list[Row]:
     detector = scan.detector + (
         f", pitch {length(scan.detector_pitch)}" if scan.detector_pitch else ""
     )
+    if scan.row_pitch:
+        detector += f", rows {length(scan.row_pitch)} apart"
+    if prepared.bins.width > 1:
+        detector += f", before binning by {prepared.bins.width}"
     rows = [("detector", detector)]
     if scan.detector != "parallel":
         distances = f"{length(scan.source_to_center)} from the axis"
         if scan.source_to_detector:
             distances += f", {length(scan.source_to_detector)} from the detector"
         rows += [("source", distances), ("fan", f"{fan[0]:.4g}° to {fan[1]:.4g}°")]
+    cone, aligned = prepared.panel.roll.cone if prepared.panel else None, settled.panel_fit()
+    if cone:
+        rows.append(("cone", _of_cone(cone)))
     if scan.axis_shift:
         where = f"the axis projects on element {geometry.center:.2f}"
         rows.append(("axis_shift", f"{length(scan.axis_shift)}; {where}"))
     if scan.listed_rays is None:
-        found = find_center(settled.sample, geometry)
-        fit = f"; the data fit {found.offset:.2f} best" if found and found.is_sure else ""
+        found = aligned or find_center(settled.sample, geometry)
+        fit = ""
+        if found and (isinstance(found, Alignment) or found.is_sure):
+            fit = f"; the data fit {prepared.bins.stored_offset(found.offset):.2f} best"
         rows.append(("center_offset", f"{scan.center_offset:g} elements{fit}"))
+    if cone:
+        fit = f"; the data fit {aligned.roll:.2f}° best" if aligned else ""
+        rows.append(("detector_roll", f"{scan.detector_roll:g}°{fit}"))
     if len(prepared.runs) > 1:
         (first, start), (last, end) = prepared.runs[0], prepared.runs[-1]
+        start, end = map(prepared.bins.stored_offset, (start, end))
         rows.append(("tilt", f"from {start:g} in slice {first[0]} to {end:g} in slice {last[-1]}"))
     grid = choose_grid(imaged)
-    return [
-        *rows,
+    rows += [
         ("angles", _of_angles(geometry)),
         ("field of view", f"{length(2 * imaged.fov_radius)} across"),
-        ("default image", f"{grid.size} × {grid.size} pixels of {length(grid.pixel_size)}"),
     ]
+    square, pixel = f"{grid.size} × {grid.size}", length(grid.pixel_size)
+    if cone is None:
+        return [*rows, ("default image", f"{square} pixels of {pixel}")]
+    volume = Volume(cone=cone, grid=grid, spacing=grid.pixel_size, fov_radius=imaged.fov_radius)
+    top, bottom = volume.height_of(np.array([0.0, volume.slices - 1]))
+    heights = f"from z = {length(top)} down to {length(bottom)}"
+    return [*rows, ("default volume", f"{volume.slices} × {square} voxels of {pixel}, {heights}")]
+
+
+def _of_cone(cone: Cone) -> str:
+    top, bottom = (
+        math.degrees(math.atan((cone.plane_row - row) * cone.row_step))
+        for row in (0, cone.rows - 1)
+    )
+    return f"{bottom:.4g}° to {top:.4g}°; the source's plane meets row {cone.plane_row:g}"
 
 
 def _of_angles(geometry: Geometry) -> str:

@@ -120,6 +120,13 @@ class PanelCheck:
         mend = f"set {'those' if len(better) > 1 else 'that'}, or give --center auto"
         return [f"{DATA_FIT} {', and '.join(better)}; {mend}"]
 
+    def best_fit(self, scan: Scan) -> Alignment | None:
+        """The offset and the roll that the pictures show, if they show the roll surely."""
+        if not can_align(self._miniature):
+            return None
+        found = self._alignment(self._near_the_axis(scan), is_check=False)
+        return found if found and found.roll_spread <= _SURE_ROLL else None
+
     def _near_the_axis(self, scan: Scan) -> Scan:
         rough = summed_fit(self._miniature, self._cone(scan))
         is_far = abs(rough.center_offset - scan.center_offset) > 2 * self._miniature.bins.width

@@ -13,6 +13,8 @@ from fanbeam.geometry import Geometry
 from fanbeam.geometry.coverage import coverage_of
 from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
+from fanbeam.prepare.miniature import Miniature
+from fanbeam.prepare.roll import Roll
 
 _SIDE, _MARGIN, _CAPTION = 384, 12, 28
 _MOST_VIEWS = 500
@@ -33,8 +35,31 @@ def quick_image(sample: Floats, framing: Framing) -> Floats:
     return reference.reconstruct(sinogram, fewer, grid) * grid.within(framing.imaged.fov_radius)
 
 
-def picture(sinogram: Floats, geometry: Geometry | None, image: Floats | None) -> Image.Image:
-    panels = {"sinogram: views down, elements across": _panel(sinogram, _SIDE, _SIDE)}
+def first_picture(miniature: Miniature, roll: Roll) -> Image.Image:
+    """A cone's first view to scale, with the axis and the source's plane as the scan has them."""
+    cone = roll.cone
+    sides = np.array([cone.fan.elements, cone.rows])
+    lengths = sides * [cone.fan.step, cone.row_step]
+    width, height = np.ceil(_SIDE * lengths / lengths.max()).astype(int).tolist()
+    view = _panel(miniature.pictures[:, 0].astype(np.float64), width, height).convert("RGB")
+    for rows, elements in (
+        ([-cone.rows, 2 * cone.rows], [cone.fan.center] * 2),
+        ([cone.plane_row] * 2, [-cone.fan.elements, 2 * cone.fan.elements]),
+    ):
+        row, element = roll.stored_place(np.array(rows, float), np.array(elements, float))
+        ends = (np.column_stack([element, row]) + 0.5) / sides * [width, height]
+        ImageDraw.Draw(view).line(ends.ravel().tolist(), fill=_PATH)
+    canvas = Image.new("RGB", (_SIDE, _SIDE), "white")
+    canvas.paste(view, ((_SIDE - width) // 2, (_SIDE - height) // 2))
+    return canvas
+
+
+def picture(
+    sinogram: Floats, geometry: Geometry | None, image: Floats | None, view: Image.Image | None
+) -> Image.Image:
+    """`view` is a cone's `first_picture`."""
+    panels = {"first picture, the axis and the source's plane": view} if view else {}
+    panels["sinogram: views down, elements across"] = _panel(sinogram, _SIDE, _SIDE)
     if geometry is not None and image is not None:
         panels["first view, and the source's path"] = _drawing(geometry)
         panels["quick image"] = _panel(image, _SIDE, _SIDE)

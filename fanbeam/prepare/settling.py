@@ -6,10 +6,12 @@ import numpy as np
 
 from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
+from fanbeam.files.scanners.description import Description
 from fanbeam.geometry import Geometry
 from fanbeam.measurement.binning import Bins, binned_scan
 from fanbeam.prepare import redundancy, tilt
 from fanbeam.prepare.air import AirRange
+from fanbeam.prepare.alignment import Alignment
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
 from fanbeam.prepare.cone_check import cone_warning
@@ -68,6 +70,8 @@ class Settled:
         stated = _stated_offset(self._unbinned, options.center)
         self._is_automatic = stated is None
         stated = None if stated is None else self._bins.offset(stated)
+        if scanner := slices.measurement.scanner:
+            self._settle_signs(scanner)
         if self._check:
             runs = self._settle_cone(self._check, stated)
         else:
@@ -104,6 +108,24 @@ class Settled:
             cone_warning(self._slices.measurement.stack, self._scan, framing.imaged),
         )
         return [*found, *filter(None, others)]
+
+    def panel_fit(self) -> Alignment | None:
+        """Of a cone, in binned elements."""
+        return self._check.best_fit(self._scan) if self._check else None
+
+    def _settle_signs(self, scanner: Description) -> None:
+        """A scanner's file leaves the offset and the direction of the rotation to the data."""
+        if self._options.center is None:
+            scanner.warn_of_signs()
+        if not (self._check and scanner.leaves_direction_open) or self._options.reverse:
+            return
+        advice = self._advice
+        if self._check.objections(self._scan, advice, is_found=False) == [advice.reversed]:
+            self._scan, self._unbinned = self._scan.reversed(), self._unbinned.reversed()
+            checks.warn(
+                f"the pictures turn the other way than {scanner.path} was taken to mean, so the "
+                "sign of every angle was changed; --reverse does the same without this warning"
+            )
 
     def _geometry(self, offset: float) -> Geometry:
         return dataclasses.replace(self._scan, center_offset=offset).geometry(*self._shape)

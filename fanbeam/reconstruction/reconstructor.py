@@ -149,7 +149,7 @@ class Reconstructor:
         """Once `images` has run to its end: warn of what the slices showed, and report."""
         for message in self._prepared.warnings(self._totals.tally):
             self._warn_once(message)
-        measured = self._prepared.framing.measured
+        measured, scanner = self._prepared.framing.measured, self.measurement.scanner
         return {
             "format": REPORT_FORMAT,
             "engine": self._imaging.engine,
@@ -168,6 +168,7 @@ class Reconstructor:
             "degrees_covered": round(degrees_covered(measured), 6),
             "short_scan": is_short_scan(measured),
             "mended_samples": self._totals.tally.mended.samples,
+            **({"scanner_file": scanner.account} if scanner else {}),
             "warnings": self._warnings,
         }
 

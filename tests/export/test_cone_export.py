@@ -37,8 +37,7 @@ def test_its_texts_are_about_a_cone(exported):
         assert not re.search("[Ff]an-beam|PREWEIGHT|PREFILTERED", file.read_text()), file.name
     assert "`ELEMENTS` | read, write | Has no effect" in (exported / "ct_registers.md").read_text()
     (exported.parent / "use.c").write_text(
-        '#include "ct.h"\n'
-        "char holds[CT_BRICK_SPANS == 10 && CT_VIEW_HEADER_WORDS == 21 ? 1 : -1];"
+        '#include "ct.h"\nchar holds[CT_BRICK_SPANS == 10 && CT_VIEW_HEADER_WORDS == 21 ? 1 : -1];'
     )
     run(["g++", "-x", "c", "-Wall", "-Werror", "-fsyntax-only", "-I.", "../use.c"], exported)
 

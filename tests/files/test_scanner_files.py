@@ -191,7 +191,7 @@ def test_the_views_are_found_among_other_pictures_with_one_to_spare(name):
         assert measurement.scan == dataclasses.replace(NUT, views=13)
         assert (next(measurement.stack.sinograms([3])) == np.full((13, 24), 40000)).all()
         assert next(measurement.flats.means([3])).tolist() == [50000] * 24
-        took, left = measurement.scanner.account
+        took, left = measurement.scanner.account.values()
         assert measurement.warnings == []
     assert "source_to_center = 120.5 from" in took and "the flat = 50000" in took
     assert "= 0.35" in left and "as there are 13 pictures" in left

@@ -61,13 +61,17 @@ class Description:
             )
 
     @property
+    def leaves_direction_open(self) -> bool:
+        return not self.has_known_signs and "angles" not in self.stated
+
+    @property
     def amendment(self) -> str:
         return f'a scan file with the line base = "{self.path.name}"'
 
     @property
-    def account(self) -> list[str]:
+    def account(self) -> dict[str, str]:
         left = ", ".join(self.left) or "nothing else that describes the rays"
-        return [f"took from {self.path}: {', '.join(self.taken)}", f"left in {self.path}: {left}"]
+        return {"took": ", ".join(self.taken), "left": left}
 
     def warn_of_signs(self) -> None:
         if not self.has_known_signs and "center_offset" not in self.stated:
