@@ -182,6 +182,8 @@ def read(
         def mean(frames: Frames | None) -> Floats | None:
             return np.stack(list(frames.means(indices)))[chosen] if frames else None
 
+        if measurement.scanner:
+            measurement.scanner.warn_of_signs()
         return ScanData(
             sinogram=sinograms[chosen],
             scan=measurement.scan,

@@ -125,6 +125,7 @@ def test_however_a_scanners_file_was_saved(name, saving):
         ("nut.log", "=CC", "=CW", {"angles": {"start": 0, "step": -30}}),
         ("nut.log", "2x2", "2x1", {"row_pitch": 0.2}),
         ("nut.log", "Camera binning=2x2", "", {}),
+        ("nut.pca", "Active=0", "Active=0\nFOD=77", {}),
         ("nut.pca", "=360.0", "=240", {"angles": {"start": 0, "step": 20}}),
     ],
 )
@@ -216,6 +217,12 @@ def test_the_open_beam_is_the_flat_of_counts_unless_one_is_given(values, flat, l
     stack, reading = np.full((12, 10, 24), values), ReadOptions(flat=flat)
     with open_measurement(stack, {"base": written("nut.xtekct")}, reading) as measurement:
         assert (measurement.flats and next(measurement.flats.means([0]))[0]) == level
+
+
+def test_reading_alone_also_says_that_the_signs_are_open():
+    with pytest.warns(FanbeamWarning, match="give --center auto"):
+        data = fanbeam.read(pictures(12), written("nut.log"))
+    assert (data.scan, data.flat.mean()) == (NUT, 50000)
 
 
 def test_a_scanners_file_in_place_of_the_pictures():

@@ -14,7 +14,10 @@ _DECIMAL_COMMA = re.compile(r"= *-?(0,\d+|\d{4,},\d+|\d+,(\d\d?|\d{4,})) *$", re
 
 
 class Ini:
-    """Names are found whatever their case and spacing. "CT/Type" looks only in one section."""
+    """Keys are found whatever their case and spacing.
+
+    "CT/Type" is the key Type in [CT], and "Type" is that in the first section that has one.
+    """
 
     def __init__(self, path: Path, text: str) -> None:
         self._path, section = path, ""
@@ -34,7 +37,8 @@ class Ini:
     def text(self, name: str) -> str:
         """Empty if there is no such key."""
         section, _, key = name.rpartition("/")
-        values = [v for s, v in self._values[_plain(key)] if _plain(section) in ("", s)]
+        found = self._values[_plain(key)]
+        values = [value for own, value in found if own == (_plain(section) or found[0][0])]
         if len(set(values)) > 1:
             raise FanbeamError(
                 f"{self._path} gives {key} as both {values[0]} and "
