@@ -13,7 +13,7 @@ from typing import NamedTuple
 from amaranth import Fragment
 
 from fanbeam.core import Core, registers
-from fanbeam.core.formats import bits_for
+from fanbeam.core.formats import SPAN, bits_for
 from fanbeam.core.presets import PRESETS
 from fanbeam.gateware import AccumulatorArray, AxiCore
 from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
@@ -55,9 +55,13 @@ _SCHEDULED = PRESETS["ecpix5-85f"].replace(
     lanes=12, logic_lanes=0, tile_width=32, tile_height=3, max_elements=16, max_views=16,
     kernel=_CORE.kernel,
 )  # fmt: skip
+_CONE = PRESETS["ecpix5-85f-cone"].replace(
+    lanes=12, tile_width=1, tile_height=4, brick_spans=3, max_elements=128, max_views=16
+)
 SPAN_CORES = {
     "spans-overlapping": _SCHEDULED,
     "spans-in-turn": _SCHEDULED.replace(overlap_tiles=False, tile_height=4),
+    "spans-of-a-brick": _CONE,
 }
 
 _MEMORY_RULES = {
@@ -160,14 +164,14 @@ def _spans_parts(core):
     (memory,) = (n for n, text in enumerate(modules) if " bank0 [" in text)
     modules[memory] = _add_to(
         modules[memory],
-        f"(* anyconst *) reg [{bits_for(core.tile_width * core.tile_height) - 1}:0] "
+        f"(* anyconst *) reg [{bits_for(SPAN * core.tile_spans) - 1}:0] "
         f"watched_address;\nwire [{core.pixel_bits - 1}:0] watched_word = bank0[watched_address];",
     )
     # A delayed signal's name ends in its clocks of delay.
     way_back = max(map(int, re.findall(r" far_tick_(\d+);", modules[0])))
     delays = sorted(map(int, re.findall(r" order_(\d+)_strobe;", modules[0])))
     defines = {
-        "CAPACITY": core.strips * core.tile_height,
+        "CAPACITY": core.tile_spans,
         "PIXEL_BITS": core.pixel_bits,
         "OUTPUT_SPANS": OUTPUT_SPANS,
         "RESET_CLOCKS": array.reset_clocks,
@@ -178,6 +182,7 @@ def _spans_parts(core):
             f"order_{delay}[3:0] == `ORDER_BEFORE({way_back + delay})" for delay in delays
         ),
         "OVERLAP": int(core.overlap_tiles),
+        **({"CONE": 1} if core.cone else {}),
     }
     emit_base = "emit_base" if core.overlap_tiles else "add_base"
     return defines, modules, (_HERE / "spans.sv").read_text().replace("EMIT_BASE", emit_base)
@@ -237,6 +242,7 @@ PROOFS = {
         )
     ),
     "scheduled": Proof(lambda: _core_design(_SCHEDULED, ["delay lines", "outline"])),
+    "cone": Proof(lambda: _core_design(_CONE, ["delay lines", "outline"])),
     **{name: _spans_proof(core) for name, core in SPAN_CORES.items()},
     "queue": Proof(_queue_design),
     "reader": Proof(lambda: _master_design(Reader, "ar", "(rvalid && rlast)")),

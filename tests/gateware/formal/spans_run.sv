@@ -22,11 +22,17 @@ module run;
 
   top array(
     .clk(clk), .rst(rst), .view_count(5'd4),
+`ifdef CONE
+    .reciprocal_enable(loads_tables), .reciprocal_address(clocks[8:0]), .reciprocal_data(noise),
+    // In every place of a header, this word keeps a span inside its patch.
+    .headers_payload(16'h007f),
+`else
     .reciprocal_enable(loads_tables && clocks[0]), .reciprocal_address(clocks[8:1]),
     .detector_map_enable(loads_tables && !clocks[0]), .detector_map_address(clocks[8:1]),
-    .reciprocal_data(noise), .detector_map_data(noise),
+    .reciprocal_data(noise), .detector_map_data(noise), .headers_payload(noise[31:16]),
+`endif
     .tile_valid(!loads_tables), .tile_ready(tile_ready), .tile_payload({&place, tile_word}),
-    .headers_valid(!loads_tables), .headers_payload(noise[31:16]),
+    .headers_valid(!loads_tables),
     .views_valid(!loads_tables), .views_payload({&clocks[3:0], noise[31:15]}),
     .pixels_ready(clocks > 2800)
   );

@@ -4,7 +4,7 @@ from tools import needs_icarus, run
 
 pytestmark = pytest.mark.thorough
 
-SLOW = ("scheduled", *SPAN_CORES)
+SLOW = ("scheduled", "cone", *SPAN_CORES)
 
 
 @pytest.mark.parametrize(
