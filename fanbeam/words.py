@@ -23,7 +23,8 @@ from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.redundancy import short_scan_weights
 from fanbeam.prepare.roll import Roll
-from fanbeam.prepare.volume import check_layers_fit, choose_volume
+from fanbeam.prepare.slices import PrepareOptions
+from fanbeam.prepare.volume import choose_volume
 from fanbeam.reference.feldkamp import RowFilter
 from fanbeam.scan import Scan
 
@@ -130,8 +131,7 @@ def encode_layers(
     cone, chosen = scan.cone(*pictures.shape), load_core(core)
     framing, roll = Framing(cone.fan, None, None), Roll(cone, scan.detector_roll)
     grid = choose_grid(cone.fan, size, pixel_size, image_center)
-    volume = choose_volume(cone, framing, grid, slice_spacing)
-    check_layers_fit(volume, range(volume.slices))
+    volume, every_slice, _ = choose_volume(cone, framing, grid, slice_spacing, PrepareOptions())
     plan, row_filter = plan_cone(chosen, volume, fast=fast), RowFilter(cone, chosen.kernel)
 
     def filtered(row: int) -> Singles:
@@ -144,7 +144,7 @@ def encode_layers(
         job, unit = plan.job(layer)
         return ScanWords(job=job, _image=partial(_layer_image, plan, slices, unit))
 
-    return map(words_of, volume.by_layer(range(volume.slices)))
+    return map(words_of, volume.by_layer(every_slice))
 
 
 def _layer_image(plan: ConePlan, slices: range, unit: float, job: Job, outcome: Outcome) -> Floats:
