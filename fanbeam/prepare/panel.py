@@ -46,7 +46,7 @@ class Panel:
         The tallies leave out the stored rows that someone else has `tallied`.
         """
         rows, counted = self.tallied_rows(wanted), set[int]()
-        singles = ((values.astype(np.float32), tally) for values, tally in cleaned)
+        singles = ((self.roll.stored_form(values), tally) for values, tally in cleaned)
         whole = map(self._filled, rows, sliding(self._neighbours(rows), singles))
         for row, near in zip(wanted, sliding(self._turned(wanted), whole), strict=True):
             tally = Tally()

@@ -15,6 +15,7 @@ from fanbeam.geometry.cone import Cone
 
 _TAPS = np.arange(-2, 4)
 """Lagrange's polynomial through six samples keeps 95 % of a wave that is four samples long."""
+_COLUMNS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +49,25 @@ class Roll:
         """That row, from its `rows_for`. Past the panel's edges, the edges are repeated."""
         if self.leaves(row):
             return stored[int(row)]
-        shape, elements = next(iter(stored.values())).shape, np.arange(self.cone.fan.elements)
-        level, turned = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        from scipy import sparse
+
+        count, views = self.cone.fan.elements, len(next(iter(stored.values())))
+        level = np.zeros((count, views), np.float32)
         sources, weights = _taps(self._rows_in_columns(row), self.cone.rows)
-        for source, part, shares in _bands(sources, weights):
-            level[:, part] += stored[source][:, part] * shares
-        sources, weights = _taps(self.stored_place(row, elements.astype(float))[1], len(elements))
-        for lag, part, shares in _bands(sources - elements, weights):
-            turned[:, part] += level[:, part.start + lag : part.stop + lag] * shares
-        return turned
+        for source in self.rows_for(row):
+            shares = np.where(sources == source, weights, 0).sum(axis=1, keepdims=True)
+            used = np.flatnonzero(shares)
+            for first in range(used[0], used[-1] + 1, _COLUMNS_AT_ONCE) if len(used) else ():
+                part = slice(first, min(first + _COLUMNS_AT_ONCE, used[-1] + 1))
+                level[part] += stored[source].T[part] * shares[part]
+        sources, weights = _taps(self.stored_place(row, np.arange(count, dtype=float))[1], count)
+        starts = len(_TAPS) * np.arange(count + 1)
+        along = sparse.csr_array((weights.ravel(), sources.ravel(), starts), (count, count))
+        return np.asarray(along @ level).T
+
+    def stored_form(self, values: Floats) -> Singles:
+        """A row as `upright` takes it fastest: with each element's views side by side."""
+        return values.astype(np.float32, order="F" if self.degrees else "C")
 
     @property
     def _foot(self) -> float:
@@ -74,23 +85,11 @@ class Roll:
         return middle + across * math.tan(angle) / self._aspect
 
 
-def _taps(places: Floats, count: int) -> tuple[Ints, Floats]:
-    """The samples among `count` that give each place, and their weights, as [tap, place]."""
-    places = places.clip(0, count - 1)
-    whole = np.floor(places)
-    weights = [
-        np.prod([(places - whole - other) / (tap - other) for other in _TAPS if other != tap], 0)
-        for tap in _TAPS
-    ]
-    return (whole.astype(np.int64) + _TAPS[:, None]).clip(0, count - 1), np.array(weights)
-
-
-def _bands(keys: Ints, weights: Floats) -> list[tuple[int, slice, Singles]]:
-    """For each key, the run of places that have it among their taps, and its weight in each."""
-    bands = []
-    for key in range(keys.min(), keys.max() + 1):
-        shares = np.where(keys == key, weights, 0).sum(axis=0)
-        if len(used := np.flatnonzero(shares)):
-            part = slice(int(used[0]), int(used[-1]) + 1)
-            bands.append((key, part, shares[part].astype(np.float32)))
-    return bands
+def _taps(places: Floats, count: int) -> tuple[Ints, Singles]:
+    """The samples among `count` that give each place, and their weights, as [place, tap]."""
+    whole, fraction = np.divmod(places.clip(0, count - 1)[:, None], 1)
+    weights = np.ones((len(places), len(_TAPS)))
+    for other in _TAPS:
+        apart = _TAPS - other
+        weights *= np.where(apart, (fraction - other) / np.where(apart, apart, 1), 1)
+    return (whole.astype(np.int64) + _TAPS).clip(0, count - 1), weights.astype(np.float32)

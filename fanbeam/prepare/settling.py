@@ -168,7 +168,7 @@ class Settled:
         rows = [min(max(cone.plane_row, 0), cone.rows - 1)]
         cleaned = map(self._cleaning, self._slices.stored(panel.stored_rows(rows)))
         ((plane, self.tally),) = panel.upright(rows, cleaned)
-        self.sample = plane.astype(np.float64)
+        self.sample = plane.astype(np.float64, order="C")
         offset = check.refined(self._scan, self.sample) if stated is None else stated
         return [(self._slices.indices, offset)]
 

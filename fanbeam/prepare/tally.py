@@ -1,7 +1,7 @@
 """What preparing slices showed, in small values that merge in any order."""
 
 import math
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 
 from fanbeam.prepare.air import AirRange
 
@@ -49,7 +49,7 @@ class Levels:
     peak: float = -math.inf
 
     def merged(self, other: "Levels") -> "Levels":
-        return Levels(*map(max, astuple(self), astuple(other)))
+        return Levels(*map(max, vars(self).values(), vars(other).values()))
 
 
 @dataclass(frozen=True, kw_only=True)
