@@ -129,7 +129,7 @@ def test_data_exchange_brings_its_flats_darks_and_angles(tmp_path, scan, stack):
     with h5py.File(tmp_path / "a.h5", "r+") as file:
         file["exchange/theta"].attrs["units"] = "rad"
     keys = {key: value for key, value in vars(scan).items() if key != "angles"}
-    image = reconstruct(tmp_path / "a.h5", keys, engine="float", size=24).image
+    image = reconstruct(tmp_path / "a.h5", keys | {"stack": "fans"}, engine="float", size=24).image
     np.testing.assert_allclose(
         image, reconstruct(stack, scan, engine="float", size=24).image, atol=1e-7
     )

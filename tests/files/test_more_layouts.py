@@ -52,13 +52,13 @@ def nexus(stack):
 )
 def test_nexus_frames_are_split_by_their_key(nexus, scan, stack, options):
     keys = {key: value for key, value in vars(scan).items() if key != "angles"}
-    image = reconstruct(nexus(**options), keys, engine="float", size=16).image
+    image = reconstruct(nexus(**options), keys | {"stack": "fans"}, engine="float", size=16).image
     expected = reconstruct(stack, scan, engine="float", size=16).image
     np.testing.assert_allclose(image, expected, atol=1e-9)
 
 
 def test_nexus_flats_from_another_file_and_faulty_keys(nexus, scan, stack):
-    name = nexus()
+    name, scan = nexus(), vars(scan) | {"stack": "fans"}
     counts = 4e4 * np.exp(-stack.astype(float)) + 100
     image = reconstruct(counts, scan, flat=name, dark=name, engine="float", size=16).image
     np.testing.assert_allclose(
@@ -199,7 +199,7 @@ def test_a_tables_angles_serve_a_scan_without_any(scan, sinogram):
 @pytest.mark.parametrize("axis", [0, 1])
 def test_a_memory_map_does_not_stay_resident(scan, sinogram, axis):
     np.save("a.npy", np.stack([sinogram] * 100, axis))
-    mapped = np.load("a.npy", mmap_mode="r")
+    mapped, scan = np.load("a.npy", mmap_mode="r"), vars(scan) | {"stack": "fans"}
     image = reconstruct(np.asarray(mapped), scan, engine="float", size=4).image
     np.testing.assert_array_equal(
         image[99], reconstruct(sinogram, scan, engine="float", size=4).image

@@ -1,13 +1,15 @@
 """`--center auto` on cones, and what their pictures say against a stated geometry."""
 
 import re
+import warnings
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from outside_scans import VARIABLE, named_folder, scan_file
 
-from fanbeam import FanbeamError, FanbeamWarning, reconstruct
+from fanbeam import FanbeamError, FanbeamWarning, Scan, reconstruct
 from fanbeam.phantom import Ellipsoid, Phantom3D, reference_cone
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -86,3 +88,19 @@ def test_a_few_rows_give_an_offset_and_say_that_they_give_no_roll():
     with pytest.warns(FanbeamWarning, match="roll cannot be found"):
         found = result(2e4 * np.exp(-pictures), replace(scan, center_offset=0), center="auto")
     assert (found.scan.center_offset, found.scan.detector_roll) == pytest.approx((1.6, 0), abs=0.1)
+
+
+def test_the_measured_cylinders_offset_and_roll_are_found():
+    folder = named_folder()
+    if not (folder and (folder / "cylinder/views").is_dir()):
+        pytest.skip(f"{VARIABLE} names no folder with the cylinder; see tests/outside_scans")
+    true = Scan.load(scan_file("cylinder"))
+    with warnings.catch_warnings(action="ignore", category=FanbeamWarning):
+        found = reconstruct(
+            folder / "cylinder/views", replace(true, center_offset=0, detector_roll=0), flat=48000,
+            axes="views,elements,slices", center="auto", engine="float", size=4, pixel_size=0.5,
+            slices=87,
+        )  # fmt: skip
+    assert not any("data" in warning for warning in found.report["warnings"])
+    assert found.scan.center_offset == pytest.approx(true.center_offset, abs=0.4)
+    assert found.scan.detector_roll == pytest.approx(true.detector_roll, abs=0.3)

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from rolled_cone import IMAGE, PICTURES, SCAN
 from shared_runs import told
-from small_cones import IMAGE, PICTURES, SCAN
 
 from fanbeam import FanbeamError, Scan, reconstruct
 from fanbeam.files.readers import folder as folder_reader

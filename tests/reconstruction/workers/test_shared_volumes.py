@@ -5,7 +5,9 @@ from dataclasses import replace
 import dask.array
 import numpy as np
 import pytest
-from small_cones import IMAGE, PICTURES, SCAN
+from emulated_boards import emulated
+from rolled_cone import IMAGE, PICTURES, SCAN
+from small_cores import SMALL_CORES
 
 import fanbeam
 from fanbeam.measurement.opening import ReadOptions, open_measurement
@@ -59,3 +61,25 @@ def test_workers_give_the_same_volume_and_report(is_file, engine, tmp_path):
     )
     expected = fanbeam.reconstruct(counts, scan, **options)
     assert np.array_equal(found.image, expected.image) and found.report == expected.report
+
+
+@pytest.mark.thorough
+def test_two_boards_give_the_models_volume(tmp_path):
+    core, fast = (
+        SMALL_CORES["cone"].replace(max_views=80, overlap_tiles=True),
+        ("--round-trip-us", "20"),
+    )
+    options = IMAGE | {"core": core, "size": 6, "pixel_size": 8}
+    with (
+        emulated(tmp_path, *fast, core=core) as (one, _),
+        emulated(tmp_path, *fast, core=core) as (two, _),
+    ):
+        found = fanbeam.reconstruct(
+            PICTURES, SCAN, port=[one, two], **options | {"engine": "board"}
+        )
+    expected = fanbeam.reconstruct(PICTURES, SCAN, **options | {"engine": "model"})
+    assert np.array_equal(found.image, expected.image) and expected.image.any()
+    assert (
+        found.report["board_seconds"] * found.report["clock_mhz"] * 1e6
+        < found.report["total_cycles"]
+    )
