@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fanbeam.common.arrays import Floats, Ints
+from fanbeam.common.arrays import Floats, Ints, Mask
 
 _SAMPLED_VIEWS = 47
 _STRETCHES = 12
@@ -70,21 +70,28 @@ def spikes(values: Floats, survey: Survey) -> tuple[Ints, Ints]:
     """The views and elements of samples that stand out from both neighbours along either axis."""
     views, elements = values.shape
     least = np.maximum(_SPIKE_IN_SIGMAS * survey.noise, survey.floor).astype(np.float32)
-    band, found = max(_BLOCK // elements, 8), []
+    band, found = min(max(_BLOCK // elements, 8), views), []
+    least = np.tile(least, band + 2)
     for top in range(0, views, band):
         bottom = min(top + band, views)
         block = np.empty((bottom - top + 2, elements), np.float32)
         block[1:-1] = values[top:bottom]
         block[0], block[-1] = values[abs(top - 1)], values[bottom if bottom < views else -2]
-        steps = block[1:] - block[:-1]
-        rises, falls = steps > least, steps < -least
-        turns = rises[:-1] & falls[1:] | falls[:-1] & rises[1:]
-        steps = block[1:-1, 1:] - block[1:-1, :-1]
-        rises, falls = steps > least[1:], steps < -least[1:]
-        turns[:, 1:-1] |= rises[:, :-1] & falls[:, 1:] | falls[:, :-1] & rises[:, 1:]
+        # Views laid end to end are much faster to work on, but their ends are no neighbours.
+        turns = _turns(block.ravel()[elements - 1 : 1 - elements], 1, least)
+        turns[::elements] = turns[elements - 1 :: elements] = False
+        turns |= _turns(block.ravel(), elements, least)
         found.append(np.flatnonzero(turns) + top * elements)
     rows, columns = np.divmod(np.concatenate(found), elements)
     return rows, columns
+
+
+def _turns(samples: NDArray[np.float32], lag: int, least: NDArray[np.float32]) -> Mask:
+    """Where the steps over `lag` samples to and from a sample are large, and opposite."""
+    steps = samples[lag:] - samples[:-lag]
+    rises = steps > least[: len(steps)]
+    falls = np.negative(steps, out=steps) > least[: len(steps)]
+    return rises[:-lag] & falls[lag:] | falls[:-lag] & rises[lag:]
 
 
 def reflected(indices: Ints, count: int) -> Ints:
