@@ -17,11 +17,12 @@ from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, t
 from fanbeam.reconstruction.engines.account import Timing, Timings
 from fanbeam.reconstruction.engines.read_ahead import ahead
 
-_TILES_AHEAD = 6
-"""Enough to keep the wire full while a slice is checked and written."""
-_SAMPLES_AHEAD = 2**21
-"""Small slices are over too soon for that, so more of them are under way at once."""
-_MOST_SLICES_AHEAD = 5
+_BYTES_READY = 8 << 20
+"""Of slices that wait to be sent."""
+_BYTES_UNDER_WAY = 32 << 20
+"""Of tiles and their slices. They keep the wire full while an image is checked and written."""
+_MOST_AHEAD, _LEAST_UNDER_WAY = 64, 4
+"""Slices and tiles, however small or large they are."""
 
 
 class Slice(NamedTuple):
@@ -29,6 +30,10 @@ class Slice(NamedTuple):
     unit: float
     exact: Floats
     """What its image is judged against: a fan's sinogram, or a few voxels of a cone's layer."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.job.samples.nbytes + self.exact.nbytes
 
 
 class Device:
@@ -116,13 +121,6 @@ class FlowingDevice(BoardDevice):
     def __init__(self, port: FlowingPort, name: str) -> None:
         super().__init__(port, name)
         self._submit = port.submit
-        self._slices_ahead = 1
-
-    def load(self, setup: Setup) -> None:
-        super().load(setup)
-        # Windows are cut from longer views, whose length the set-up does not give.
-        fitting = 1 if setup.prefiltered else _SAMPLES_AHEAD // (setup.views * setup.elements)
-        self._slices_ahead = min(max(fitting, 1), _MOST_SLICES_AHEAD)
 
     def compute(self, job: Job, progress: Progress) -> Outcome:
         futures = [self._submit(work) for work in tile_work(job)]
@@ -131,14 +129,23 @@ class FlowingDevice(BoardDevice):
     def outcomes(
         self, slices: Iterable[Slice], progress: Progress, resources: ExitStack
     ) -> Iterator[tuple[Slice, Outcome]]:
-        ready = resources.enter_context(ahead(slices, self._slices_ahead))
+        ready = resources.enter_context(
+            ahead(slices, _BYTES_READY, lambda each: max(each.nbytes, _BYTES_READY // _MOST_AHEAD))
+        )
 
-        def sent() -> Iterator[Slice | Future[Pixels]]:
+        def sent() -> Iterator[tuple[Slice | Future[Pixels], int]]:
             for each in ready:
-                yield each
-                yield from map(self._submit, tile_work(each.job))
+                yield each, each.nbytes
+                for work in tile_work(each.job):
+                    commands = sum(words.nbytes for words in work.commands)
+                    yield self._submit(work), commands + work.pixels * np.int32().itemsize
 
-        under_way = resources.enter_context(ahead(sent(), _TILES_AHEAD * self._slices_ahead))
+        def counted(entry: tuple[object, int]) -> int:
+            least, most = _BYTES_UNDER_WAY // _MOST_AHEAD, _BYTES_UNDER_WAY // _LEAST_UNDER_WAY
+            return min(max(entry[1], least), most)
+
+        entries = resources.enter_context(ahead(sent(), _BYTES_UNDER_WAY, counted))
+        under_way = (item for item, _ in entries)
         for each in under_way:
             assert isinstance(each, Slice)
             yield each, _gathered(each.job, under_way.__next__, progress)

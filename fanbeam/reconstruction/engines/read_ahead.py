@@ -2,23 +2,32 @@
 
 import queue
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 
 
 @contextmanager
-def ahead(items: Iterable[_Item], most: int) -> Iterator[Iterator[_Item]]:
-    """The same items, made on another thread, which keeps up to `most` of them waiting."""
-    made: queue.Queue[tuple[_Item] | BaseException | None] = queue.Queue(most)
+def ahead(
+    items: Iterable[_Item], most: int, size_of: Callable[[_Item], int] = lambda _: 1
+) -> Iterator[Iterator[_Item]]:
+    """The same items, from a thread that begins another while those waiting are below `most`."""
+    made: queue.SimpleQueue[tuple[_Item, int] | BaseException | None] = queue.SimpleQueue()
+    taken: queue.SimpleQueue[int] = queue.SimpleQueue()
     stopping = threading.Event()
 
     def make() -> None:
+        waiting = 0
         try:
             for item in items:
-                made.put((item,))
+                made.put((item, size := size_of(item)))
+                # Or it would stay in memory until the next has been made.
+                del item
+                waiting += size
+                while waiting >= most and not stopping.is_set():
+                    waiting -= taken.get()
                 if stopping.is_set():
                     return
             made.put(None)
@@ -29,6 +38,7 @@ def ahead(items: Iterable[_Item], most: int) -> Iterator[Iterator[_Item]]:
         while (entry := made.get()) is not None:
             if isinstance(entry, BaseException):
                 raise entry
+            taken.put(entry[1])
             yield entry[0]
 
     thread = threading.Thread(target=make, daemon=True)
@@ -37,7 +47,5 @@ def ahead(items: Iterable[_Item], most: int) -> Iterator[Iterator[_Item]]:
         yield take()
     finally:
         stopping.set()
-        while thread.is_alive():
-            with suppress(queue.Empty):
-                made.get_nowait()
-            thread.join(0.005)
+        taken.put(0)
+        thread.join()
