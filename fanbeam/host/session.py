@@ -98,36 +98,61 @@ def read_results(port: CorePort) -> tuple[registers.Errors, int]:
     return registers.Errors(errors), high << 32 | low
 
 
-def tile_work(job: Job) -> Iterator[TileWork]:
-    """Each tile in turn. Those without windows share the words of their views."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TileForm:
+    """All of a tile's work but the samples."""
+
+    own: Words
+    """The tile's own packet, behind its command."""
+    lengths: Ints
+    """Of each view's packet."""
+    heads: Words
+    """A row for each view: its command and its header."""
+    packets: TilePackets
+
+
+def tile_work(job: Job, forms: dict[Tile, TileForm] | None = None) -> Iterator[TileWork]:
+    """Each tile in turn. Those without windows share the words of their views.
+
+    Jobs of one plan may share `forms`, which is filled as they go.
+    """
     views: Words | None = None
     for tile in job.tiles:
-        packet, lengths = tile.packet(), job.lengths_for(tile)
+        # No later job has a cone's brick again.
+        kept = {} if forms is None or tile.patches else forms
+        form = kept.get(tile) or kept.setdefault(tile, _form_of(job, tile))
         if views is None or tile.windows or tile.patches:
-            views = _view_commands(job, tile, lengths)
-        pace, head = (
-            pace_of(job.core, job.setup, tile, lengths),
-            registers.view_header_words(job.core),
-        )
+            views = _view_commands(job, tile, form)
         yield TileWork(
-            commands=(_commands(packet[None], np.array([len(packet)])), views),
+            commands=(form.own, views),
             pixels=tile.pixels,
-            clocks_per_word=float(pace.clocks.sum()) / len(views),
-            packets=TilePackets(view_ends=np.cumsum(1 + lengths), head=1 + head, pace=pace),
+            clocks_per_word=float(form.packets.pace.clocks.sum()) / len(views),
+            packets=form.packets,
         )
 
 
-def _view_commands(job: Job, tile: Tile, lengths: Ints) -> Words:
+def _form_of(job: Job, tile: Tile) -> TileForm:
+    packet, lengths = tile.packet(), job.lengths_for(tile)
+    heads = _behind_commands(job.headers_for(tile), lengths)
+    pace = pace_of(job.core, job.setup, tile, lengths)
+    return TileForm(
+        own=_commands(packet[None], np.array([len(packet)])),
+        lengths=lengths,
+        heads=heads,
+        packets=TilePackets(view_ends=np.cumsum(1 + lengths), head=heads.shape[1], pace=pace),
+    )
+
+
+def _view_commands(job: Job, tile: Tile, form: TileForm) -> Words:
+    heads, ends = form.heads, form.packets.view_ends
     if tile.patches and (loops := compiled_module("patches")):
-        heads, ends = _behind_commands(job.headers_for(tile), lengths), np.cumsum(1 + lengths)
         words, starts = np.empty(ends[-1], np.uint16), ends - tile.patches.lengths
         words[starts[:, None] + np.arange(-heads.shape[1], 0)] = heads
         loops.cut_patches(job, tile.patches, starts, words.view(np.int16))
         return words
     if not (tile.windows and job.core.windows and (loops := compiled_module("link"))):
-        return _commands(job.view_packets(tile), lengths)
-    heads, ends = _behind_commands(job.headers_for(tile), lengths), np.cumsum(1 + lengths)
-    firsts, counts = tile.windows.firsts, 1 + lengths - heads.shape[1]
+        return _commands(job.view_packets(tile), form.lengths)
+    firsts, counts = tile.windows.firsts, form.lengths + (1 - heads.shape[1])
     if (
         len(job.samples) != len(heads)
         or firsts.min() < 0

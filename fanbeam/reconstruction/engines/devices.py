@@ -10,10 +10,10 @@ import numpy as np
 from fanbeam.common.arrays import Floats, Progress
 from fanbeam.compiled.choice import model_loops
 from fanbeam.core import registers
-from fanbeam.core.job import Job, Outcome, Pixels, Setup
+from fanbeam.core.job import Job, Outcome, Pixels, Setup, Tile
 from fanbeam.core.registers import Errors
 from fanbeam.geometry.cone import LAYER_SLICES
-from fanbeam.host.session import CorePort, FlowingPort, read_results, run_job, tile_work
+from fanbeam.host.session import CorePort, FlowingPort, TileForm, read_results, run_job, tile_work
 from fanbeam.reconstruction.engines.account import Timing, Timings
 from fanbeam.reconstruction.engines.read_ahead import ahead
 
@@ -50,7 +50,7 @@ class Device:
     def outcomes(
         self, slices: Iterable[Slice], progress: Progress, resources: ExitStack
     ) -> Iterator[tuple[Slice, Outcome]]:
-        """What each slice's job gives. Whatever runs ahead ends with `resources`."""
+        """What each job of one plan gives. Whatever runs ahead ends with `resources`."""
         return ((each, self.compute(each.job, progress)) for each in slices)
 
     def late_errors(self) -> Errors:
@@ -134,9 +134,10 @@ class FlowingDevice(BoardDevice):
         )
 
         def sent() -> Iterator[tuple[Slice | Future[Pixels], int]]:
+            forms: dict[Tile, TileForm] = {}
             for each in ready:
                 yield each, each.nbytes
-                for work in tile_work(each.job):
+                for work in tile_work(each.job, forms):
                     commands = sum(words.nbytes for words in work.commands)
                     yield self._submit(work), commands + work.pixels * np.int32().itemsize
 
