@@ -7,7 +7,7 @@ from typing import Any
 from zlib import crc32
 
 import numpy as np
-from numba import boolean, float64, int16, int32, int64, types, uint8, uint16, uint32
+from numba import boolean, float32, float64, int16, int32, int64, types, uint8, uint16, uint32
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
@@ -16,11 +16,19 @@ from fanbeam.compiled.compiler import compiled, inlined, reading
 from fanbeam.compiled.vectors import VECTOR_BYTES, in_any, load, signs, store
 from fanbeam.core.job import Pixels, Samples, Words
 from fanbeam.core.packing import BLOCK_WORDS, LEADING_BITS, MOST_DROPPED_BITS, header_shift
-from fanbeam.core.udp_protocol import SLOT_BYTES, UNIT_PIXELS
+from fanbeam.core.udp_protocol import (
+    CHECK_BYTES,
+    CRC_RESIDUE,
+    REPLY_HEADER,
+    REPLY_MAGIC,
+    SLOT_BYTES,
+    UNIT_PIXELS,
+)
 
 _COUNT, _LOWEST, _HIGHEST, _DIFFERENCES, _FINAL = map(
     header_shift, ("count", "lowest", "highest", "differences", "final")
 )
+_LEAST_REPLY, _REPLY_MAGIC = REPLY_HEADER.size + CHECK_BYTES, int.from_bytes(REPLY_MAGIC, "little")
 _LAGS = 145, 183, 211, 300
 """A byte adds to a CRC-32 just what copies of it add at these distances after it."""
 _CRC_STEPS = np.array(
@@ -36,6 +44,20 @@ _CRC_STEPS = np.array(
 @inlined
 def _bit_length(value: int) -> int:
     return 64 - int(leading_zeros(np.int64(value)))
+
+
+@compiled(
+    [
+        types.void(reading(kind, 2), reading(int64), kind, int64, int16[:, ::1])
+        for kind in (float32, float64)
+    ]
+)
+def scale_views(views: Floats, order: Ints, unit: float, padding: int, out: Samples) -> None:
+    """The views in this order and unit, each from `padding` on in its row."""
+    for lane in range(len(order)):
+        view, row = views[order[lane]], out[lane, padding:]
+        for element in range(len(view)):
+            row[element] = np.int32(np.rint(view[element] / unit))
 
 
 @inlined
@@ -168,6 +190,23 @@ def crcs_of(rows: NDArray[np.uint8], sizes: Ints) -> NDArray[np.uint32]:
             crc = crc >> 8 ^ _CRC_STEPS[0, (rest[byte] ^ crc) & 255]
         crcs[row] = ~(crc ^ 0xFFFFFFFF >> 8 * min(size, 4))
     return crcs
+
+
+@compiled(int64[:, ::1](uint8[:, ::1], reading(int64), int64, int64))
+def find_stretches(rows: NDArray[np.uint8], sizes: Ints, session: int, extent: int) -> Ints:
+    """The twin of the function of this name in `fanbeam.host.udp.datagrams`."""
+    found, count, following = np.empty((len(sizes), 3), np.int64), 0, (-1, 0, 0, 0)
+    crcs, headers = crcs_of(rows, sizes), rows.view(np.uint32)
+    for row, size in enumerate(sizes):
+        start, owner, position = int(headers[row, 0]), headers[row, 1], int(headers[row, 3])
+        is_intact = size >= _LEAST_REPLY and crcs[row] == CRC_RESIDUE
+        if is_intact and start & 0xFFFFFF == _REPLY_MAGIC and owner == session:
+            step = size - _LEAST_REPLY and (extent or size - _LEAST_REPLY)
+            if not step or (row, start, position, step) != following:
+                found[count, 0], found[count, 2] = row, step
+                count += 1
+            found[count - 1, 1], following = row, (row + 1, start, position + step, step)
+    return found[:count]
 
 
 @compiled(int64[::1](reading(float64), reading(int64), int64, float64[::1]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Ints, Mask, nearest_integers
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import Core, registers
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Outcome, Samples, Setup, Tile
@@ -124,11 +125,15 @@ class Plan:
     def _samples(self, views: Floats, unit: float) -> Samples:
         padding = self.rays.padding if isinstance(self.rays, WindowRays) else 0
         samples = np.zeros((len(self.order), views.shape[1] + 2 * padding), dtype=np.int16)
-        for start in range(0, len(samples), _VIEWS_AT_ONCE):
-            lanes = slice(start, start + _VIEWS_AT_ONCE)
-            part = views[self.order[lanes]]
-            part /= unit
-            samples[lanes, padding : padding + views.shape[1]] = np.rint(part, out=part)
+        if (loops := compiled_module("link")) and self.order.max() < len(views):
+            in_kind = views.dtype.type(unit)
+            loops.scale_views(np.ascontiguousarray(views), self.order, in_kind, padding, samples)
+        else:
+            for start in range(0, len(samples), _VIEWS_AT_ONCE):
+                lanes = slice(start, start + _VIEWS_AT_ONCE)
+                part = views[self.order[lanes]]
+                part /= unit
+                samples[lanes, padding : padding + views.shape[1]] = np.rint(part, out=part)
         return to_leading_bits(samples) if self.fast and not self.tiles[0].windows else samples
 
     def image(self, job: Job, outcome: Outcome, unit: float, sinogram: Floats) -> Floats:

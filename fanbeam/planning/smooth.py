@@ -31,6 +31,9 @@ class SmoothFilter:
         count = len(self.taps)
         length = fft.next_fast_len(2 * count, real=True)
         spectrum = (2 * fft.rfft(self.taps, length).real - self.taps[0]).astype(kind)
+        # The spectrum is real, so it is the same factor for both parts of a wave.
+        factors = np.tile(spectrum.repeat(2), (min(len(views), _VIEWS_AT_ONCE), 1))
+        has_terms = self.matrix.any()
         starts, after = np.arange(0, count, self.block), self.after.astype(kind)
         padded = np.zeros((_VIEWS_AT_ONCE, length), dtype=kind)
         filtered = np.empty(views.shape, dtype=kind)
@@ -39,9 +42,9 @@ class SmoothFilter:
             weighted = padded[: len(part)]
             np.multiply(part, self.before, out=weighted[:, :count], casting="same_kind")
             waves = fft.rfft(weighted)
-            waves *= spectrum
+            np.multiply(parts := waves.view(kind), factors[: len(part)], out=parts)
             result = fft.irfft(waves, length, overwrite_x=True)[:, :count]
-            if self.matrix.any():
+            if has_terms:
                 sums = np.add.reduceat(weighted[:, :count], starts, axis=1, dtype=np.float64)
                 # Not through BLAS, whose last bit changes with its threads.
                 terms = np.einsum("vj,ij->vi", sums, self.matrix).astype(kind)

@@ -1,5 +1,6 @@
 """The link's compiled loops equal their NumPy twins."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +12,19 @@ from small_cores import SMALL_CORES
 from stand_in import replies_of
 
 from fanbeam.compiled import choice
+from fanbeam.core import load_core
+from fanbeam.core.udp_protocol import REPLY_HEADER, REPLY_MAGIC
 from fanbeam.errors import FanbeamError
+from fanbeam.geometry import Grid
 from fanbeam.host.session import tile_work
-from fanbeam.host.udp.datagrams import crcs_of
+from fanbeam.host.udp.datagrams import sealed, stretches
+from fanbeam.host.udp.inbox import Inbox
 from fanbeam.host.udp.pacing import count_fillers
 from fanbeam.host.udp.packing import pack
 from fanbeam.host.udp.pixels import PackedPixels
 from fanbeam.model import stimulus
+from fanbeam.phantom import HEAD, reference_scan
+from fanbeam.planning.planner import plan_scan
 
 SEEDS = st.integers(0, 2**32)
 
@@ -79,8 +86,36 @@ def test_a_reply_that_belies_its_table_is_refused(reply):
 def test_crcs_of_every_length():
     rng = np.random.default_rng(0)
     rows, sizes = rng.integers(256, size=(1537, 1536), dtype=np.uint8), rng.permutation(1537)
-    found, expected = both_ways(lambda: crcs_of(rows, sizes).tolist())
-    assert found == expected
+    found = choice.compiled_module("link", is_worth_loading=True).crcs_of(rows, sizes)
+    assert found.tolist() == [zlib.crc32(row[:size]) for row, size in zip(rows, sizes, strict=True)]
+
+
+@given(SEEDS, st.sampled_from([0, 1024]))
+def test_finding_stretches(seed, extent):
+    rng, replies, position = np.random.default_rng(seed), [], 2**32 - 9000
+    for _ in range(60):
+        odd = rng.random(7) < 0.05
+        pixels = rng.bytes(0 if odd[0] else 18 if odd[1] else 900)
+        magic, flags, session = b"fb\2" if odd[2] else REPLY_MAGIC, int(odd[3]), 7 + int(odd[4])
+        reply = sealed(REPLY_HEADER.pack(magic, flags, session, 0, position, 0, 0, 18) + pixels)
+        replies.append(reply[: rng.integers(len(reply))] if odd[5] else reply)
+        position = (position + (len(pixels) and (extent or len(pixels))) * (not odd[6])) % 2**32
+
+    def found():
+        each = stretches(inbox, 7, extent)
+        return [(status, rows.tobytes(), sizes.tolist()) for status, rows, sizes in each]
+
+    inbox = Inbox.holding(replies)
+    compiled, expected = both_ways(found)
+    assert compiled == expected and 1 < len(expected) < 60
+
+
+@pytest.mark.parametrize("filter_on", ["core", "host"])
+def test_scaling_views(filter_on):
+    geometry = reference_scan().geometry(360, 512)
+    grid, sinogram = Grid(size=64, pixel_size=1.0), HEAD.sinogram(geometry)
+    plan = plan_scan(load_core("ecpix5-85f"), geometry, grid, filter_on=filter_on)
+    np.testing.assert_array_equal(*both_ways(lambda: plan.job(sinogram)[0].samples))
 
 
 @given(SEEDS, st.integers(2, 10), st.integers(1, 60))

@@ -141,10 +141,11 @@ class SteppedHost:
                     return status_of(datagram, self.session)
         return None
 
-    def _send(self, datagrams):
-        for start in range(0, len(datagrams), DATAGRAM_BYTES):
-            for datagram in self._there(bytes(datagrams[start : start + DATAGRAM_BYTES])):
-                self.network.send(self.session, datagram)
+    def _send(self, *parts):
+        for part in parts:
+            for start in range(0, len(part), DATAGRAM_BYTES):
+                for datagram in self._there(bytes(part[start : start + DATAGRAM_BYTES])):
+                    self.network.send(self.session, datagram)
 
     def step(self):
         self.flow.pump(self.network.seconds)

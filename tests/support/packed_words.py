@@ -53,7 +53,7 @@ def decoded(form, replies, pixels):
     answer, offset = Answer(form, 1, pixels), 0
     for reply in replies:
         contents = np.frombuffer(reply.ljust(form.reply_extent, b"?"), np.uint8)
-        answer.put(offset, contents[None], [len(reply)])
+        answer.put(offset, contents[None], np.array([len(reply)]))
         offset += len(contents)
     assert offset == answer.received == answer.extent
     return answer.pixels()

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Ints
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import udp_protocol as protocol
 from fanbeam.core.job import Words
 from fanbeam.core.udp_protocol import CHECK_BYTES, DATA_WORDS, DATAGRAM_BYTES, Request
-from fanbeam.host.udp.datagrams import crcs_of
 from fanbeam.host.udp.packing import Runs, pack
 
 _HEADER = protocol.DATA_HEADER.size
@@ -30,6 +30,14 @@ def _crc_changes() -> NDArray[np.uint32]:
         for row in numbers
     ]
     return np.array(crcs, np.uint32) ^ np.uint32(blank)
+
+
+def _crcs(datagrams: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    """Of full ones, up to their checks."""
+    if len(datagrams) and (loops := compiled_module("link")):
+        return np.asarray(loops.crcs_of(datagrams, np.full(len(datagrams), _CHECKED, np.int64)))
+    view, starts = datagrams.ravel().data, range(0, datagrams.size, DATAGRAM_BYTES)
+    return np.array([crc32(view[start : start + _CHECKED]) for start in starts], np.uint32)
 
 
 class Burst:
@@ -70,7 +78,7 @@ class Burst:
         unused = 2 * (-self._spare % DATA_WORDS)
         self._rows = rows.view("<u4")
         self._bytes = rows.view(np.uint8).ravel().data[: rows.nbytes - unused]
-        self._crcs = crcs_of(rows.view(np.uint8), np.full(full, _CHECKED, np.int64))
+        self._crcs = _crcs(rows[:full].view(np.uint8))
 
     def _number(self, first: int) -> None:
         """A CRC is linear, so the number's share of it can be looked up."""

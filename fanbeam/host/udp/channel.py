@@ -5,6 +5,7 @@ import platform
 import selectors
 import socket
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 
 from fanbeam.core.udp_protocol import DATAGRAM_BYTES
@@ -14,6 +15,8 @@ from fanbeam.host.udp.inbox import Inbox, LinuxInbox
 
 _UDP_SEGMENT = 103
 """Linux's option with which one call sends many datagrams."""
+_CANNOT_CUT = {errno.EIO, errno.EINVAL, errno.EMSGSIZE}
+"""What an interface says that cannot cut such a batch up."""
 _BUFFER_SIZES = (4 << 20, 1 << 20, 256 << 10)
 _BUFFER_COST = 4
 """A datagram of a kilobyte may be charged a whole page of the buffer."""
@@ -74,27 +77,30 @@ class Channel:
         for part in (self._selector, self._socket, self._bell, self._rope):
             part.close()
 
-    def send(self, datagrams: bytes | memoryview) -> None:
-        """Send datagrams that lie end to end, all but the last of full size."""
+    def send(self, *parts: bytes | memoryview) -> None:
+        """In each part, datagrams lie end to end, and all but the last are of full size."""
         if self._batch:
-            refusal = self._send(datagrams)
-            if refusal not in (errno.EIO, errno.EINVAL, errno.EMSGSIZE):
+            is_one_batch = not any(len(part) % DATAGRAM_BYTES for part in parts[:-1])
+            batches = [parts] if is_one_batch else [(part,) for part in parts]
+            if _CANNOT_CUT.isdisjoint([self._send(batch) for batch in batches]):
                 return
-            # This interface cannot cut a batch up.
             self._batch = False
             self._set(socket.IPPROTO_UDP, _UDP_SEGMENT, 0)
-        view = memoryview(datagrams)
-        for start in range(0, len(view), DATAGRAM_BYTES):
-            self._send(view[start : start + DATAGRAM_BYTES])
+        for view in [memoryview(part) for part in parts]:
+            for start in range(0, len(view), DATAGRAM_BYTES):
+                self._send([view[start : start + DATAGRAM_BYTES]])
 
-    def _send(self, data: bytes | memoryview) -> int | None:
+    def _send(self, parts: Sequence[bytes | memoryview]) -> int | None:
+        def send() -> int:
+            return self._socket.sendmsg(parts) if len(parts) > 1 else self._socket.send(parts[0])
+
         try:
             try:
-                self._socket.send(data)
+                send()
             except BlockingIOError:
                 self._socket.settimeout(_SEND_SECONDS)
                 try:
-                    self._socket.send(data)
+                    send()
                 finally:
                     self._socket.setblocking(False)
         except OSError as error:
@@ -109,7 +115,7 @@ class Channel:
         """
         try:
             self._inbox.fill(self._socket)
-            if not self._inbox.sizes:
+            if not len(self._inbox.sizes):
                 for key, _ in self._selector.select(timeout):
                     if key.fileobj is self._bell:
                         self._bell.recv(4096)

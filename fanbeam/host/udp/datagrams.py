@@ -1,7 +1,7 @@
 """Requests and replies as bytes."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -37,21 +37,12 @@ class Stretch(NamedTuple):
     """Of the last, which tells all that the others do."""
     contents: NDArray[np.uint8]
     """A row for each reply with pixels, as long as that reply moves the position."""
-    sizes: list[int]
+    sizes: Ints
     """The bytes of pixels in each row."""
 
 
 def sealed(contents: bytes) -> bytes:
     return contents + crc32(contents).to_bytes(CHECK_BYTES, "little")
-
-
-def crcs_of(rows: NDArray[np.uint8], sizes: Ints) -> NDArray[np.uint32]:
-    """Of the first so many bytes of each row, whose length is a multiple of 32."""
-    if loops := compiled_module("link"):
-        return np.asarray(loops.crcs_of(rows, sizes))
-    view, starts = rows.ravel().data, range(0, rows.size, rows.shape[1])
-    places = zip(starts, sizes.tolist(), strict=False)
-    return np.array([crc32(view[start : start + size]) for start, size in places], np.uint32)
 
 
 def control(kind: Request, session: int, ticket: int, granted: int = 0) -> bytes:
@@ -62,33 +53,40 @@ def control(kind: Request, session: int, ticket: int, granted: int = 0) -> bytes
     )
 
 
-def status_of(datagram: bytes, session: int) -> Status | None:
+def status_of(datagram: bytes | memoryview, session: int) -> Status | None:
     """None unless this is an intact reply to `session`."""
-    return next((each.status for each in stretches(Inbox.holding([datagram]), session, 0)), None)
+    if len(datagram) < _LEAST_REPLY or crc32(datagram) != CRC_RESIDUE:
+        return None
+    status = Status._make(protocol.REPLY_HEADER.unpack_from(datagram))
+    return status if status.magic == REPLY_MAGIC and status.session == session else None
 
 
 def stretches(inbox: Inbox, session: int, extent: int) -> Iterator[Stretch]:
     """The intact replies to `session`. Pixels move the position by `extent`, or else their size."""
-    view, unpack = inbox.rows.ravel().data, protocol.REPLY_HEADER.unpack_from
-    found: list[tuple[int, int, list[int]]] = []
-    headers: list[tuple[Any, ...]] = []
-    following = None
-    crcs = crcs_of(inbox.rows, np.array(inbox.sizes, np.int64)).tolist()
-    for row, size in enumerate(inbox.sizes):
-        if size < _LEAST_REPLY or crcs[row] != CRC_RESIDUE:
-            continue
-        header = unpack(view, row * ROW_BYTES)
-        if header[0] != REPLY_MAGIC or header[2] != session:
-            continue
-        size -= _LEAST_REPLY
-        step = size and (extent or size)
-        if (row, header[1], header[4], step) != following or not size:
-            found.append((row, step, sizes := []))
-            headers.append(header)
-        if size:
-            headers[-1] = header
-            sizes.append(size)
-        following = row + 1, header[1], header[4] + step, step
-    for header, (row, step, sizes) in zip(headers, found, strict=True):
-        contents = inbox.rows[row : row + len(sizes), _HEADER : _HEADER + step]
-        yield Stretch(Status._make(header), contents, sizes)
+    rows, sizes = inbox.rows, inbox.sizes
+    if loops := compiled_module("link"):
+        found = loops.find_stretches(rows, sizes, session, extent).tolist()
+    else:
+        found = _find_stretches(rows, sizes, session, extent)
+    view, pixel_bytes = rows.data, sizes - _LEAST_REPLY
+    for first, last, step in found:
+        status = Status._make(protocol.REPLY_HEADER.unpack_from(view, last * ROW_BYTES))
+        own = slice(first, last + bool(step))
+        yield Stretch(status, rows[own, _HEADER : _HEADER + step], pixel_bytes[own])
+
+
+def _find_stretches(
+    rows: NDArray[np.uint8], sizes: Ints, session: int, extent: int
+) -> list[list[int]]:
+    """The first and the last row of each, and by how much each of its rows moves the position."""
+    found: list[list[int]] = []
+    view, following = rows.ravel().data, None
+    for row, size in enumerate(sizes.tolist()):
+        if status := status_of(view[row * ROW_BYTES : row * ROW_BYTES + size], session):
+            step = size - _LEAST_REPLY and (extent or size - _LEAST_REPLY)
+            if step and (row, status.flags, status.position, step) == following:
+                found[-1][1] = row
+            else:
+                found.append([row, row, step])
+            following = row + 1, status.flags, status.position + step, step
+    return found

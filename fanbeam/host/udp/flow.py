@@ -57,12 +57,12 @@ class Counters:
 
 
 class Flow:
-    """`capacity` is how many bytes of pixels the host can hold while it is not looking."""
+    """`send` is like `Channel.send`. `capacity` is how many bytes of pixels can wait unread."""
 
     def __init__(
         self,
         opening: Status,
-        send: Callable[[bytes | memoryview], None],
+        send: Callable[..., None],
         *,
         capacity: int,
         keep_alive: float,
@@ -125,7 +125,7 @@ class Flow:
             self.heard, self.unanswered, self.refusal = now, 0, None
             self._note_status(accepted, ticket, room, now)
             position = self._position + (position - self._position + _HALF & 0xFFFFFFFF) - _HALF
-            if stretch.sizes:
+            if len(stretch.sizes):
                 position += stretch.contents.shape[1]
                 self._store(position - stretch.contents.size, stretch)
             if position > self._position:
@@ -217,9 +217,9 @@ class Flow:
         all_is_sent = self._polled < self._slots and self._next == self._planned
         if now >= self._poll_due:
             self._retry = min(2 * self._retry, self._keep_alive)
-            self._poll(now, starved)
+            self._send(self._poll(now, starved))
         elif grant_is_low or all_is_sent or (starved and not self._watching):
-            self._poll(now, starved)
+            self._send(self._poll(now, starved))
         return self._poll_due
 
     def _send_commands(self, now: float) -> bool:
@@ -234,14 +234,15 @@ class Flow:
             contents, slots, self._next, self._copies = attempt.datagrams(
                 first, self._copies, min(room, between_polls)
             )
-            self._send(contents)
             self._slots += slots
             self.counters.datagrams_sent += self._next - first
             self.counters.fillers_sent += slots - (self._next - first)
             self.counters.datagrams_resent += max(min(self._next, self._furthest) - first, 0)
             self._furthest = max(self._furthest, self._next)
             if self._slots - self._polled >= between_polls or (is_paced and slots == room):
-                self._poll(now, not is_paced)
+                self._send(contents, self._poll(now, not is_paced))
+            else:
+                self._send(contents)
         return False
 
     def _current(self) -> Attempt | None:
@@ -273,15 +274,16 @@ class Flow:
         order.answer = order.answer or order.empty_answer(self.pixels)
         return Attempt(order, self._planned, self._expected, order.answer, fillers)
 
-    def _poll(self, now: float, watch: bool) -> None:
+    def _poll(self, now: float, watch: bool) -> bytes:
+        """A new one, which counts as sent."""
         self._ticket += 1
         is_paced = bool(self._awaited and self._awaited[0].order.pace)
         self._granted = self._position + self._capacity * (_PACED_GRANT if is_paced else 1)
         kind = Request.WATCH if watch else Request.POLL
-        self._send(datagrams.control(kind, self._session, self._ticket, self._granted))
         self._polls.append((self._ticket, self._next, self._slots, now))
         self._polled, self._watching = self._slots, watch
         self.unanswered += 1
         self.fruitless += 1
         wait = min(self._retry, self._keep_alive) if self.busy else self._keep_alive
         self._poll_due = now + wait
+        return datagrams.control(kind, self._session, self._ticket, self._granted)

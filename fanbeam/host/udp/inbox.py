@@ -1,6 +1,7 @@
 """Memory for the datagrams that a socket holds, which Linux fills in one call."""
 
 import ctypes
+import errno
 import os
 import socket
 from collections.abc import Iterator
@@ -38,14 +39,14 @@ class Inbox:
 
     def __init__(self, most: int) -> None:
         self.rows = np.empty((most, ROW_BYTES), np.uint8)
-        self.sizes: list[int] = []
+        self.sizes = np.empty(0, np.int64)
 
     @classmethod
     def holding(cls, datagrams: list[bytes]) -> "Inbox":
         inbox = cls(len(datagrams))
         for row, datagram in zip(inbox.rows, datagrams, strict=True):
             row.data[: len(datagram)] = datagram
-            inbox.sizes.append(len(datagram))
+        inbox.sizes = np.array([len(datagram) for datagram in datagrams], np.int64)
         return inbox
 
     def __iter__(self) -> Iterator[bytes]:
@@ -53,12 +54,14 @@ class Inbox:
 
     def fill(self, source: socket.socket) -> None:
         """Replace the datagrams by those that wait in a socket that does not block."""
-        self.sizes = []
+        sizes = []
         try:
             for row in self.rows:
-                self.sizes.append(source.recv_into(row.data))
+                sizes.append(source.recv_into(row.data))
         except BlockingIOError:
             pass
+        finally:
+            self.sizes = np.array(sizes, np.int64)
 
 
 class LinuxInbox(Inbox):
@@ -76,8 +79,6 @@ class LinuxInbox(Inbox):
 
     def fill(self, source: socket.socket) -> None:
         count = self._receive(source.fileno(), self._messages, len(self.rows), 0, None)
-        self.sizes = self._sizes[: max(count, 0)].tolist()
-        if count < 0:
-            error = OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-            if not isinstance(error, BlockingIOError | InterruptedError):
-                raise error
+        self.sizes = self._sizes[: max(count, 0)].astype(np.int64)
+        if count < 0 and (number := ctypes.get_errno()) not in (errno.EAGAIN, errno.EINTR):
+            raise OSError(number, os.strerror(number))

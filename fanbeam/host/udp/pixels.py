@@ -134,10 +134,10 @@ class Answer:
         """Of the `extent`."""
         return int(np.count_nonzero(self.sizes)) * self._form.grain
 
-    def put(self, offset: int, contents: NDArray[np.uint8], sizes: list[int]) -> None:
+    def put(self, offset: int, contents: NDArray[np.uint8], sizes: Ints) -> None:
         """Replies that follow each other, as a `Stretch` holds them."""
         grain, step = self._form.grain, contents.shape[1]
-        if offset % grain or step % grain or max(sizes) > step:
+        if offset % grain or step % grain or sizes.max() > step:
             raise wrong_amount()
         own = slice(offset // grain, (offset + contents.size) // grain)
         self._grains[own].reshape(contents.shape)[:] = contents

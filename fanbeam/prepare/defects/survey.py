@@ -91,7 +91,7 @@ def _turns(samples: NDArray[np.float32], lag: int, least: NDArray[np.float32]) -
     steps = samples[lag:] - samples[:-lag]
     rises = steps > least[: len(steps)]
     falls = np.negative(steps, out=steps) > least[: len(steps)]
-    return rises[:-lag] & falls[lag:] | falls[:-lag] & rises[lag:]
+    return np.asarray(rises[:-lag] & falls[lag:] | falls[:-lag] & rises[lag:])
 
 
 def reflected(indices: Ints, count: int) -> Ints:
