@@ -7,7 +7,7 @@ from typing import Any
 from zlib import crc32
 
 import numpy as np
-from numba import boolean, float32, float64, int16, int32, int64, types, uint8, uint16, uint32
+from numba import boolean, float64, int16, int32, int64, types, uint8, uint16, uint32
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
@@ -44,20 +44,6 @@ _CRC_STEPS = np.array(
 @inlined
 def _bit_length(value: int) -> int:
     return 64 - int(leading_zeros(np.int64(value)))
-
-
-@compiled(
-    [
-        types.void(reading(kind, 2), reading(int64), kind, int64, int16[:, ::1])
-        for kind in (float32, float64)
-    ]
-)
-def scale_views(views: Floats, order: Ints, unit: float, padding: int, out: Samples) -> None:
-    """The views in this order and unit, each from `padding` on in its row."""
-    for lane in range(len(order)):
-        view, row = views[order[lane]], out[lane, padding:]
-        for element in range(len(view)):
-            row[element] = np.int32(np.rint(view[element] / unit))
 
 
 @inlined

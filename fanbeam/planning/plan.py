@@ -125,7 +125,7 @@ class Plan:
     def _samples(self, views: Floats, unit: float) -> Samples:
         padding = self.rays.padding if isinstance(self.rays, WindowRays) else 0
         samples = np.zeros((len(self.order), views.shape[1] + 2 * padding), dtype=np.int16)
-        if (loops := compiled_module("link")) and self.order.max() < len(views):
+        if (loops := compiled_module("views")) and self.order.max() < len(views):
             in_kind = views.dtype.type(unit)
             loops.scale_views(np.ascontiguousarray(views), self.order, in_kind, padding, samples)
         else:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from fanbeam.common.arrays import Floats
+from fanbeam.compiled.choice import compiled_module
 from fanbeam.geometry import Geometry
 from fanbeam.reference.filtering import apply_taps
 
@@ -29,6 +30,10 @@ class SmoothFilter:
     def __call__(self, views: Floats, kind: type[np.floating] = np.float64) -> Floats:
         """The filtered views, computed in numbers of this `kind`."""
         count = len(self.taps)
+        if views.shape[1] != count:
+            raise ValueError(f"the filter is for {count} elements, not {views.shape[1]}")
+        is_usual = kind is np.float32 and views.dtype == np.float64 and views.flags.c_contiguous
+        weigh = loops.weigh if is_usual and (loops := compiled_module("views")) else _weigh
         length = fft.next_fast_len(2 * count, real=True)
         spectrum = (2 * fft.rfft(self.taps, length).real - self.taps[0]).astype(kind)
         # The spectrum is real, so it is the same factor for both parts of a wave.
@@ -40,17 +45,22 @@ class SmoothFilter:
         for start in range(0, len(views), _VIEWS_AT_ONCE):
             part = views[start : start + _VIEWS_AT_ONCE]
             weighted = padded[: len(part)]
-            np.multiply(part, self.before, out=weighted[:, :count], casting="same_kind")
+            weigh(part, self.before, weighted)
             waves = fft.rfft(weighted)
             np.multiply(parts := waves.view(kind), factors[: len(part)], out=parts)
-            result = fft.irfft(waves, length, overwrite_x=True)[:, :count]
+            result = fft.irfft(waves, length, overwrite_x=True)
             if has_terms:
                 sums = np.add.reduceat(weighted[:, :count], starts, axis=1, dtype=np.float64)
                 # Not through BLAS, whose last bit changes with its threads.
                 terms = np.einsum("vj,ij->vi", sums, self.matrix).astype(kind)
-                result -= np.repeat(terms, self.block, axis=1)[:, :count]
-            np.multiply(result, after, out=filtered[start : start + _VIEWS_AT_ONCE])
+                result[:, :count] -= np.repeat(terms, self.block, axis=1)[:, :count]
+            weigh(result, after, filtered[start : start + _VIEWS_AT_ONCE])
         return filtered
+
+
+def _weigh(views: Floats, weights: Floats, out: Floats) -> None:
+    count = len(weights)
+    np.multiply(views[:, :count], weights, out=out[:, :count], casting="same_kind")
 
 
 class SmoothFit:

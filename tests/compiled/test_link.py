@@ -110,9 +110,11 @@ def test_finding_stretches(seed, extent):
     assert compiled == expected and 1 < len(expected) < 60
 
 
-@pytest.mark.parametrize("filter_on", ["core", "host"])
-def test_scaling_views(filter_on):
-    geometry = reference_scan().geometry(360, 512)
+@pytest.mark.parametrize(
+    ("detector", "filter_on"), [("flat", "core"), ("flat", "host"), ("arc", "host")]
+)
+def test_weighing_and_scaling_views(detector, filter_on):
+    geometry = reference_scan(detector).geometry(360, 512)
     grid, sinogram = Grid(size=64, pixel_size=1.0), HEAD.sinogram(geometry)
     plan = plan_scan(load_core("ecpix5-85f"), geometry, grid, filter_on=filter_on)
     np.testing.assert_array_equal(*both_ways(lambda: plan.job(sinogram)[0].samples))

@@ -64,7 +64,7 @@ def status_of(datagram: bytes | memoryview, session: int) -> Status | None:
 def stretches(inbox: Inbox, session: int, extent: int) -> Iterator[Stretch]:
     """The intact replies to `session`. Pixels move the position by `extent`, or else their size."""
     rows, sizes = inbox.rows, inbox.sizes
-    if loops := compiled_module("link"):
+    if len(sizes) and (loops := compiled_module("link")):
         found = loops.find_stretches(rows, sizes, session, extent).tolist()
     else:
         found = _find_stretches(rows, sizes, session, extent)

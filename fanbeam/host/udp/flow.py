@@ -32,7 +32,7 @@ from fanbeam.host.udp.orders import MOST_AT_ONCE, Attempt, Kind, Order
 from fanbeam.host.udp.pacing import Pacer
 from fanbeam.host.udp.pixels import PackedPixels, WholePixels, wrong_amount
 
-MOST_AHEAD, LEAST_AHEAD = 256, 8
+MOST_AHEAD, LEAST_AHEAD = 6 * MOST_AT_ONCE, 8
 """Paced datagrams and fillers that may be on their way. The most cover a round trip of 2.7 ms."""
 _POLLS_IN_LEAD = 4
 _PACED_GRANT = 3

@@ -17,7 +17,7 @@ from fanbeam.host.udp.packing import Runs
 from fanbeam.host.udp.pixels import Answer, WholePixels, wrong_amount
 from fanbeam.planning.schedule import Pace
 
-MOST_AT_ONCE = 32
+MOST_AT_ONCE = 44
 """Datagrams in one call to the system, which takes less than 64 KiB."""
 _BLANKS = memoryview(bytes(MOST_AT_ONCE * DATAGRAM_BYTES))
 
