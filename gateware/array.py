@@ -63,7 +63,8 @@ class AccumulatorArray(wiring.Component):
     view_count : In(range(max_views + 1))
         Each tile has this many views. It must be a multiple of `views_per_weight`, and not 0.
     tile : In(stream)
-        The core's tile packet arrives here as `word`, of 16 bits, and `last` ends it.
+        The core's tile packet arrives here as `word`, of 16 bits, and `last` ends it. An outline
+        of more than `core.tile_spans` spans, which only a cone's can be, stalls until a reset.
     headers : In(stream of 16 bits)
         The words of each view's packet that come before its gain arrive here. A cone's has no gain.
     views : In(stream)

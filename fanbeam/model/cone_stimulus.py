@@ -124,19 +124,21 @@ def worst_job(core: Core, setup: Setup) -> ConeJob:
 
 
 def edge_job(core: Core, rng: Generator, setup: Setup) -> ConeJob:
-    """Bricks of one span, in turn just inside and just outside a patch that fills the lane.
+    """Bricks of one span, in turn inside and outside a patch that fills the lane.
 
-    They lie at its first column, at its first row and at its last word.
+    They lie one bit apart at its first column, its first row and its last word. The last two lie a
+    whole lane apart, where an index that wraps cannot tell them from each other.
     """
     # At a reciprocal of one half, a header holds twice each place, and nothing is rounded.
     whole, last = 2 * _PLACE, core.lane_words - 1 << INDEX_FRACTION
     # With no rows in a column, a negative column is not also past the patch's end.
     headers = [{"column": column, "rows": 0} for column in (0, -1)]
     headers += [{"column": whole, "row": row} for row in (0, -1)]
-    for short_by in (1, 0):
+    early = SPAN << INDEX_FRACTION
+    for end in (last - 1, last, early, early + (core.lane_words << INDEX_FRACTION)):
         # A start is a multiple of 16 of the index's lowest bits, so the step makes up the rest.
-        step = (1 << INDEX_FRACTION - 1) + short_by
-        column, row = divmod(last - short_by - (SPAN - 1) * step, _FIXED_ROWS << INDEX_FRACTION)
+        step = (1 << INDEX_FRACTION - 1) + -end % 16
+        column, row = divmod(end - (SPAN - 1) * step, _FIXED_ROWS << INDEX_FRACTION)
         headers.append(
             {
                 "column": (2 * column + 1) * whole,

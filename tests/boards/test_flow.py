@@ -102,6 +102,7 @@ def test_hopeless_core_is_refused(name, changes, message):
         (["colorlight-i9-cone", "--scan", "scan.toml"], "a core such as colorlight-i9,"),
         (["colorlight-i9", "--scan", "cone.toml"], "a core such as colorlight-i9-cone,"),
         (["colorlight-i9-cone", "--scan", "cone.toml"], "20000 pictures and the core holds 16384"),
+        (["colorlight-i9-cone", "--scan", "fitting.toml", "--program"], "is not on PATH"),
         (["icebreaker", "--program"], "openFPGALoader is not on PATH"),
         (["board.py", "--program"], "names no loader"),
     ],
@@ -111,6 +112,7 @@ def test_mistake_is_refused_before_building(arguments, message, tmp_path, monkey
     monkeypatch.setenv("PATH", str(tmp_path))
     (tmp_path / "scan.toml").write_text(SCAN_FILE + "views = 5000")
     (tmp_path / "cone.toml").write_text(reference_cone(views=20000).to_toml())
+    (tmp_path / "fitting.toml").write_text(reference_cone(views=16384).to_toml())
     (tmp_path / "board.py").write_text(BOARD_FILE)
     assert message in refusal(capsys, "build", *arguments, "-o", "out")
     assert not (tmp_path / "out").exists()

@@ -7,7 +7,9 @@ from small_cone_scan import CONE_SCAN
 from small_cores import SMALL_CORES
 from tools import attempt, needs_icarus, run
 
+from fanbeam.cli import main
 from fanbeam.core import load_core
+from fanbeam.core.file import core_text
 from fanbeam.core.registers import identity
 from fanbeam.export import export
 from fanbeam.gateware.blocks import WHOLE, blocks_of
@@ -17,7 +19,10 @@ CORE = SMALL_CORES["cone"]
 
 @pytest.fixture(scope="module")
 def exported(tmp_path_factory):
-    export(CORE, folder := tmp_path_factory.mktemp("cone"), name="ct")
+    core, folder = (tmp_path_factory.mktemp("cone") / name for name in ("core.toml", "ct"))
+    core.write_text(core_text(CORE))
+    with pytest.raises(SystemExit, match="0"):
+        main(["verilog", "--core", str(core), "--name", "ct", "-o", str(folder)])
     return folder
 
 

@@ -59,10 +59,11 @@ def test_the_edges_are_met_to_the_last_bit(core):
     job = cone_stimulus.edge_job(core, np.random.default_rng(0), drawn_setup(core))
     outcome = model.run(job)
     voxels = outcome.pixels.reshape(-1, SPAN)
-    assert len(voxels) == 6 and voxels[::2].all() and not voxels[1::2].any() and not outcome.errors
-    ends = [steps_of(job, tile)[1].max() for tile in job.tiles[-2:]]
+    assert len(voxels) == 8 and voxels[::2].all() and not voxels[1::2].any() and not outcome.errors
+    ends = [steps_of(job, tile)[1].max() for tile in job.tiles[-4:]]
     last_word = core.lane_words - 1 << INDEX_FRACTION
-    assert ends == [last_word - 1, last_word]
+    assert ends[:2] == [last_word - 1, last_word]
+    assert ends[3] - ends[2] == core.lane_words << INDEX_FRACTION
 
 
 @each_core

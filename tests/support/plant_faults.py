@@ -157,7 +157,7 @@ FAULTS = [
     Fault("cone: span above the first row", EDGES, "cone.py", " | is_negative, 5", ", 5"),
     Fault("cone: span past the last word", EDGES, "cone.py", ">= self.last", "> self.last"),
     Fault("cone: span a voxel too long", EDGES, "cone.py", ' - step, "reach"', ', "reach"'),
-    Fault("cone: span's end wraps", BRICKS, "cone.py",
+    Fault("cone: span's end wraps", EDGES, "cone.py",
           "reach)[INDEX_FRACTION:]", "reach)[INDEX_FRACTION:][: len(self.last)]"),
     Fault("cone: length from the wrong lane", PATCHES, "cone.py", "last_lag = 5", "last_lag = 6"),
     Fault("cone: rows from the wrong lane", PATCHES, "group.py",
