@@ -20,7 +20,7 @@ from fanbeam.sim.benches.bench import bench_core, crossing_stalls, now
 
 def _only_if(applies: bool) -> Callable[[Any], object]:
     """Not `skip`, which cocotb overrules for every test that a filter matches."""
-    return cocotb.test() if applies else lambda test: test
+    return cocotb.test() if applies else lambda test: None
 
 
 _if_scheduled, _if_cone = _only_if(bench_core().scheduled), _only_if(bench_core().cone)
@@ -115,7 +115,7 @@ async def a_whole_tile_fits(dut: Any) -> None:
         await bench.run(replace(job, tiles=(whole, replace(whole, first_row=core.tile_height))))
 
 
-@_if_scheduled
+@cocotb.test()
 @crossing_stalls
 async def tiles_follow_closely(dut: Any, idle: str, pressure: str) -> None:
     """With so many views that every lane is busy from one tile to the next, in the least room."""
