@@ -9,6 +9,7 @@ fits across the panel.
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from fanbeam.common.arrays import Floats
 from fanbeam.geometry.coverage import TURN
@@ -16,6 +17,8 @@ from fanbeam.prepare.miniature import Miniature
 from fanbeam.prepare.roll import Roll
 
 _PAIRS, _BANDS = 40, 16
+_BLUR = 1.5
+"""In planes. Skipped rows leave sharp edges ragged."""
 _STEEPEST = math.radians(70)
 """From that normal. Beyond it, a few rays would outweigh the rest."""
 _STEP, _SETTLED, _MOST_STRIDES = 0.4, 0.01, 8
@@ -68,8 +71,8 @@ class _SharedPlanes:
         values = miniature.sampled(self.views[:, None, :, None], *place)
         one, two = (values * self._weights).sum(axis=-1)
         # Beam hardening and a wavering source change little from one plane to the next.
-        squares = np.diff(one - two, axis=0) ** 2
+        squares = ndimage.gaussian_filter1d(one - two, _BLUR, axis=0, order=1) ** 2
         rows = miniature.wanted
         inside = (self._rows.min(axis=(0, 3)) > rows[1]) & (self._rows.max(axis=(0, 3)) < rows[-2])
-        squares *= inside[1:] & inside[:-1]
+        squares *= ndimage.minimum_filter1d(inside, 2 * int(2 * _BLUR) + 1, axis=0, mode="constant")
         return np.array([band.sum() for band in np.array_split(squares, _BANDS)])

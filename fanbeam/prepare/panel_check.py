@@ -88,8 +88,10 @@ class PanelCheck:
         """The offset of an `aligned` scan, from its upright plane if that is surer of it."""
         best, bins = Center(scan.center_offset, self._offset_spread), self._stack.element_bins
         if self.is_telling(scan, plane):
-            own = refine(plane, self._cone(scan).fan, Fit(scan.center_offset, 0))
-            best = min(own, best, key=lambda center: center.spread)
+            fan = self._cone(scan).fan
+            own = refine(plane, fan, Fit(scan.center_offset, 0))
+            # In a short scan, the errors of rays that only cross do not cancel.
+            best = own if own.spread < best.spread or (own.is_sure and is_short_scan(fan)) else best
         offset = round(bins.stored_offset(best.offset), 3) + 0.0
         if not best.is_sure:
             checks.warn(tilt.doubt(offset))
