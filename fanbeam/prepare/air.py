@@ -69,6 +69,16 @@ def air_levels(sinogram: Floats, peak: float) -> Floats | None:
     return levels
 
 
+def common_levels(rows: Floats) -> Floats:
+    """What air reads in each of a cone's pictures, from the `air_levels` of several rows.
+
+    In a single row, a plate or the rim of the object could pass for air. Without a flat, the rows
+    also differ by more than the views do, so each is first set against its own usual level.
+    """
+    usual = np.median(rows, axis=1, keepdims=True)
+    return np.asarray(np.median(rows - usual, axis=0) + np.median(usual))
+
+
 def _end(sinogram: Floats, peak: float) -> tuple[Floats, Mask] | None:
     """The mean of the first few elements in each view, and the views in which they see air."""
     elements, best = sinogram.shape[1], None

@@ -23,6 +23,8 @@ _NEGLIGIBLE = 2e-4
 """A mismatch that sampling alone can cause."""
 _INCONSISTENT = 8e-4
 """Scatter and a wavering source leave up to a third of this in good measured scans."""
+_INCONSISTENT_CONE = 4e-3
+"""A cone's row is only near the source's plane. A good measured one left up to 2.7e-3."""
 _WORTH_SAYING = 1.0
 """Elements by which the axis must be off."""
 
@@ -35,7 +37,7 @@ class Advice:
     reverse: str = "change the sign of the angles, or give --reverse"
     as_stated: Callable[[float], float] = float
     """A centre offset in the elements that the user counts in."""
-    lengths: str = "the distances, the pitch, axis_shift"
+    is_cone: bool = False
 
     def offset(self, found: float, stated: float) -> str:
         found, stated = self.as_stated(found), self.as_stated(stated)
@@ -100,9 +102,10 @@ def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit, advice: Advic
     # An offset that is too small to be mentioned is not held against the scan either.
     shifts = [0.0, shift] if abs(shift) < _WORTH_SAYING else [0.0]
     excess = min(map(pairs.unexplained, shifts))
-    if excess < _INCONSISTENT:
+    if excess < (_INCONSISTENT_CONE if advice.is_cone else _INCONSISTENT):
         return []
-    causes = f"{advice.lengths} and the angles"
+    causes = f"the distances, the pitch, axis_shift{', center_row_offset' * advice.is_cone}"
+    causes += " and the angles"
     if geometry.detector == "parallel":
         causes = "the angles, and that the rays are parallel and no fan"
     return [

@@ -51,7 +51,7 @@ class Preparation:
     panel: Panel | None = None
     """Only a cone has one. Its slices, here, are the rows of its pictures."""
     air: AirRange = field(default_factory=AirRange)
-    """What a cone's air reads, which is judged only in the source's plane."""
+    """What a cone's air reads, which is judged once for all its rows."""
 
     @property
     def center_offsets(self) -> list[float]:

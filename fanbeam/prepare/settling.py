@@ -10,7 +10,6 @@ from fanbeam.files.scanners.description import Description
 from fanbeam.geometry import Geometry
 from fanbeam.measurement.binning import Bins, binned_scan
 from fanbeam.prepare import redundancy, tilt
-from fanbeam.prepare.air import AirRange
 from fanbeam.prepare.alignment import Alignment
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
@@ -88,7 +87,7 @@ class Settled:
             ),
             bins=self._bins,
             panel=self._check.panel(self._scan) if self._check else None,
-            air=slices.tally.air if self._check else AirRange(),
+            air=slices.air,
             cleaning=self._cleaning,
             framing=framing_for(
                 self._geometry(offset), ends, half_fan=options.half_fan, pad=options.pad
@@ -240,7 +239,7 @@ class Settled:
             swap=stack.advice(stack.swapped_axes),
             reverse=f"{reverse} --reverse",
             as_stated=self._bins.stored_offset,
-            lengths=Advice.lengths + ", center_row_offset" * bool(self._check),
+            is_cone=self._check is not None,
         )
 
     def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:

@@ -16,7 +16,7 @@ from fanbeam.geometry.coverage import TURN, coverage_of
 from fanbeam.measurement.binning import binned_scan
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
-from fanbeam.prepare.air import AirRange, air_levels, air_range
+from fanbeam.prepare.air import AirRange, air_levels, air_range, common_levels
 from fanbeam.prepare.defects.survey import Motion
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
 from fanbeam.prepare.miniature import Miniature
@@ -29,6 +29,7 @@ _ROWS_BESIDE_THE_PLANE = 7
 """Kept on each side, beyond those that a roll takes, for interpolating and for dead rows."""
 _EXPECTED_ROLL = 1.0
 _MOST_BLANK = 0.1
+_ROWS_FOR_AIR = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +116,11 @@ class Conversion:
         airless = (stored.index,) * (self.levels_air and air is None)
         return values, Tally(mended=mended, levels=Levels(peak=peak), air=seen, airless=airless)
 
+    def air_in(self, stored: StoredSlice) -> Floats | None:
+        """What air reads in each view, if this slice sees any."""
+        values, tally = replace(self, levels_air=False)(stored)
+        return None if tally.unusable else air_levels(values, tally.levels.peak)
+
 
 class Slices:
     """The chosen slices of a measurement, and what the middle one shows without a geometry.
@@ -145,19 +151,17 @@ class Slices:
         )
         self.kept: dict[int, StoredSlice] = {}
         """What was read along with the middle slice, as a pass may decode every view."""
+        self.air = AirRange()
+        """What a cone's air reads, unless it is levelled."""
         self.miniature = Miniature(stack, scale) if is_cone else None
         candidates = self._read_cone(options) if is_cone else self._read_stack()
         self.middle, (self.sample, self.tally) = self._first_usable(candidates, options)
         self.outer = [] if is_cone else [s for s in self.kept.values() if s is not self.middle]
-        if self.tally.airless:
+        if self.tally.airless or (is_cone and self.conversion.air is None):
             raise FanbeamError(
                 f"--air auto finds no air at either end of the detector in {stack.array.label}; "
                 "leave it out, and if the object overflows the detector, give --pad"
             )
-        if is_cone:
-            # In some other row, a plate or the rim of the object would pass for air.
-            unlevelled, _ = replace(self.conversion, levels_air=False)(self.middle)
-            self.conversion = replace(self.conversion, air=(unlevelled - self.sample)[:, 0])
 
     def stored(self, indices: Sequence[int]) -> Iterator[StoredSlice]:
         if all(index in self.kept for index in indices):
@@ -183,7 +187,8 @@ class Slices:
         side = (stack.elements / 2 + abs(scan.center_offset)) * scan.detector_pitch
         reach = side * math.tan(math.radians(roll)) / scan.row_pitch + _ROWS_BESIDE_THE_PLANE
         near = {row for row in self.indices if abs(row - plane) <= reach}
-        blank = np.ones(stack.views, dtype=bool)
+        blank, airs = np.ones(stack.views, dtype=bool), []
+        aired = miniature.wanted[:: len(miniature.wanted) // _ROWS_FOR_AIR or 1]
         for each in self.stored(sorted(near.union(miniature.wanted))):
             left = each.values[blank]
             blank[blank] = ~(np.fmax.reduce(left, axis=1) > np.fmin.reduce(left, axis=1))
@@ -191,9 +196,14 @@ class Slices:
                 self.kept[each.index] = each
             if each.index in miniature.wanted:
                 miniature.add(each.index, each.values, each.flat, each.dark)
+            if each.index in aired and (levels := self.conversion.air_in(each)) is not None:
+                airs.append(levels)
         # A row that grazes a simulated object is blank in some views, but their pictures are not.
         blank &= options.mend and blank.mean() < _MOST_BLANK
-        self.conversion = replace(self.conversion, blank=blank)
+        air = common_levels(np.array(airs)) if airs else None
+        if not self.conversion.levels_air:
+            self.air, air = AirRange() if air is None else air_range(air), np.zeros(stack.views)
+        self.conversion = replace(self.conversion, blank=blank, air=air)
         return sorted(near, key=lambda row: abs(row - plane))[:_ROWS_BESIDE_THE_PLANE]
 
     def _first_usable(

@@ -65,12 +65,14 @@ def test_a_wide_dead_band_is_told():
     assert any(str(w.message).startswith("rows left at 0") for w in caught)
 
 
-def test_rows_that_see_no_air_are_levelled_as_the_sources_plane_is():
+def test_rows_that_see_no_air_are_levelled_as_the_others_are():
     scan = reference_cone(views=30, elements=64, rows=21, row_pitch=8)
     rod = Ellipsoid(value=0.02, a=50, b=35, c=150, x=15)
-    plate = Ellipsoid(value=0.01, a=115, b=115, c=12, z=-32)
+    plate = Ellipsoid(value=0.01, a=115, b=115, c=9)
     pictures = Phantom3D([rod, plate]).projections(scan)
     drifting = pictures + np.linspace(0.1, 0.5, 30)[:, None, None]
     options = {"engine": "float", "size": 12, "pixel_size": 12, "pad": True}
+    with pytest.warns(FanbeamWarning, match="give --air auto"):
+        reconstruct(drifting, scan, **options)
     found = reconstruct(drifting, scan, air="auto", **options).image
     assert np.abs(found - reconstruct(pictures, scan, **options).image).max() < 1e-5
