@@ -93,6 +93,11 @@ def timed_command(work: Work, slices: int, folder: Path, *options: str, tries: i
         "--size", str(work.grid.size), "--pixel-size", repr(work.grid.pixel_size),
         "-o", "out.npy", "--report", "report.json", *options,
     ]  # fmt: skip
+    return timed(command, folder, tries)
+
+
+def timed(command: list[str], folder: Path, tries: int) -> Timed:
+    """A command that writes out.npy and report.json there, at the quickest of the `tries`."""
     return min((_timed(command, folder) for _ in range(tries)), key=lambda run: run.seconds)
 
 
