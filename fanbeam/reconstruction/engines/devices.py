@@ -1,7 +1,8 @@
 """What computes a job's integers: the model, the simulator, or a board."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack
 from typing import NamedTuple
 
@@ -20,7 +21,9 @@ from fanbeam.reconstruction.engines.read_ahead import ahead
 _BYTES_READY = 8 << 20
 """Of slices that wait to be sent."""
 _BYTES_UNDER_WAY = 32 << 20
-"""Of tiles and their slices. They keep the wire full while an image is checked and written."""
+"""Of slices and their pixels. They keep the wire full while an image is checked and written."""
+_BYTES_UNANSWERED = 24 << 20
+"""Of the commands of tiles that the board has yet to finish."""
 _MOST_AHEAD, _LEAST_UNDER_WAY = 64, 4
 """Slices and tiles, however small or large they are."""
 
@@ -135,11 +138,19 @@ class FlowingDevice(BoardDevice):
 
         def sent() -> Iterator[tuple[Slice | Future[Pixels], int]]:
             forms: dict[Tile, TileForm] = {}
+            latest: deque[tuple[Future[Pixels], int]] = deque()
             for each in ready:
                 yield each, each.nbytes
                 for work in tile_work(each.job, forms):
-                    commands = sum(words.nbytes for words in work.commands)
-                    yield self._submit(work), commands + work.pixels * np.int32().itemsize
+                    while latest and latest[0][0].done():
+                        latest.popleft()
+                    if len(latest) >= _LEAST_UNDER_WAY and (
+                        sum(size for _, size in latest) > _BYTES_UNANSWERED
+                    ):
+                        wait([latest[0][0]])
+                    future = self._submit(work)
+                    latest.append((future, sum(words.nbytes for words in work.commands)))
+                    yield future, work.pixels * np.int32().itemsize
 
         def counted(entry: tuple[object, int]) -> int:
             least, most = _BYTES_UNDER_WAY // _MOST_AHEAD, _BYTES_UNDER_WAY // _LEAST_UNDER_WAY
