@@ -20,6 +20,7 @@ from fanbeam.compiled.lookup import (
     signed,
     weight_lines,
 )
+from fanbeam.compiled.vectors import VECTOR_BYTES, load, pick, store
 from fanbeam.core import Core
 from fanbeam.core.formats import (
     COORDINATE_BITS,
@@ -41,6 +42,7 @@ _SPANS_AT_ONCE = 512
 _SPANS_READ_AT_ONCE = 16
 """Few enough for its first cache."""
 _TERMS_IN_32_BITS = 256
+_VECTOR_VOXELS = VECTOR_BYTES // 4
 _DROPPED = STEP_FRACTION - INDEX_FRACTION
 """Bits of a step that are not added to the index."""
 _TERM_SHIFT = WIDEST_WORD - WEIGHT_FRACTION - TERM_FRACTION
@@ -137,6 +139,36 @@ def _weigh(values: Narrow, lines: Narrow, word: int, terms: Narrow) -> None:
 
 
 @inlined
+def _add_cone(lane: Narrow, steps: Narrow, fraction_bits: int, terms: Narrow) -> None:
+    """Adds one view of a cone to `terms`. A span that has a weight stays within its patch."""
+    fraction_mask = (1 << fraction_bits) - 1 << INDEX_FRACTION - fraction_bits
+    voxels, half = load(_PIXEL, 0), 1 << INDEX_FRACTION >> 1
+    for span in range(len(terms)):
+        start, step, weight = int(steps[0, span]), int(steps[1, span]), int(steps[2, span])
+        if weight == 0:
+            continue
+        if step >= 2 << INDEX_FRACTION:
+            # Only very thick slices step so far that a vector's reads lie too wide apart.
+            for voxel in range(SPAN):
+                index = start + voxel * step
+                left, right = lane[index >> INDEX_FRACTION], lane[(index >> INDEX_FRACTION) + 1]
+                value = left + ((right - left) * (index & fraction_mask) + half >> INDEX_FRACTION)
+                terms[span, voxel] += _term(value, weight)
+            continue
+        ramp = voxels * step
+        for voxel in range(0, SPAN, _VECTOR_VOXELS):
+            first = start >> INDEX_FRACTION
+            indices = ramp + (start & (1 << INDEX_FRACTION) - 1)
+            places = indices >> INDEX_FRACTION
+            lefts, rights = pick(lane, first, places), pick(lane, first + 1, places)
+            values = lefts + ((rights - lefts) * (indices & fraction_mask) + half >> INDEX_FRACTION)
+            low = values * (weight & 255) + (1 << _TERM_SHIFT >> 1)
+            found = values * (weight >> 8) + (low >> 8) >> _TERM_SHIFT - 8
+            store(terms, SPAN * span + voxel, load(terms, SPAN * span + voxel) + found)
+            start += _VECTOR_VOXELS * step
+
+
+@inlined
 def _end_sweep(span: int, terms: Narrow, sums: Ints, widths: _Widths) -> None:
     """`sums` is [the sweep's earlier terms or the image memory or its overflows, span, pixel]."""
     limit, shift = 1 << widths.pixel - 1, widths.sum_shift
@@ -180,23 +212,23 @@ def _sum_spans(
             while visits[span] < joins[unit]:
                 _end_sweep(span, terms, sums, widths)
                 visits[span] += widths.spans
-        for member in range(share):
-            view = share * unit + member
-            if is_cone:
-                cone_steps(
-                    coordinates[view], extras[view], knots, tables[0], widths.word, widths.table,
-                    scratch, parabolas, lines[0],
-                )  # fmt: skip
-            else:
+        if is_cone:
+            cone_steps(
+                coordinates[unit], extras[unit], knots, tables[0], widths.word, widths.table,
+                scratch, parabolas,
+            )  # fmt: skip
+            _add_cone(lanes[unit].view(np.int32), parabolas, widths.fraction, terms)
+        else:
+            for member in range(share):
+                view = share * unit + member
                 look_up_knots(
                     coordinates[view], knots, tables, widths.word, widths.table, widths.knot,
                     scratch, indices, weights[member],
                 )  # fmt: skip
                 index_parabolas(parabolas, extras[view, 0])
-            _interpolate(lanes[view], parabolas, widths, carries, values)
-        if not is_cone:
+                _interpolate(lanes[view], parabolas, widths, carries, values)
             weight_lines(lines[0], lines[-1], widths.word)
-        _weigh(values, lines[0], widths.word, terms)
+            _weigh(values, lines[0], widths.word, terms)
         if (unit + 1) % _TERMS_IN_32_BITS == 0:
             for span in range(count):
                 for pixel in range(SPAN):

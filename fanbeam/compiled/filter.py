@@ -7,6 +7,7 @@ from numba import boolean, int16, int32, int64, types
 
 from fanbeam.common.arrays import Ints
 from fanbeam.compiled.compiler import compiled, inlined, reading
+from fanbeam.compiled.vectors import VECTOR_BYTES
 from fanbeam.core import Core
 from fanbeam.core.formats import ARC_BLOCKS, GAIN_BITS, GUARD_BITS, SAMPLE_BITS
 from fanbeam.core.job import Samples, Setup
@@ -68,14 +69,6 @@ def _take_off_smooth_term(
         fine[element] -= whole * taper[element] >> widths.word - 1 - GUARD_BITS
 
 
-@inlined
-def _load(view: Ints, lane: Narrow) -> None:
-    for element in range(len(view)):
-        lane[element, 0], lane[element, 1] = view[element], -view[element]
-    for element in range(len(view) - 1):
-        lane[element, 1] += view[element + 1]
-
-
 @compiled(
     boolean(
         reading(int16, 2), *[reading(int64)] * 5, reading(int64, 2),
@@ -111,17 +104,23 @@ def _filter(
                 value = fine[element] + (1 << GUARD_BITS >> 1) >> GUARD_BITS
                 view[element] = min(max(value, -largest - 1), largest)
                 is_clipped |= view[element] != value
-        _load(view, lane)
+        for element in range(elements):
+            lane[element, 0], lane[element, 1] = view[element], -view[element]
+        for element in range(elements - 1):
+            lane[element, 1] += view[element + 1]
     return is_clipped
 
 
-@compiled(types.void(reading(int16, 2), int64, int32[:, :, ::1]))
-def _widen(samples: Samples, bits: int, lanes: Narrow) -> None:
-    view = np.empty(samples.shape[1], np.int64)
-    for number in range(len(samples)):
-        for word in range(len(view)):
-            view[word] = int(samples[number, word]) << bits >> SAMPLE_BITS
-        _load(view, lanes[number])
+def _widened(core: Core, samples: Samples) -> Narrow:
+    """A cone's lanes hold only words, two in each place, with room for a vector to read on."""
+    count, words = samples.shape
+    if words > core.lane_words:
+        raise ValueError(f"patches of {words} words do not fit this core's lanes")
+    lanes = np.zeros((count, words // 2 + VECTOR_BYTES // 2, 2), np.int32)
+    held = lanes.reshape(count, -1)[:, :words]
+    shift = core.formats.value - SAMPLE_BITS
+    (np.left_shift if shift > 0 else np.right_shift)(samples, abs(shift), out=held, dtype=np.int32)
+    return lanes
 
 
 def filter_into_lanes(
@@ -129,12 +128,7 @@ def filter_into_lanes(
 ) -> tuple[Narrow, bool]:
     """[view, address, word or rise to the next] of whole lanes, and whether any value saturated."""
     if core.cone:
-        if samples.shape[1] > core.lane_words:
-            raise ValueError(f"patches of {samples.shape[1]} words do not fit this core's lanes")
-        # No span that has a weight reads past its patch, so the last word adjoins nothing.
-        lanes = np.zeros((len(samples), core.lane_words, 2), np.int32)
-        _widen(np.ascontiguousarray(samples, np.int16), core.formats.value, lanes)
-        return lanes, False
+        return _widened(core, samples), False
     formats, kernel, arc = core.formats, core.binary_kernel, setup.arc
     if samples.shape != (len(gains), setup.elements) or setup.elements > 1 << formats.element:
         raise ValueError(f"samples of shape {samples.shape} do not suit this set-up and core")

@@ -13,7 +13,6 @@ from fanbeam.core.formats import (
     SAMPLE_BITS,
     SPAN,
     STEP_BITS,
-    STEP_FRACTION,
     TABLE_VALUE_BITS,
     WEIGHT_FRACTION,
     bits_for,
@@ -82,10 +81,9 @@ def cone_steps(
     word: int,
     table_bits: int,
     scratch: Narrow,
-    indices: Narrow,
-    weights: Narrow,
+    out: Narrow,
 ) -> None:
-    """Gives one view of a cone what `index_parabolas` and `weight_lines` give a fan's.
+    """Fills `out` with each span's first index, its step and its weight, for one view of a cone.
 
     `ends` is its rise, its rows and its length, and `spans` holds their rows and strips.
     """
@@ -94,14 +92,14 @@ def cone_steps(
         origin, row_step, strip_step = coordinates[axis]
         for span in range(count):
             place = narrow(origin + spans[0, span] * row_step + spans[1, span] * strip_step)
-            indices[axis, span] = place >> COORDINATE_GUARD & (1 << word) - 1
-    _read_table(table, word - table_bits, factor, indices[0], scratch[:count])
+            out[axis, span] = place >> COORDINATE_GUARD & (1 << word) - 1
+    _read_table(table, word - table_bits, factor, out[0], scratch[:count])
     rise, rows, length = int(ends[0]) << word >> SAMPLE_BITS + 1, ends[1], ends[2]
     dropped = fraction + _SPAN_BITS - INDEX_FRACTION
     for span in range(count):
         reciprocal = int(scratch[span])
-        column = signed(int(indices[1, span]), word) * reciprocal >> factor
-        row = signed(int(indices[2, span]), word) * reciprocal >> factor
+        column = signed(int(out[1, span]), word) * reciprocal >> factor
+        row = signed(int(out[2, span]), word) * reciprocal >> factor
         start = ((column >> fraction + 1) * rows << fraction) + row >> fraction - KNOT_FRACTION
         start <<= INDEX_FRACTION - KNOT_FRACTION
         step = (rise * reciprocal >> factor) + (1 << dropped >> 1) >> dropped
@@ -112,10 +110,8 @@ def cone_steps(
         is_inside = ((column | row) >= 0) & (
             (start + (SPAN - 1) * step >> INDEX_FRACTION) + 1 < length
         )
-        indices[0, span], indices[2, span] = start, 0
-        indices[1, span] = step << STEP_FRACTION - INDEX_FRACTION
-        weights[0, span] = (weight << WEIGHT_FRACTION + WIDEST_WORD - word) * is_inside
-        weights[1, span] = weights[2, span] = 0
+        out[0, span], out[1, span] = start, step
+        out[2, span] = (weight << WIDEST_WORD - word) * is_inside
 
 
 @inlined

@@ -49,6 +49,26 @@ def load(_: Any, array: Any, index: Any) -> _Typed:
 
 
 @intrinsic
+def pick(_: Any, array: Any, index: Any, places: Any) -> _Typed:
+    """The array's members at these places from the index, all within two vectors' length."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind, first = places.in_llvm(), _address(context, builder, array, *values[:2])
+        twice = ir.VectorType(kind.element, 2 * kind.count)
+        source, picked = (
+            builder.load(builder.bitcast(first, twice.as_pointer()), align=1),
+            kind(None),
+        )
+        # LLVM makes one instruction of this, where the processor has it.
+        for member in map(ir.IntType(32), range(kind.count)):
+            found = builder.extract_element(source, builder.extract_element(values[2], member))
+            picked = builder.insert_element(picked, found, member)
+        return picked
+
+    return places(array, types.intp, places), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> _Typed:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
@@ -103,6 +123,7 @@ def _define(function: Callable[..., Any], operation: Callable[[Any, Any, Any], A
 
 _define(operator.add, ir.IRBuilder.add)
 _define(operator.sub, ir.IRBuilder.sub)
+_define(operator.mul, ir.IRBuilder.mul)
 _define(operator.and_, ir.IRBuilder.and_)
 _define(operator.xor, ir.IRBuilder.xor)
 _define(operator.lshift, ir.IRBuilder.shl)
