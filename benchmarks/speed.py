@@ -16,7 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from bricks import CONE_BOARDS, bricks
 from comparison import comparison, fastest_rival, sizes
+from cone_host import cone_host
 from exports import memory, plain
 from links import (
     EMULATED_SLICES,
@@ -87,7 +89,7 @@ def builds(work: Work, folder: Path) -> None:
         )
 
     header = "Board | Clock, MHz | Fmax, MHz | Ethernet's Fmax | LUTs | Block RAMs | Multipliers"
-    table(header, map(row, BOARDS))
+    table(header, map(row, (*CONE_BOARDS, *BOARDS)))
 
 
 def boards(work: Work, folder: Path) -> None:
@@ -240,10 +242,18 @@ def jobs(work: Work, folder: Path) -> None:
     )
 
 
+def cones(work: Work, folder: Path) -> None:
+    """RTK has a process of its own, since ITK takes long to load and keeps its threads."""
+    subprocess.run([sys.executable, Path(__file__).with_name("cones.py")], check=True)
+    bricks(folder)
+    cone_host(folder)
+
+
 SECTIONS: dict[str, Callable[[Work, Path], None]] = {
     section.__name__: section
     for section in (
-        builds, comparison, sizes, boards, link, host, wide, growth, memory, plain, engines, jobs,
+        builds, cones, comparison, sizes, boards, link, host, wide, growth, memory, plain, engines,
+        jobs,
     )
 }  # fmt: skip
 
