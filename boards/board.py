@@ -69,8 +69,6 @@ class Board:
     """nextpnr's seed."""
     reroute: bool = False
     """Have the router try again on connections that miss the clock, for a design that is close."""
-    crowded: bool = False
-    """Have an ECP5's router settle conflicts more patiently, for a design that fills the wires."""
     loader: str | None = None
     """The board's name in openFPGALoader."""
     pll_on_pad: bool = False
@@ -142,7 +140,7 @@ class Board:
         family = self.chip.family
         return dataclasses.replace(
             self, core=family.first_light_core or self.core, plain=True, reroute=False,
-            crowded=False, clock_mhz=min(self.clock_mhz, family.first_light_mhz),
+            clock_mhz=min(self.clock_mhz, family.first_light_mhz),
         )  # fmt: skip
 
     @property

@@ -39,8 +39,7 @@ board = Board(
     clock_mhz=102,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2),
     ring_bytes=8192,
-    seed=2,
+    seed=1,
     reroute=True,
-    crowded=True,
     loader="colorlight-i9",
 )

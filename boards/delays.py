@@ -83,7 +83,7 @@ def facts_of(board: Board) -> dict[str, str]:
         "clock": board.pll,
         "seed": board.seed,
         "address": board.address,
-        "flow": (board.reroute, board.crowded, board.plain),
+        "flow": (board.reroute, board.plain),
         "fanbeam": [path.read_bytes() for each in folders for path in sorted(each.rglob("*.py"))],
     }
     return {name: _digest(repr(fact)) for name, fact in facts.items()}

@@ -69,7 +69,6 @@ def build(
         if family.options_once_pinned and not board.plain:
             _pin_blocks(route, board, folder, status)
             route += family.options_once_pinned.split()
-            route += ["--router2-alt-weights"] * board.crowded
         route += ["--write", _PLACED_FILE, *["--tmg-ripup"] * board.reroute]
         if family.slowest_paths:
             route += ["--sdf", _DELAYS_FILE]
