@@ -84,6 +84,8 @@ def padding_for(geometry: Geometry) -> Widening:
 
 
 def padded(sinogram: Floats, widening: Widening) -> Floats:
+    # A cone's rows come in single precision, in which the square of thin air would be 0.
+    sinogram = np.asarray(sinogram, dtype=np.float64)
     before = _continuation(sinogram[:, ::-1], widening.before)[:, ::-1]
     return np.hstack([before, sinogram, _continuation(sinogram, widening.after)])
 

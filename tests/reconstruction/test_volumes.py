@@ -14,7 +14,7 @@ from shared_runs import told
 
 from fanbeam import FanbeamError, Scan, reconstruct
 from fanbeam.files.readers import folder as folder_reader
-from fanbeam.phantom import reference_cone
+from fanbeam.phantom import HEAD_3D, reference_cone
 from fanbeam.scan import LENGTHS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
@@ -157,3 +157,14 @@ def test_the_command_and_save_state_the_volumes_spacing(whole, folder, fanbeam_c
             assert np.array_equal(file.asarray(), whole.image[::step].astype("f4"))
     with pytest.raises(FanbeamError, match=r"computed 1\.2 apart"):
         whole.save("c.tif", slice_spacing=3)
+
+
+@pytest.mark.parametrize("options", [{"pad": True}, {"rings": True}, {"air": "auto"}, {"bin": 2}])
+def test_rows_of_nothing_but_air_spoil_no_voxel(options):
+    scan = reference_cone(views=24, elements=24, rows=30)
+    pictures = HEAD_3D.projections(scan)
+    assert not pictures[:, 0].any()
+    plain, volume = (
+        reconstruct(pictures, scan, engine="float", **each).image for each in ({}, options)
+    )
+    assert np.isfinite(volume).all() and volume.max() > plain.max() / 2
