@@ -32,7 +32,7 @@ class Slice(NamedTuple):
     job: Job
     unit: float
     exact: Floats
-    """What its image is judged against: a fan's sinogram, or a few voxels of a cone's layer."""
+    """What its image is judged against: a fan's sinogram, or voxels of a cone's middle layer."""
 
     @property
     def nbytes(self) -> int:

@@ -88,16 +88,20 @@ class IntegerEngine(Engine):
 
     def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
         plan, waiting = self._cone_plan, deque[range]()
+        to_middle = self._run.slices // 2 - self._done
 
         def prepared(layer: Layer) -> Slice:
+            nonlocal to_middle
             waiting.append(layer.chosen)
-            return Slice(*plan.job(layer), probed(volume, layer))
+            is_middle = 0 <= to_middle < len(layer.chosen)
+            to_middle -= len(layer.chosen)
+            return Slice(*plan.job(layer), probed(volume, layer) if is_middle else np.empty(0))
 
         for each, outcome in self._computed(plan.setup, map(prepared, layers), LAYER_SLICES):
-            chosen, middle = waiting.popleft(), self._run.slices // 2 - self._done
+            chosen = waiting.popleft()
             images = plan.slices(each.job, outcome.pixels, each.unit, chosen)
             self._counts["bricks"] += len(each.job.tiles)
-            if 0 <= middle < len(chosen):
+            if len(each.exact):
                 self._note_rounding(probe_error(volume, chosen, each.exact, images), plan.setup)
             del each, outcome
             yield from images
