@@ -3,8 +3,7 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 
@@ -27,17 +26,8 @@ ROUND_TRIP_US = 300
 _MOST_UPDATES_IN_THE_MODEL = 10**10
 
 
-@contextmanager
-def emulated(board: str, *options: str) -> Iterator[str]:
-    command = [*FANBEAM, "emulate", board, *options]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as process:
-        try:
-            assert process.stdout is not None
-            yield process.stdout.readline().strip()
-        finally:
-            process.terminate()
+def emulated(board: str, *options: str) -> AbstractContextManager[str]:
+    return stand_in.serving([*FANBEAM, "emulate", board, *options], stderr=subprocess.DEVNULL)
 
 
 @cache

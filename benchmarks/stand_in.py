@@ -62,14 +62,19 @@ def running(board: Board, core: Core, tiles: Sequence[tuple[int, Pixels]]) -> It
     with tempfile.NamedTemporaryFile() as part:
         part.writelines(_part(board, core, tiles))
         part.flush()
-        with subprocess.Popen(
-            [_program(), part.name], stdout=subprocess.PIPE, text=True
-        ) as process:
-            try:
-                assert process.stdout is not None
-                yield process.stdout.readline().strip()
-            finally:
-                process.terminate()
+        with serving([str(_program()), part.name]) as port:
+            yield port
+
+
+@contextmanager
+def serving(command: list[str], stderr: int | None = None) -> Iterator[str]:
+    """Runs a program that plays a board, and gives the port that it prints."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, text=True) as process:
+        try:
+            assert process.stdout is not None
+            yield process.stdout.readline().strip()
+        finally:
+            process.terminate()
 
 
 def _part(board: Board, core: Core, tiles: Sequence[tuple[int, Pixels]]) -> Iterator[bytes]:
