@@ -15,9 +15,8 @@ from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.registers import Errors
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry.cone import Layer
-from fanbeam.model.backproject import overflow_mark
 from fanbeam.planning.cone.plan import ConePlan, plan_cone
-from fanbeam.planning.plan import check_flags, coarser
+from fanbeam.planning.plan import check_outcome, coarser
 from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.grid import choose_grid
@@ -148,8 +147,6 @@ def encode_layers(
 
 
 def _layer_image(plan: ConePlan, slices: range, unit: float, job: Job, outcome: Outcome) -> Floats:
-    check_flags(outcome.errors)
-    if outcome.pixels.min() == overflow_mark(job.core):
-        check_flags(Errors.SUM_OVERFLOW)
+    check_outcome(job.core, outcome)
     images = plan.slices(job, outcome.pixels, unit, slices)
     return np.where([plan.rays.volume.seen(number) for number in slices], images, 0)

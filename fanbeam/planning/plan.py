@@ -20,13 +20,12 @@ from fanbeam.model.backproject import overflow_mark
 from fanbeam.planning.accuracy import LookupAccuracy
 from fanbeam.planning.filtering import CoreFilter, HostFilter
 from fanbeam.planning.rays import Rays
-from fanbeam.planning.scale import LARGEST_SHIFT, first_shift, fullness
+from fanbeam.planning.scale import LARGEST_SAMPLE, LARGEST_SHIFT, first_shift, fullness
 from fanbeam.planning.windows import WindowRays
 
 _BITS_TO_SPARE = 3
 _SHIFT_STEP = 2
 _LARGEST_GAIN = 2**GAIN_BITS - 1
-_LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
 _VIEWS_AT_ONCE = 64
 """Few enough to stay in the cache from one pass to the next."""
 
@@ -95,7 +94,7 @@ class Plan:
         peak = float(np.maximum(views.max(), -views.min()))
         if not np.isfinite(peak):
             raise FanbeamError("the sinogram holds values that are not finite")
-        sample_unit = finest = (peak or 1.0) / _LARGEST_SAMPLE
+        sample_unit = finest = (peak or 1.0) / LARGEST_SAMPLE
         while True:
             job = Job(
                 core=self.core,
@@ -138,9 +137,7 @@ class Plan:
 
     def image(self, job: Job, outcome: Outcome, unit: float, sinogram: Floats) -> Floats:
         """The attenuation that a core's pixels stand for. Any error flag refuses them."""
-        check_flags(outcome.errors)
-        if self.core.scheduled and outcome.pixels.min() == overflow_mark(self.core):
-            check_flags(registers.Errors.SUM_OVERFLOW)
+        check_outcome(self.core, outcome)
         image = self.rays.layout.assemble(job.tiles, outcome.pixels, unit)
         if self.core.binary_kernel.offset_taps and not self.setup.prefiltered:
             image += image_offset(self.core.binary_kernel, sinogram, self.geometry)
@@ -153,6 +150,13 @@ def coarser(core: Core, tile: Tile) -> Tile:
     if not core.sum_shift or tile.shift == LARGEST_SHIFT:
         check_flags(registers.Errors.SUM_OVERFLOW)
     return tile.shifted(min(tile.shift + _SHIFT_STEP, LARGEST_SHIFT))
+
+
+def check_outcome(core: Core, outcome: Outcome) -> None:
+    """Refuse pixels that came with a flag, or that hold the mark of an overflow."""
+    check_flags(outcome.errors)
+    if core.scheduled and outcome.pixels.min() == overflow_mark(core):
+        check_flags(registers.Errors.SUM_OVERFLOW)
 
 
 def check_flags(errors: registers.Errors) -> None:

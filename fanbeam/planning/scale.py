@@ -11,6 +11,7 @@ from fanbeam.core.job import Job, Samples
 from fanbeam.core.packing import LEADING_BITS
 from fanbeam.model.filter import filter_views
 
+LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
 LARGEST_SHIFT = (1 << SHIFT_BITS) - 1
 
 _TRIAL_VIEWS = 12
@@ -36,7 +37,7 @@ def first_shift(job: Job) -> int:
     real = np.flatnonzero(job.gains)
     tried = real[np.unique(np.linspace(0, len(real) - 1, _TRIAL_VIEWS).astype(np.int64))]
     if setup.prefiltered:
-        largest = _weighted(job, _peaks(job.samples[tried]), tried)
+        largest = _weighted(job, peaks_of(job.samples[tried]), tried)
     else:
         views, _ = filter_views(core, setup, job.samples[tried], job.gains[tried])
         largest = np.abs(views).max(axis=1).astype(np.float64)
@@ -54,7 +55,7 @@ def shift_for(core: Core, views: int, bound: float) -> int:
     return min(max(math.ceil(needed), 0), LARGEST_SHIFT)
 
 
-def _peaks(rows: Samples | np.ndarray) -> Floats:
+def peaks_of(rows: Samples | np.ndarray) -> Floats:
     return np.asarray(np.maximum(rows.max(axis=1), -1.0 * rows.min(axis=1)))
 
 
@@ -67,14 +68,14 @@ def _weighted(job: Job, samples: Floats, views: slice | np.ndarray = slice(None)
 def _largest_values(job: Job) -> Floats:
     """For each view, a bound on its filtered values that takes no filtering."""
     core, setup, formats = job.core, job.setup, job.core.formats
-    peaks = _weighted(job, _peaks(job.samples)) + 1
+    peaks = _weighted(job, peaks_of(job.samples)) + 1
     if setup.prefiltered:
         # Rounding may raise a value by half of its last leading bit.
         return peaks * (1 + job.rounds_windows * 2.0 ** (1 - LEADING_BITS))
     # The taps add up to nearly nothing, so only the steps between neighbours count.
     steps = np.diff(job.samples.astype(np.int32), axis=1, prepend=0, append=0)
     preweight_step = np.abs(np.diff(setup.preweights)).max() / 2**formats.factor
-    largest_steps = _weighted(job, _peaks(steps)) + peaks * preweight_step + 2
+    largest_steps = _weighted(job, peaks_of(steps)) + peaks * preweight_step + 2
     kernel = core.binary_kernel
     taps = kernel.taps(setup.elements) / 2**kernel.shift
     running = np.cumsum(np.concatenate([taps[:0:-1], taps]))

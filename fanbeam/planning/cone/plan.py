@@ -18,14 +18,13 @@ from fanbeam.planning.cone.accuracy import measure
 from fanbeam.planning.cone.bricks import bricks
 from fanbeam.planning.cone.patches import MARGIN, ConeRays
 from fanbeam.planning.planner import check_kind
-from fanbeam.planning.scale import shift_for
+from fanbeam.planning.scale import LARGEST_SAMPLE, peaks_of, shift_for
 from fanbeam.planning.schedule import schedule_for
 
 _TOLERABLE = LookupAccuracy(index_rms=0.04, index_max=MARGIN, weight_rms=0.008, weight_max=0.03)
 """The weight's error is mostly that of the columns' shares, which changes sign between views."""
 _STEEPEST_STEP = 1.9
 """In rows. Coarser voxels would make the patches high, and so the bricks narrow."""
-_LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
 _VIEWS_AT_ONCE = 16
 """Few enough to stay in the cache while they are turned from rows into columns."""
 
@@ -95,12 +94,10 @@ class ConePlan:
         """The job, and the attenuation of one unit of its voxels."""
         core, fan = self.core, self.rays.volume.cone.fan
         shares = fan.view_weights / fan.view_weights.max()
-        peaks = shares * np.max(
-            [np.maximum(row.max(axis=1), -row.min(axis=1)) for row in layer.pictures], axis=0
-        )
+        peaks = shares * np.max([peaks_of(row) for row in layer.pictures], axis=0)
         if not np.isfinite(peaks).all():
             raise FanbeamError("the pictures hold values that are not finite")
-        sample_unit = (float(peaks.max()) or 1.0) / _LARGEST_SAMPLE
+        sample_unit = (float(peaks.max()) or 1.0) / LARGEST_SAMPLE
         term_unit = sample_unit * 2.0 ** (SAMPLE_BITS - core.formats.value - TERM_FRACTION)
         shift = shift_for(core, self.setup.views, float(peaks.sum()) / term_unit)
         tiles = self.tiles(layer.slices, layer.chosen, layer.rows)
