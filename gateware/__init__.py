@@ -12,6 +12,7 @@ from fanbeam.gateware.bus.axi_core import AxiCore
 from fanbeam.gateware.filter.arc import ArcTerm
 from fanbeam.gateware.filter.chain import Filter
 from fanbeam.gateware.filter.convolver import Convolver
+from fanbeam.gateware.filter.corrector import Corrector
 from fanbeam.gateware.filter.folded_convolver import FoldedConvolver
 from fanbeam.gateware.filter.preweight import Preweighter
 
@@ -20,6 +21,7 @@ __all__ = [
     "ArcTerm",
     "AxiCore",
     "Convolver",
+    "Corrector",
     "Filter",
     "FoldedConvolver",
     "Interpolator",

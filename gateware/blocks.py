@@ -11,9 +11,11 @@ from fanbeam.gateware import AccumulatorArray, AxiCore, Interpolator, Lookup, Pr
 from fanbeam.gateware.backprojection.upsampler import Upsampler
 from fanbeam.gateware.filter.arc import ArcTerm
 from fanbeam.gateware.filter.chain import Filter, convolver_for
+from fanbeam.gateware.filter.corrector import Corrector
 
 WHOLE = "core"
 BLOCKS: dict[str, Callable[[Core], wiring.Component]] = {
+    "corrector": Corrector,
     "preweighter": Preweighter,
     "convolver": convolver_for,
     "arc-term": ArcTerm,
@@ -25,7 +27,7 @@ BLOCKS: dict[str, Callable[[Core], wiring.Component]] = {
     "array": AccumulatorArray,
     WHOLE: AxiCore,
 }
-_OF_THE_FILTER = ("preweighter", "convolver", "arc-term", "filter")
+_OF_THE_FILTER = ("corrector", "preweighter", "convolver", "arc-term", "filter")
 
 
 def blocks_of(core: Core) -> list[str]:

@@ -7,6 +7,7 @@ from amaranth import Fragment, Shape
 from amaranth.lib import data, wiring
 
 from fanbeam.core import Core, registers
+from fanbeam.core.correction import DARK_FRACTION, LOG_BIAS, LOG_BITS, LOG_FRACTION
 from fanbeam.core.formats import (
     GAIN_BITS,
     GUARD_BITS,
@@ -47,6 +48,13 @@ _INTERPOLATOR = (
     "is undefined for a position given in a clock that writes."
 )
 _USE = {
+    "corrector": "Gives `scale` * log2((flat - dark) / (count - dark)), and interpolates over bad "
+    f"elements. A word of darks_* is in counts, with {DARK_FRACTION} fraction bits. A word of "
+    f"flats_* is {LOG_BIAS} + log2(flat - dark), with {LOG_FRACTION} fraction bits. For a bad "
+    f"element it has bit {LOG_BITS} set, above 2^{LOG_BITS} / (the length of its run + 1), rounded "
+    "down. A count at or below the dark gives 32767 with the flag `clamped`, and the port "
+    "`clamped` counts those since `clear`. `saturated` marks any other value that did not fit. "
+    f"{_HANDSHAKE} {_TABLES}",
     "preweighter": "Gives value * gain * preweight, with full scale in as full scale out. "
     f"{_HANDSHAKE} {_TABLES}",
     "convolver": "Convolves views of `elements` values, two or more, with the kernel. The result "

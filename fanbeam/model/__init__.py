@@ -3,9 +3,18 @@
 from fanbeam.common.arrays import Progress, no_progress
 from fanbeam.core.job import Job, Outcome
 from fanbeam.model.blocks import convolve, filtered_views, interpolate, look_up
+from fanbeam.model.corrector import correct, correction_for
 from fanbeam.model.loops import NUMPY
 
-__all__ = ["convolve", "filtered_views", "interpolate", "look_up", "run"]
+__all__ = [
+    "convolve",
+    "correct",
+    "correction_for",
+    "filtered_views",
+    "interpolate",
+    "look_up",
+    "run",
+]
 
 
 def run(job: Job, progress: Progress = no_progress) -> Outcome:

@@ -45,6 +45,7 @@ def ports():
         boards.load_board("ecpix5-85f", core=SMALL_CORES["networked"]).design(),
         gateware.AxiCore(SMALL_CORES["nearest"]),
         gateware.AxiCore(SMALL_CORES["cone"]),
+        gateware.Corrector(SMALL_CORES["plain"]),
         MemoryCore(Accelerator(core=SMALL_CORES["shifted"])),
     ]
     found = defaultdict(set)

@@ -43,6 +43,7 @@ class Fault(NamedTuple):
     wrong: str
 
 
+COUNTS = bench("corrector", match="equals_the_model")
 ARRAY = bench("array", match="idle=briefly/pressure=long")
 FILTER = bench("filter", match="pressure=briefly")
 LENGTHS = bench("core", "brimful", "wrong_length")
@@ -57,6 +58,31 @@ ONE_WORD = bench("core", "cone", "one_word/idle=never")
 SPANS = proof("spans-overlapping")
 
 FAULTS = [
+    Fault("corrector: dark's fraction lost", COUNTS, "corrector.py",
+          "(DARK_FRACTION) - dark,", "(DARK_FRACTION) - (dark & ~0xFF),"),
+    Fault("corrector: count equal to the dark", COUNTS, "corrector.py", " | ~normal[-1]", ""),
+    Fault("corrector: logarithm cut and not rounded", COUNTS, "corrector.py",
+          "add_rounded(Cat(knot, 0), rise, len(place))", "knot + rise[len(place) :]"),
+    Fault("corrector: value wraps", COUNTS, "corrector.py",
+          'pipe.register(held, "held")', 'pipe.register(scaled[:SAMPLE_BITS], "held")'),
+    Fault("corrector: clamped count flagged as saturated", COUNTS, "corrector.py",
+          '"overflow") & ~clamped', '"overflow")'),
+    Fault("corrector: stalled sample counted again", COUNTS, "corrector.py",
+          "moves(self.o) & self.o", "self.o.valid & self.o"),
+    Fault("corrector: queue overruns", bench("corrector", match="blocked"), "corrector.py",
+          "slack=_SAMPLE", "slack=_SAMPLE - 3"),
+    Fault("corrector: run's share does not grow", COUNTS, "mender.py",
+          "share + entry.step", "share"),
+    Fault("corrector: edge takes the view before", COUNTS, "mender.py",
+          "in_run & ~at_edge", "in_run"),
+    Fault("corrector: view of bad elements is not zero", COUNTS, "mender.py",
+          "~self.bad | begins", "~self.bad"),
+    Fault("corrector: bad element counted as clamped", COUNTS, "mender.py",
+          "self.sample.clamped & ~self.bad", "self.sample.clamped"),
+    Fault("corrector: run outlasts a reset", bench("corrector", match="reset"), "mender.py",
+          "reset_less=False", "reset_less=True"),
+    Fault("corrector: gaps kept in the queue", bench("corrector", match="each_clock"), "mender.py",
+          "buffered=False", "buffered=True"),
     Fault("rounding of the preweight", bench("preweighter"), "preweight.py",
           "rounded(weighted, formats.word)", "weighted.shift_right(formats.word)"),
     Fault("stall ignored by the preweight table", bench("preweighter", "folded"), "preweight.py",
