@@ -18,9 +18,9 @@ PAGE = (Path(__file__).parents[2] / "docs" / "components.md").read_text("utf-8")
 EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, re.S)
 
 
-@pytest.mark.parametrize("number", [0, 1, 2])
+@pytest.mark.parametrize("number", range(4))
 def test_the_pages_examples_run(number, tmp_path):
-    assert len(EXAMPLES) == 3 and "assert" in EXAMPLES[number]
+    assert len(EXAMPLES) == 4 and "assert" in EXAMPLES[number]
     (tmp_path / "example.py").write_text(EXAMPLES[number])
     runpy.run_path(str(tmp_path / "example.py"))
 
