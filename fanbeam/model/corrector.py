@@ -86,7 +86,8 @@ def correct(correction: Correction, counts: ArrayLike) -> Corrected:
     is_bad, words = flats >= BAD, unsigned(flats, LOG_BITS)
     signal = (views.astype(np.int64) << DARK_FRACTION) - correction.darks[:elements]
     unlit = signal <= 0
-    exact = rounded((words - _logarithm(np.maximum(signal, 1))) * correction.scale, LOG_FRACTION)
+    octaves: Ints = words - _logarithm(np.maximum(signal, 1))
+    exact = rounded(octaves * correction.scale, LOG_FRACTION)
     held = saturated(exact, SAMPLE_BITS)[0]
     samples = _interpolated(np.where(unlit, _FULL_SCALE, held), is_bad, words)
     return Corrected(samples, unlit & ~is_bad, (held != exact) & ~unlit & ~is_bad)
@@ -110,7 +111,8 @@ def _interpolated(samples: Ints, is_bad: Mask, steps: Ints) -> Ints:
     share = unsigned((np.arange(len(is_bad)) - left) * steps[right - 1], LOG_BITS)
     first = samples[..., np.where(left < 0, right, left)]
     last = samples[..., np.where(right == len(is_bad), left, right)]
-    return first + rounded((last - first) * (share >> (LOG_BITS - SHARE_BITS)), SHARE_BITS)
+    part: Ints = (last - first) * (share >> (LOG_BITS - SHARE_BITS))
+    return first + rounded(part, SHARE_BITS)
 
 
 def _good_neighbours(is_bad: Mask) -> tuple[Ints, Ints]:
