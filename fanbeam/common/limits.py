@@ -11,6 +11,10 @@ MOST_SAMPLES = 2**26
 """Views times elements, in one slice."""
 MOST_SLICES = 65_536
 LARGEST_IMAGE = 4096
+WIDEST_RAY = 80
+"""Degrees from the central ray. Past it the field of view all but touches the source."""
+STEEPEST_RAY = 45
+"""Degrees from the source's plane. Feldkamp's method is of no use long before that."""
 
 LARGEST_SETTINGS_BYTES = 8 * 2**20
 """Scan files, core files and angle lists."""

@@ -29,7 +29,7 @@ from fanbeam.files.stored import Contents, Indexable, StoredArray
 from fanbeam.files.units import words
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
-from fanbeam.scan import SCAN_KEYS, Scan, check_scan_keys, scan_from_table
+from fanbeam.scan.scan import SCAN_KEYS, Scan, check_scan_keys, scan_from_table
 
 Data = FileName | ArrayLike
 ScanLike = Scan | FileName | Mapping[str, Any]

@@ -15,7 +15,7 @@ from shared_runs import told
 from fanbeam import FanbeamError, Scan, reconstruct
 from fanbeam.files.readers import folder as folder_reader
 from fanbeam.phantom import HEAD_3D, reference_cone
-from fanbeam.scan import LENGTHS
+from fanbeam.scan.rules import LENGTHS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fanbeam.FanbeamWarning")
 

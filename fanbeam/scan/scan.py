@@ -1,9 +1,8 @@
-"""A scan's geometry as its user states it: in lengths and degrees, checked at once."""
+"""The keys of a scan file as one checked value, and the rays that they describe."""
 
 import dataclasses
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -20,27 +19,10 @@ from fanbeam.files.astra import settings_from_astra
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.scan_file import read_scan_keys
 from fanbeam.files.settings import check_keys, require_keys
-from fanbeam.files.unsupported import CURVED, HELIX, TILTED
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.cone import Cone
 from fanbeam.geometry.coverage import TURN, coverage_of
-from fanbeam.geometry.rays import DETECTORS
-
-__all__ = ["Scan"]
-
-LENGTHS = ("source_to_center", "source_to_detector", "detector_pitch")
-_WIDEST_RAY = 80
-"""Degrees from the central ray. Past it the field of view all but touches the source."""
-_STEEPEST_RAY = 45
-"""Degrees from the source's plane. Feldkamp's method is of no use long before that."""
-_MOST_ROLL = 10
-_CONE_KEYS = ("center_row_offset", "detector_roll", "rows")
-_UNSUPPORTED = (
-    ("heli[xc]|spiral|feed|^table|^z_?(step|shift|speed|per)", HELIX),
-    ("tilt|slant|yaw|lamino|out_?of_?plane", TILTED),
-    ("curv|cylind|detector_?radius", CURVED),
-)
-"""Keys that people type for scans that cannot be reconstructed."""
+from fanbeam.scan import rules, values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,11 +65,11 @@ class Scan:
         def keep(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        keep("detector", _checked_detector(self.detector))
+        keep("detector", values.checked_detector(self.detector))
         for name in ("center_offset", "axis_shift", "center_row_offset", "detector_roll"):
             keep(name, checks.number(getattr(self, name), name))
-        keep("angles", _checked_angles(self.angles))
-        for name in (*LENGTHS, "row_pitch"):
+        keep("angles", values.checked_angles(self.angles))
+        for name in (*rules.LENGTHS, "row_pitch"):
             if getattr(self, name) is not None:
                 keep(name, checks.positive(getattr(self, name), name))
         for name, most in (
@@ -98,17 +80,17 @@ class Scan:
             if getattr(self, name) is not None:
                 keep(name, checks.whole(getattr(self, name), name, 1, most))
         if self.ray_angles is not None:
-            keep("ray_angles", _checked_ray_angles(self.ray_angles))
+            keep("ray_angles", values.checked_ray_angles(self.ray_angles))
         if self.ray_distances is not None:
-            keep("ray_distances", _checked_ray_distances(self.ray_distances))
+            keep("ray_distances", values.checked_ray_distances(self.ray_distances))
         if self.raw is not None:
             keep("raw", checked_layout(self.raw, SCAN_KEYS))
         if self.length_unit is not None:
-            keep("length_unit", _checked_unit(self.length_unit))
+            keep("length_unit", values.checked_unit(self.length_unit))
         if self.stack is not None:
-            keep("stack", _checked_stack(self.stack))
-        self._check_detector()
-        self._check_cone()
+            keep("stack", values.checked_stack(self.stack))
+        rules.check_detector(vars(self))
+        rules.check_cone(vars(self))
         self._check_counts(self.views, self.elements, "the scan says")
 
     def __hash__(self) -> int:
@@ -148,7 +130,7 @@ class Scan:
         limits.check_sinogram_shape(views, elements)
         self._check_counts(views, elements, "the sinogram has")
         degrees = self.view_angles(views)
-        _check_degrees(degrees)
+        values.check_degrees(degrees)
         angles = np.radians(degrees)
         rays = None if self.ray_angles is None else np.radians(self.ray_angles)
         if rays is not None and rays[0] > rays[-1]:
@@ -173,7 +155,7 @@ class Scan:
             ray_distances=None if self.ray_distances is None else np.array(self.ray_distances),
         )
         if not geometry.lists_rays:
-            _check_fan(geometry)
+            rules.check_fan(geometry)
         return geometry
 
     def cone(self, views: int, rows: int, elements: int) -> Cone:
@@ -191,13 +173,7 @@ class Scan:
                 f"the pictures have {rows} rows but the scan says rows = {self.rows}; they must "
                 "agree, so if the pictures were cropped or binned, give the scan as they now are"
             )
-        steepest = math.degrees(math.atan((rows / 2 + abs(self.center_row_offset)) * cone.row_step))
-        if steepest > _STEEPEST_RAY:
-            raise FanbeamError(
-                f"{rows} rows of this row_pitch reach {steepest:.4g}° from the source's plane, and "
-                f"the limit is {_STEEPEST_RAY}°; give the pitch and the distances in one unit, and "
-                "center_row_offset in rows from the detector's middle"
-            )
+        rules.check_rows(cone)
         return cone
 
     def view_angles(self, views: int) -> Floats:
@@ -238,72 +214,13 @@ class Scan:
             None if self.listed_rays is None else len(self.listed_rays),
         )
 
-    @property
-    def _rays_key(self) -> str:
-        return "ray_distances" if self.detector == "parallel" else "ray_angles"
-
-    def _check_detector(self) -> None:
-        needed = {"parallel": ("detector_pitch",), "custom": ("source_to_center", "ray_angles")}
-        if self.ray_distances is not None:
-            if self.detector != "parallel":
-                raise FanbeamError('ray_distances need detector = "parallel"; set that')
-            needed["parallel"] = ("ray_distances",)
-        for name in needed.get(self.detector, LENGTHS):
-            if getattr(self, name) is None:
-                raise FanbeamError(f"{name} is missing; the {self.detector} detector needs it")
-        if self.detector != "custom" and self.ray_angles is not None:
-            raise FanbeamError('ray_angles need detector = "custom"; set that, or remove them')
-        if self.listed_rays is not None and (self.detector_pitch or self.center_offset):
-            raise FanbeamError(
-                f"{self._rays_key} stand in place of detector_pitch and center_offset; remove those"
-            )
-        if self.listed_rays is not None and self.axis_shift:
-            raise FanbeamError(
-                f"{self._rays_key} are measured from the axis, wherever it lies; remove axis_shift"
-            )
-        near, far = self.source_to_center, self.source_to_detector
-        if self.detector != "parallel" and near and far and far < near:
-            raise FanbeamError(
-                f"source_to_detector ({far:g}) is less than source_to_center ({near:g}); swap "
-                f"them, or if it was measured from the axis, give the sum, {near + far:g}"
-            )
-
-    def _check_cone(self) -> None:
-        if self.row_pitch is None:
-            for name in _CONE_KEYS:
-                if getattr(self, name):
-                    raise FanbeamError(
-                        f"{name} describes a cone, and row_pitch is missing; add the distance "
-                        f"from one row of the detector to the next, or remove {name}"
-                    )
-        elif self.detector == "parallel":
-            raise FanbeamError(
-                "parallel rays make no cone, as each row is a slice of its own; remove row_pitch, "
-                "and give the rows' spacing with --slice-spacing"
-            )
-        elif self.detector != "flat":
-            raise FanbeamError(
-                f'row_pitch makes the scan a cone, and detector = "{self.detector}" then is '
-                f"{CURVED}, or remove row_pitch to take each row as a fan"
-            )
-        elif self.stack is not None:
-            raise FanbeamError(
-                'row_pitch makes the scan a cone, and stack = "fans" says that it is none; '
-                "remove one of them"
-            )
-        if abs(self.detector_roll) > _MOST_ROLL:
-            raise FanbeamError(
-                f"detector_roll is {self.detector_roll:g}°, and the limit is ±{_MOST_ROLL}°; if "
-                "the axis runs across the pictures, give --axes views,elements,slices and only "
-                "the roll that is left"
-            )
-
     def _check_counts(self, views: int | None, elements: int | None, source: str) -> None:
         listed_views, listed_elements = self._listed_shape
+        rays_key = rules.rays_key(self.detector)
         for count, other, noun, stated, statement in (
             (views, elements, "views", listed_views, "there are {} angles"),
             (views, elements, "views", self.views, "the scan says views = {}"),
-            (elements, views, "elements", listed_elements, "there are {} " + self._rays_key),
+            (elements, views, "elements", listed_elements, "there are {} " + rays_key),
             (elements, views, "elements", self.elements, "the scan says elements = {}"),
         ):
             if count is not None and stated not in (None, count):
@@ -333,122 +250,8 @@ def scan_from_table(table: Mapping[str, Any], where: str) -> Scan:
 
 
 def check_scan_keys(table: Mapping[str, Any], where: str) -> None:
-    for key in table:
-        for pattern, what in _UNSUPPORTED:
-            if re.search(pattern, str(key).lower()):
-                raise FanbeamError(f"{key} in {where} describes {what}")
+    values.refuse_unsupported(table, where)
     check_keys(table, (*SCAN_KEYS, "base"), where)
-
-
-def _checked_detector(detector: object) -> str:
-    word = str(detector).lower()
-    if re.search("heli[xc]|spiral", word):
-        raise FanbeamError(f"detector = {detector!r} describes {HELIX}")
-    if re.search("cone|panel|cbct", word):
-        raise FanbeamError(
-            f'unknown detector {detector!r}; a cone has detector = "flat" and a row_pitch'
-        )
-    return checks.choice(detector, "detector", DETECTORS)
-
-
-def _checked_stack(stack: object) -> str:
-    if str(stack).strip().lower() != "fans":
-        raise FanbeamError(
-            f'stack can only be "fans", not {stack!r}; for a cone, remove it and give row_pitch'
-        )
-    return "fans"
-
-
-def _checked_angles(angles: object) -> tuple[float, ...] | dict[str, float]:
-    if isinstance(angles, Mapping):
-        check_keys(angles, ("start", "step"), "angles")
-        require_keys(angles, {"step": "0.5"}, " from angles")
-        step = checks.number(angles["step"], "the angles' step")
-        if step == 0:
-            raise FanbeamError("the angles' step is 0; give the degrees from one view to the next")
-        return {"start": checks.number(angles.get("start", 0), "the angles' start"), "step": step}
-    degrees = checks.number_list(angles, "angles")
-    if len(degrees) > limits.MOST_VIEWS:
-        raise FanbeamError(f"{len(degrees)} angles are more than the limit of {limits.MOST_VIEWS}")
-    _check_degrees(degrees)
-    return tuple(degrees.tolist())
-
-
-def _check_degrees(degrees: Floats) -> None:
-    """Refuse many views within so few degrees that no scan would have them."""
-    span, views = float(np.ptp(degrees)), len(degrees)
-    if views < 8:
-        return
-    if span == 0:
-        raise FanbeamError(f"all {views} angles are {degrees[0]:g}; give each view its own")
-    turns = span * views / (views - 1) / TURN
-    if turns < 1.15 or (turns < 4.1 and views >= 90 and abs(turns - round(turns)) < 0.02):
-        raise FanbeamError(
-            f"the {views} angles span only {span:.4g}°, so they look like radians; "
-            "give them in degrees (multiply by 57.29578), or give --radians"
-        )
-
-
-def _checked_ray_angles(values: object) -> tuple[float, ...]:
-    degrees = checks.number_list(values, "ray_angles")
-    limits.check_sinogram_shape(1, len(degrees))
-    steps = np.diff(degrees) * np.sign(degrees[-1] - degrees[0])
-    if (steps <= 0).any():
-        index = int(np.argmax(steps <= 0))
-        raise FanbeamError(
-            f"ray_angles must keep rising or keep falling, but {degrees[index]:g} (item "
-            f"{index + 1}) is followed by {degrees[index + 1]:g}"
-        )
-    if not -_WIDEST_RAY <= degrees.min() < 0 < degrees.max() <= _WIDEST_RAY:
-        raise FanbeamError(
-            f"ray_angles run from {degrees[0]:g}° to {degrees[-1]:g}°; measure them from the ray "
-            f"through the axis, so that they lie on both sides of 0 and within {_WIDEST_RAY}°"
-        )
-    if len(degrees) >= 8 and np.abs(degrees).max() < 0.9:
-        raise FanbeamError(
-            f"ray_angles reach only {np.abs(degrees).max():.3g}°, so they look like radians; give "
-            'them in degrees, or for so narrow a fan set detector = "parallel"'
-        )
-    return tuple(degrees.tolist())
-
-
-def _checked_ray_distances(values: object) -> tuple[float, ...]:
-    distances = checks.number_list(values, "ray_distances")
-    limits.check_sinogram_shape(1, len(distances))
-    if not ((np.diff(distances) > 0).all() and distances[0] < 0 < distances[-1]):
-        raise FanbeamError(
-            "ray_distances must keep rising, and lie on both sides of 0; measure each ray from "
-            "the axis"
-        )
-    return tuple(distances.tolist())
-
-
-def _checked_unit(unit: object) -> str:
-    if not (isinstance(unit, str) and unit.strip().isalpha() and len(unit) <= 20):
-        raise FanbeamError(f'length_unit must be one word, such as "mm", not {unit!r}')
-    return unit.strip()
-
-
-def _check_fan(geometry: Geometry) -> None:
-    elements = geometry.elements
-    if geometry.axis_shift and not 0 < geometry.center < elements - 1:
-        raise FanbeamError(
-            f"axis_shift {geometry.axis_shift:g} and center_offset {geometry.center_offset:g} put "
-            f"the axis off the detector of {elements} elements; give the shift in the scan's "
-            "length unit, and the offset only for what the detector itself was moved"
-        )
-    if not 0 < geometry.center < elements - 1:
-        raise FanbeamError(
-            f"center_offset {geometry.center_offset:g} puts the axis off the detector of "
-            f"{elements} elements; count it in elements from the detector's middle"
-        )
-    widest = np.degrees(geometry.obliquity(np.array([-0.5, elements - 0.5])).max())
-    if widest > _WIDEST_RAY:
-        raise FanbeamError(
-            f"{elements} elements of this detector_pitch reach {widest:.4g}° from the central "
-            f"ray, and the limit is {_WIDEST_RAY}°; give the pitch and the distances in one unit, "
-            "and the sinogram with a row for each view"
-        )
 
 
 def _toml(value: object) -> str:
