@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from os import PathLike
 
 import numpy as np
@@ -15,6 +15,7 @@ from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.registers import Errors
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry.cone import Layer
+from fanbeam.geometry.shifts import lined_up
 from fanbeam.planning.cone.plan import ConePlan, plan_cone
 from fanbeam.planning.plan import check_outcome, coarser
 from fanbeam.planning.planner import plan_scan
@@ -82,15 +83,15 @@ def encode(
 ) -> ScanWords:
     """The words for one slice of line integrals, (views, elements), on this core.
 
-    The keywords are those of `fanbeam.reconstruct`. A short scan gets its weights; nothing else
-    is prepared or mended.
+    The keywords are those of `fanbeam.reconstruct`. The views are lined up and a short scan gets
+    its weights; nothing else is prepared or mended.
     """
     if scan.row_pitch:
         raise FanbeamError("the scan is a cone, as it has a row_pitch; use encode_layers for it")
     values = np.asarray(sinogram, dtype=np.float64)
     if values.ndim != 2:
         raise FanbeamError(f"the sinogram must be (views, elements), not of shape {values.shape}")
-    geometry = scan.geometry(*values.shape)
+    values, geometry = lined_up(values, scan.geometry(*values.shape))
     if (weights := short_scan_weights(geometry)) is not None:
         values = values * weights
     grid = choose_grid(geometry, size, pixel_size, image_center)
@@ -115,8 +116,8 @@ def encode_layers(
     """The words for a cone's line integrals, (views, rows, elements), on a cone's core.
 
     They come a layer of 32 slices at a time, from the top, and each `image` is a layer's slices.
-    All have the same `writes`. The keywords are those of `fanbeam.reconstruct`. The roll is undone
-    and a short scan gets its weights; nothing else is prepared or mended.
+    All have the same `writes`. The keywords are those of `fanbeam.reconstruct`. The views are
+    lined up, the roll is undone and a short scan gets its weights; nothing else is prepared.
     """
     if not scan.row_pitch:
         raise FanbeamError("the scan is no cone, as it has no row_pitch; use encode for each slice")
@@ -128,13 +129,20 @@ def encode_layers(
     if slice_spacing is not None:
         slice_spacing = checks.positive(slice_spacing, "the slices' spacing")
     cone, chosen = scan.cone(*pictures.shape), load_core(core)
-    framing, roll = Framing(cone.fan, None, None), Roll(cone, scan.detector_roll)
+    framing, roll = (
+        Framing(replace(cone.fan, shifts=None), None, None),
+        Roll(cone, scan.detector_roll),
+    )
     grid = choose_grid(cone.fan, size, pixel_size, image_center)
     volume, every_slice, _ = choose_volume(cone, framing, grid, slice_spacing, PrepareOptions())
     plan, row_filter = plan_cone(chosen, volume, fast=fast), RowFilter(cone, chosen.kernel)
 
+    @lru_cache(max(len(roll.rows_for(row)) for row in range(cone.rows)))
+    def in_line(row: int) -> Singles:
+        return lined_up(pictures[:, row], cone.fan)[0].astype(np.float32)
+
     def filtered(row: int) -> Singles:
-        stored = {near: pictures[:, near].astype(np.float32) for near in roll.rows_for(row)}
+        stored = {near: in_line(near) for near in roll.rows_for(row)}
         return row_filter(row, framing.ready(roll.upright(row, stored).astype(np.float64))[0])
 
     def words_of(slices: range) -> ScanWords:

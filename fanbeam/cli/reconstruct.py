@@ -115,7 +115,11 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
             with naming(report):
                 report_file.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8")
     if options["center"]:
-        click.echo(f"center_offset = {fields['center_offset']:g}")
+        if "view_offsets" in fields and measurement.scan:
+            added = fields["view_offsets"][0] - measurement.scan.view_offsets[0]
+            click.echo(f"added {added:+.3f} to every center_offset")
+        else:
+            click.echo(f"center_offset = {fields['center_offset']:g}")
         if "detector_roll" in fields:
             click.echo(f"detector_roll = {fields['detector_roll']:g}")
     offsets = fields.get("center_offsets", [0])

@@ -37,6 +37,10 @@ _OPTIONS = (
     click.option("--dark", metavar="FILE", multiple=True, help="Counts with no beam; repeatable."),
     click.option("--i0", type=float, metavar="COUNT", help="One count in place of a flat."),
     click.option("--scale", type=float, metavar="FACTOR", help="Multiply the line integrals."),
+    click.option(
+        "--beam-hardening", metavar="C2[,C3...]",
+        help="Correct cupping: each line integral p becomes p + C2 p² + C3 p³ and so on.",
+    ),
     click.option("--air", metavar="auto", help="Level each view by the air beside the object."),
     click.option(
         "--mend/--no-mend", default=True,

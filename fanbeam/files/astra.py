@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
+from fanbeam.files.offsets import one_or_each
 from fanbeam.files.unsupported import CURVED, HELIX, TILTED
 
 _KINDS = ("fanflat", "fanflat_vec", "parallel", "parallel_vec", "cone", "cone_vec")
@@ -83,8 +84,12 @@ def _from_fan_vectors(vectors: Any) -> dict[str, Any]:
     """A source and a detector that turn together, however the detector and the axis are shifted."""
     angles, turned = _turned_back(vectors)
     source, middle, element = turned.mean(axis=0)
+    strays = turned - turned.mean(axis=0)
+    # The detector may slide along itself from view to view.
+    slides = (strays[:, 1] / (element or 1)).real
+    strays[:, 1] -= slides * element
     tolerance = np.array([1e-5 * abs(source), 1e-5 * abs(source), 1e-4 * abs(element)])
-    if not (np.abs(turned - turned.mean(axis=0)) <= tolerance).all():
+    if not (np.abs(strays) <= tolerance).all():
         raise FanbeamError(
             "these ASTRA vectors are not those of a fanflat circle, whose source and detector "
             "turn together about the origin; that is all that filtered backprojection can take"
@@ -104,7 +109,7 @@ def _from_fan_vectors(vectors: Any) -> dict[str, Any]:
         "source_to_center": -source.imag,
         "source_to_detector": middle.imag - source.imag,
         "detector_pitch": element.real,
-        "center_offset": -(middle.real + shift) / element.real,
+        "center_offset": one_or_each(-(middle.real + shift) / element.real - slides),
         "axis_shift": shift,
     }
 
@@ -158,15 +163,15 @@ def _from_parallel_vectors(vectors: Any) -> dict[str, Any]:
     across = turned[:, 1:].real
     backwards = across[:, 1] < 0
     across = np.where(backwards[:, None], -across, across)
-    middle, pitch = across.mean(axis=0)
-    if not (pitch > 0 and (np.abs(across - [middle, pitch]) <= [1e-2 * pitch, 1e-4 * pitch]).all()):
+    pitch = across[:, 1].mean()
+    if not (pitch > 0 and (np.abs(across[:, 1] - pitch) <= 1e-4 * pitch).all()):
         raise FanbeamError(
-            "in these ASTRA vectors the detector's offset or pitch changes from view to view; "
-            "shift the sinogram's rows into line, and give one offset for all"
+            "in these ASTRA vectors the detector's pitch changes from view to view; resample the "
+            "sinogram's rows to one pitch"
         )
     return {
         "detector": "parallel",
         "angles": np.degrees(angles + np.pi * backwards),
         "detector_pitch": pitch,
-        "center_offset": -middle / pitch,
+        "center_offset": one_or_each(-across[:, 0] / pitch),
     }

@@ -33,7 +33,7 @@ _LENGTHS = ("source_to_center", "source_to_detector", "detector_pitch", "row_pit
 @dataclass(frozen=True)
 class ScanKeys:
     settings: dict[str, Any]
-    """`angles` may be the path of a file."""
+    """`angles` and `center_offset` may each be the path of a file."""
     paths: list[Path] = field(default_factory=list)
     """The files that were read."""
     scanner: Description | None = None
@@ -46,8 +46,9 @@ def read_scan_keys(name: str | PathLike[str], overruling: Mapping[str, Any]) -> 
     if reader := _reader_of(path, text):
         return _described(reader, path, text, overruling)
     table = parse_toml(text, path)
-    if isinstance(table.get("angles"), str):
-        table["angles"] = path.parent / table["angles"]
+    for key in ("angles", "center_offset"):
+        if isinstance(table.get(key), str):
+            table[key] = path.parent / table[key]
     keys = with_base({**table, **overruling}, path.parent)
     return ScanKeys(keys.settings, [path, *keys.paths], keys.scanner)
 

@@ -33,6 +33,9 @@ class Geometry:
     step: float
     """Pitch over source-to-detector distance; for parallel rays, the pitch."""
     center_offset: float = 0.0
+    shifts: Floats | None = None
+    """What each view's own offset has beyond `center_offset`, if the detector moved. All else here
+    describes the views once they have been `lined_up`."""
     axis_shift: float = 0.0
     """From the ray that meets the detector at right angles to the axis, as a length."""
     ray_angles: Floats | None = None

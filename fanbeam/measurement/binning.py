@@ -63,6 +63,8 @@ def mean_of(parts: Sequence[Array]) -> Array:
 
 
 def binned_scan(scan: Scan, elements: Bins, rows: Bins) -> Scan:
+    """That of the averages, once their views have been lined up."""
+    scan = replace(scan, center_offset=scan.common_offset)
     if elements.width == 1:
         return scan
     keys: dict[str, Any] = {"elements": scan.elements and elements.count, "raw": None}

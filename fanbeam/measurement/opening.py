@@ -214,6 +214,8 @@ class _Opener:
         check_scan_keys(settings, str(scan) if _is_name(scan) else "the scan")
         if settings.get("raw") is not None:
             self._raw = checked_layout(settings["raw"], SCAN_KEYS)
+        if _is_name(offsets := settings.get("center_offset")):
+            self.inputs.append(split_name(offsets)[0])
 
         angles = settings.get("angles") if reading.angles is None else reading.angles
         if reading.radians and keys.scanner and "angles" not in keys.scanner.stated:

@@ -102,7 +102,7 @@ class Stack:
 
     def check_fits(self, scan: Scan) -> None:
         """Refuse a shape that the scan contradicts, and name the axes that would fit."""
-        views, elements = scan.views or _listed_views(scan), scan.elements or _listed_rays(scan)
+        views, elements = scan.stated_shape
         if self.views == 1 and not views and self.elements > _WIDEST_LONE_VIEW:
             try:
                 scan.geometry(self.views, self.elements)
@@ -246,26 +246,18 @@ def _likeliest(
     return max(best, key=lambda order: side(order, "views"))
 
 
-def _listed_views(scan: Scan) -> int | None:
-    return None if isinstance(scan.angles, Mapping) else len(scan.angles)
-
-
-def _listed_rays(scan: Scan) -> int | None:
-    return None if scan.listed_rays is None else len(scan.listed_rays)
-
-
 def _fit(scan: Scan | None, views: int, elements: int) -> int:
     """2 if the scan states this shape or makes whole turns of it, 1 if it could be a scan of it."""
     if scan is None:
         return 0
-    if (scan.elements or _listed_rays(scan) or elements) != elements or (
-        scan.views or views
-    ) != views:
+    stated_views, stated_elements = scan.stated_shape
+    if (stated_views or views, stated_elements or elements) != (views, elements):
         return 0
-    if not isinstance(scan.angles, Mapping):
-        return 2 * (len(scan.angles) == views)
+    if stated_views:
+        return 2
+    assert isinstance(scan.angles, Mapping)
     step, turn = abs(scan.angles["step"]), 180 if scan.detector == "parallel" else 360
     span = views * step
-    if scan.views or (span > 90 and abs(span - round(span / turn) * turn) <= 1.5 * step):
+    if span > 90 and abs(span - round(span / turn) * turn) <= 1.5 * step:
         return 2
     return int(180 <= span <= 450)

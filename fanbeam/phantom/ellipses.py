@@ -96,6 +96,9 @@ class Phantom:
         sinogram = np.zeros((geometry.views, geometry.elements))
         band = max(_BLOCK // len(index), 1)
         for first in range(0, geometry.views, band):
+            if geometry.shifts is not None:
+                moved = index - geometry.shifts[first : first + band, None]
+                fan_angle, distance = geometry.fan_angle(moved), geometry.ray_distance(moved)
             normal = geometry.angles[first : first + band, None] - fan_angle
             cos, sin = np.cos(normal), np.sin(normal)
             rays = np.zeros(normal.shape)

@@ -7,7 +7,8 @@ ellipsoid is a ratio of two quadratic forms, and each form over a picture is one
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from os import PathLike
 from typing import Self
 
@@ -122,11 +123,18 @@ class Phantom3D:
         return np.fromiter(self.pictures(scan), np.dtype((np.float32, shape)), cone.fan.views)
 
     def _pictures(self, cone: Cone, roll: float) -> Iterator[Floats]:
-        fan, directions = cone.fan, _panel_directions(cone, roll)
+        fan = cone.fan
         source = np.array([-fan.axis_shift, -cone.axis_depth, 0])
-        squares = _over_pixels(directions.T @ directions, range(cone.rows), range(fan.elements))
-        lengths = np.sqrt(squares) / len(squares)
-        for angle in fan.angles:
+
+        @lru_cache(1)
+        def rays(shift: float) -> tuple[Floats, Floats]:
+            moved = replace(fan, center_offset=fan.center_offset + shift)
+            directions = _panel_directions(replace(cone, fan=moved), roll)
+            squares = _over_pixels(directions.T @ directions, range(cone.rows), range(fan.elements))
+            return directions, np.sqrt(squares) / len(squares)
+
+        for view, angle in enumerate(fan.angles):
+            directions, lengths = rays(0 if fan.shifts is None else fan.shifts[view])
             turn, chords = _about_z(angle + fan.skew), np.zeros(lengths.shape)
             for ellipsoid in self.ellipsoids:
                 if ellipsoid.value:

@@ -76,6 +76,12 @@ def plan_scan(
     views go as `windows` if the core takes those, or if they are too long for it. With `fast`
     the host filters, and rounds the values so that they pack.
     """
+    if geometry.shifts is not None:
+        raise FanbeamError(
+            "the scan has a center_offset for each view, and a core's tables hold one for all; "
+            "give one offset and shift each view into line before it is sent, or take the words "
+            "from fanbeam.words.encode, which does that"
+        )
     # A core that takes no offset needs a window of uneven rays to fill a lane, and wrap round.
     can_wrap = core.windows or evenly_spaced(geometry) or core.max_elements.bit_count() == 1
     check_holds(core, geometry.views, geometry.elements, windows=windows and can_wrap)

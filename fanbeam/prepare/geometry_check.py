@@ -38,9 +38,13 @@ class Advice:
     as_stated: Callable[[float], float] = float
     """A centre offset in the elements that the user counts in."""
     is_cone: bool = False
+    lists_offsets: bool = False
+    """Whether the scan has a center_offset for each view."""
 
     def offset(self, found: float, stated: float) -> str:
         found, stated = self.as_stated(found), self.as_stated(stated)
+        if self.lists_offsets:
+            return f"better with {found - stated:+.2f} added to every center_offset"
         return f"center_offset = {found:.2f} better than {stated:g}"
 
     @property

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from fanbeam.common.arrays import Floats, Ints, Singles
 from fanbeam.files.stored import Array
+from fanbeam.geometry.shifts import shifted
 from fanbeam.measurement.binning import Bins
 from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
@@ -22,12 +23,13 @@ at another."""
 class Miniature:
     """It takes whole rows, some way apart, so that it is read as a run's rows are."""
 
-    def __init__(self, stack: Stack, scale: float) -> None:
+    def __init__(self, stack: Stack, scale: float, shifts: Floats | None) -> None:
         self.bins = Bins(stack.elements, math.ceil(stack.elements / _MOST_COLUMNS))
         self.views = slice(None, None, math.ceil(stack.views / _MOST_VIEWS))
         stride = math.ceil(stack.slices / _MOST_ROWS)
         self.wanted = range((stack.slices - 1) % stride // 2, stack.slices, stride)
         self._scale = scale
+        self._shifts = None if shifts is None else shifts[self.views] / self.bins.width
         self._rows: dict[int, Singles] = {}
 
     def add(self, row: int, values: Array, flat: Floats | None, dark: Floats | None) -> None:
@@ -35,6 +37,8 @@ class Miniature:
         flat, dark = (None if each is None else self.bins.means(each) for each in (flat, dark))
         with suppress(UnusableSliceError):
             integrals, _ = line_integrals(self.bins.means(values[self.views]), flat, dark, None)
+            if self._shifts is not None:
+                integrals = shifted(integrals, self._shifts)
             self._rows[row] = (integrals * self._scale).astype(np.float32)
 
     @property

@@ -124,7 +124,11 @@ def _of_geometry(settled: Settled) -> list[Row]:
         fit = ""
         if found and (isinstance(found, Alignment) or found.is_sure):
             fit = f"; the data fit {prepared.bins.stored_offset(found.offset):.2f} best"
-        rows.append(("center_offset", f"{scan.center_offset:g} elements{fit}"))
+        stated = f"{scan.common_offset:g} elements"
+        if scan.view_offsets:
+            low, high = min(scan.view_offsets), max(scan.view_offsets)
+            stated = f"{low:g} to {high:g} elements, one for each view; lined up at {stated}"
+        rows.append(("center_offset", stated + fit))
     if cone:
         fit = f"; the data fit {aligned.roll:.2f}° best" if aligned else ""
         rows.append(("detector_roll", f"{scan.detector_roll:g}°{fit}"))

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fanbeam.common.arrays import Floats
+from fanbeam.geometry.shifts import shifted
 from fanbeam.measurement.binning import Bins
 from fanbeam.prepare import overflow
 from fanbeam.prepare.air import AirRange
 from fanbeam.prepare.framing import Framing
+from fanbeam.prepare.hardening import Hardening
 from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.rings import without_stripes
 from fanbeam.prepare.slices import Conversion, StoredSlice
@@ -24,6 +26,8 @@ class Cleaning:
     conversion: Conversion
     flips: bool
     rings: bool
+    hardening: Hardening | None = None
+    shifts: Floats | None = None
 
     def __call__(self, stored: StoredSlice) -> tuple[Floats, Tally]:
         values, tally = self.conversion(stored)
@@ -32,7 +36,12 @@ class Cleaning:
     def finished(self, values: Floats) -> Floats:
         """What is left to do after the conversion."""
         values = np.ascontiguousarray(values[:, ::-1]) if self.flips else values
-        return without_stripes(values) if self.rings else values
+        values = without_stripes(values) if self.rings else values
+        values = self.hardening(values) if self.hardening else values
+        # A row that never changes stays so, since a cone's stuck rows are known by that.
+        if self.shifts is None or (values == values[0]).all():
+            return values
+        return shifted(values, self.shifts)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +72,10 @@ class Preparation:
         air = tally.air.high if tally.air_warning else 0.0
         warning = overflow.overflow_warning(tally.levels, self.framing.imaged, air)
         notes = tally.warnings("rows" if self.panel else "slices")
+        if (hardening := self.cleaning.hardening) and (
+            note := hardening.warning(tally.levels.peak)
+        ):
+            notes.append(note)
         return notes + ([warning] if warning and not self.framing.padding else [])
 
 

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.scanners.description import Description
 from fanbeam.geometry import Geometry
@@ -61,7 +62,10 @@ class Settled:
                 stack.views, stack.slice_bins.stored, bins.stored
             )
         self._scan = as_used(binned_scan(scan, bins, stack.slice_bins))
-        self._cleaning = Cleaning(conversion=slices.conversion, flips=flips, rings=options.rings)
+        self._cleaning = Cleaning(
+            conversion=slices.conversion, flips=flips, rings=options.rings,
+            hardening=slices.hardening, shifts=slices.shifts,
+        )  # fmt: skip
         self.sample, self.tally = self._cleaning.finished(slices.sample), slices.tally
         self._check = PanelCheck(slices) if slices.miniature else None
 
@@ -82,7 +86,7 @@ class Settled:
         self.preparation = Preparation(
             scan=dataclasses.replace(
                 self._unbinned,
-                center_offset=self._bins.stored_offset(offset),
+                center_offset=self._as_stated(offset),
                 detector_roll=self._scan.detector_roll,
             ),
             bins=self._bins,
@@ -125,6 +129,13 @@ class Settled:
                 f"the pictures turn the other way than {scanner.path} was taken to mean, so the "
                 "sign of every angle was changed; --reverse does the same without this warning"
             )
+
+    def _as_stated(self, offset: float) -> float | Floats:
+        """In the file's own elements, and for each view if the scan has them so."""
+        scan, common = self._unbinned, self._bins.stored_offset(offset)
+        if self._slices.shifts is None:
+            return common
+        return np.array(scan.view_offsets) + round(common - scan.common_offset, 8)
 
     def _geometry(self, offset: float) -> Geometry:
         return dataclasses.replace(self._scan, center_offset=offset).geometry(*self._shape)
@@ -240,6 +251,7 @@ class Settled:
             reverse=f"{reverse} --reverse",
             as_stated=self._bins.stored_offset,
             is_cone=self._check is not None,
+            lists_offsets=self._slices.shifts is not None,
         )
 
     def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:
@@ -277,6 +289,7 @@ def _note_what_moved(scan: Scan, geometry: Geometry) -> None:
     if (
         scan.detector == "flat"
         and not scan.axis_shift
+        and not scan.view_offsets
         and abs(scan.center_offset) > geometry.elements / 10
     ):
         shift = scan.center_offset * geometry.step * geometry.source_to_center
@@ -289,7 +302,7 @@ def _note_what_moved(scan: Scan, geometry: Geometry) -> None:
 def _stated_offset(scan: Scan, choice: float | str | None) -> float | None:
     """None if it is to be found."""
     if choice is None:
-        return scan.center_offset
+        return scan.common_offset
     if scan.listed_rays is not None:
         raise FanbeamError(
             "the scan's listed rays already say where the axis is; leave out --center"
@@ -302,5 +315,6 @@ def _stated_offset(scan: Scan, choice: float | str | None) -> float | None:
         return checks.number(float(choice), "center")
     except ValueError:
         raise FanbeamError(
-            f"the centre must be 'auto' or an offset in elements, not {choice!r}"
+            f"the centre must be 'auto' or an offset in elements, not {choice!r}; a file with one "
+            "for each view is named by center_offset in the scan file"
         ) from None

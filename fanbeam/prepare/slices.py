@@ -18,6 +18,7 @@ from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.air import AirRange, air_levels, air_range, common_levels
 from fanbeam.prepare.defects.survey import Motion
+from fanbeam.prepare.hardening import checked_hardening
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
 from fanbeam.prepare.miniature import Miniature
 from fanbeam.prepare.tally import Levels, Tally
@@ -38,6 +39,7 @@ class PrepareOptions:
 
     slices: int | slice | str | None = None
     scale: float | None = None
+    beam_hardening: float | Sequence[float] | str | None = None
     reverse: bool = False
     center: float | str | None = None
     rings: bool = False
@@ -144,6 +146,9 @@ class Slices:
         scan = measurement.scan
         is_cone = scan is not None and scan.row_pitch is not None
         self.indices, self.is_stack = choose_slices(None if is_cone else options.slices, stack)
+        self.hardening = checked_hardening(options.beam_hardening)
+        self.shifts = _shifts(scan, stack, options.center)
+        """What brings each view into line, in binned elements."""
         self.conversion = Conversion(
             scale=scale,
             motion=_motion(measurement.scan, stack.views) if options.mend else None,
@@ -153,7 +158,7 @@ class Slices:
         """What was read along with the middle slice, as a pass may decode every view."""
         self.air = AirRange()
         """What a cone's air reads, unless it is levelled."""
-        self.miniature = Miniature(stack, scale) if is_cone else None
+        self.miniature = Miniature(stack, scale, self.shifts) if is_cone else None
         candidates = self._read_cone(options) if is_cone else self._read_stack()
         self.middle, (self.sample, self.tally) = self._first_usable(candidates, options)
         self.outer = [] if is_cone else [s for s in self.kept.values() if s is not self.middle]
@@ -238,6 +243,20 @@ def binned(measurement: Measurement, width: int | None) -> Measurement:
                 f"--bin {width} leaves under 2 of the {count} {name}; give {count // 2} at most"
             )
     return measurement.of(replace(stack, bin=(width if is_cone else 1, width)))
+
+
+def _shifts(scan: Scan | None, stack: Stack, center: float | str | None) -> Floats | None:
+    if scan is None or (shifts := scan.shifts) is None:
+        return None
+    stack.unbinned.check_fits(scan)
+    if center is None or str(center).strip().lower() == "auto":
+        scan.geometry(stack.views, stack.element_bins.stored)  # No view's axis may miss it.
+        return shifts / stack.element_bins.width
+    checks.warn(
+        f"--center {center} replaces the scan's center_offset for each view; leave it out to use "
+        "those, or give --center auto to move them all alike"
+    )
+    return None
 
 
 def _motion(scan: Scan | None, views: int) -> Motion:

@@ -106,6 +106,7 @@ def reconstruct(
     center: float | str | None = None,
     reverse: bool = False,
     scale: float | None = None,
+    beam_hardening: float | Sequence[float] | str | None = None,
     rings: bool = False,
     pad: bool = False,
     half_fan: bool = False,
@@ -134,7 +135,7 @@ def reconstruct(
     )  # fmt: skip
     preparing = PrepareOptions(
         slices=slices, scale=scale, reverse=reverse, center=center, rings=rings, pad=pad,
-        half_fan=half_fan, air=air, mend=mend, bin=bin,
+        half_fan=half_fan, air=air, mend=mend, bin=bin, beam_hardening=beam_hardening,
     )  # fmt: skip
     imaging = ImageOptions(
         engine=engine, core=core, size=size, pixel_size=pixel_size, image_center=image_center,

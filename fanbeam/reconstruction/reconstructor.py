@@ -150,6 +150,7 @@ class Reconstructor:
         for message in self._prepared.warnings(self._totals.tally):
             self._warn_once(message)
         measured, scanner = self._prepared.framing.measured, self.measurement.scanner
+        hardening = self._prepared.cleaning.hardening
         return {
             "format": REPORT_FORMAT,
             "engine": self._imaging.engine,
@@ -162,12 +163,14 @@ class Reconstructor:
             "size": self.grid.size,
             "pixel_size": self.grid.pixel_size,
             "image_center": list(self.grid.center),
-            "center_offset": self.scan.center_offset,
+            "center_offset": self.scan.common_offset,
+            **({"view_offsets": list(self.scan.view_offsets)} if self.scan.view_offsets else {}),
             **self._along_the_axis(),
             "fov_radius": self._prepared.framing.imaged.fov_radius,
             "degrees_covered": round(degrees_covered(measured), 6),
             "short_scan": is_short_scan(measured),
             "mended_samples": self._totals.tally.mended.samples,
+            **({"beam_hardening": list(hardening.coefficients)} if hardening else {}),
             **({"scanner_file": scanner.account} if scanner else {}),
             "warnings": self._warnings,
         }

@@ -10,6 +10,7 @@ from fanbeam.common.blas import one_thread
 from fanbeam.common.filters import ExactFilter
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.rays import evenly_spaced
+from fanbeam.geometry.shifts import lined_up
 
 _Weights = Callable[[Floats, Floats, Floats], Floats]
 """The filter's matrix, from each edge's and each ray's place as seen from the filtered ray, and
@@ -21,7 +22,7 @@ _BLOCK = 128
 
 def filter_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilter) -> Floats:
     """Views ready to backproject with the weight (D/b)², or 1 for parallel rays."""
-    return apply_taps(sinogram, geometry, kernel.exact(geometry.elements))
+    return apply_taps(*lined_up(sinogram, geometry), kernel.exact(geometry.elements))
 
 
 def apply_taps(sinogram: Floats, geometry: Geometry, taps: Floats) -> Floats:

@@ -9,6 +9,7 @@ from fanbeam.common.arrays import Floats, Progress, no_progress
 from fanbeam.common.filters import ExactFilter, SheppLogan
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry, Grid
+from fanbeam.geometry.shifts import lined_up
 from fanbeam.reference.backprojection import backproject
 from fanbeam.reference.filtering import differentiate_views, filter_views
 from fanbeam.reference.fourier import fourier_reconstruct
@@ -52,6 +53,7 @@ def reconstruct_with(
             f"the sinogram's shape is {sinogram.shape}, but the geometry has {geometry.views} "
             f"views of {geometry.elements} elements; they must agree"
         )
+    sinogram, geometry = lined_up(sinogram, geometry)
     if method == "fbp":
         return backproject(filter_views(sinogram, geometry, kernel), geometry, grid, progress)
     if method == "derivative":

@@ -10,6 +10,7 @@ from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.coverage import TURN, coverage_of
 from fanbeam.geometry.rays import evenly_spaced
+from fanbeam.geometry.shifts import lined_up
 
 _OVERLAP = 8
 """Views repeated at each end of a full turn, after which a spline has forgotten the end."""
@@ -22,6 +23,7 @@ def rebin(sinogram: Floats, geometry: Geometry, *, cubic: bool = False) -> tuple
     Views and rays lie as closely as the scan's own do, the rays as at the axis. Rays that were
     never measured are 0, so a short scan must already carry its weights, and needs no others.
     """
+    sinogram, geometry = lined_up(sinogram, geometry)
     degree = 3 if cubic else 1
     angles, weights = geometry.angles, geometry.view_weights
     if geometry.detector != "parallel":

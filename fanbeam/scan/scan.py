@@ -32,6 +32,7 @@ class Scan:
     `angles` is one angle for each view, or `{"start": ..., "step": ...}`. A "custom" detector
     has `ray_angles` in place of a pitch and an offset; a "parallel" one needs no distances,
     and may have `ray_distances` in their place.
+    `center_offset` is a number, or one for each view in a list or a file, kept as a tuple.
     `axis_shift` is how far the axis lies beside the ray that meets the detector at right angles;
     `source_to_center` is measured along that ray.
     `row_pitch` makes the scan of a flat detector a cone. The source's plane then lies
@@ -46,7 +47,7 @@ class Scan:
     source_to_center: float | None = None
     source_to_detector: float | None = None
     detector_pitch: float | None = None
-    center_offset: float = 0.0
+    center_offset: float | Any = 0.0
     axis_shift: float = 0.0
     row_pitch: float | None = None
     center_row_offset: float = 0.0
@@ -66,7 +67,8 @@ class Scan:
             object.__setattr__(self, name, value)
 
         keep("detector", values.checked_detector(self.detector))
-        for name in ("center_offset", "axis_shift", "center_row_offset", "detector_roll"):
+        keep("center_offset", values.checked_offsets(self.center_offset))
+        for name in ("axis_shift", "center_row_offset", "detector_roll"):
             keep(name, checks.number(getattr(self, name), name))
         keep("angles", values.checked_angles(self.angles))
         for name in (*rules.LENGTHS, "row_pitch"):
@@ -92,6 +94,7 @@ class Scan:
         rules.check_detector(vars(self))
         rules.check_cone(vars(self))
         self._check_counts(self.views, self.elements, "the scan says")
+        self._check_counts(self._listed_shape[0], None, "the angles make")
 
     def __hash__(self) -> int:
         return hash(self.to_toml())
@@ -100,7 +103,8 @@ class Scan:
     def load(path: str | PathLike[str]) -> "Scan":
         """The scan in a scan file, or in a Nikon, SkyScan or Phoenix scanner's own file.
 
-        A scan file's `angles` may name a file beside it, and its `base` a scanner's file or RTK's.
+        A scan file's `angles` and `center_offset` may name files beside it, and its `base` a
+        scanner's file or RTK's.
         """
         keys = read_scan_keys(path, {})
         if isinstance(keys.settings.get("angles"), Path):
@@ -118,8 +122,7 @@ class Scan:
     @property
     def shape(self) -> tuple[int | None, int | None]:
         """Views and elements, as far as the scan itself says."""
-        views, elements = self._listed_shape
-        views, elements = self.views or views, self.elements or elements
+        views, elements = self.stated_shape
         if isinstance(self.raw, RawLayout):
             stored_views = self.raw.shape[0 if self.row_pitch else -2]
             return views or stored_views, elements or self.raw.shape[-1]
@@ -149,13 +152,15 @@ class Scan:
             view_weights=coverage_of(angles, period).view_weights * (TURN / period),
             source_to_center=math.hypot(self.source_to_center or 1.0, aside),
             step=(self.detector_pitch or 0.0) / distance,
-            center_offset=self.center_offset,
+            center_offset=self.common_offset,
+            shifts=self.shifts,
             axis_shift=self.axis_shift,
             ray_angles=rays,
             ray_distances=None if self.ray_distances is None else np.array(self.ray_distances),
         )
         if not geometry.lists_rays:
-            rules.check_fan(geometry)
+            for offset in {np.min(self.center_offset), np.max(self.center_offset)}:
+                rules.check_fan(dataclasses.replace(geometry, center_offset=offset))
         return geometry
 
     def cone(self, views: int, rows: int, elements: int) -> Cone:
@@ -203,9 +208,38 @@ class Scan:
         return "\n".join(lines) + "\n"
 
     @property
+    def view_offsets(self) -> tuple[float, ...]:
+        """Each view's own `center_offset`; empty if the scan has one for all."""
+        return self.center_offset if isinstance(self.center_offset, tuple) else ()
+
+    @property
+    def common_offset(self) -> float:
+        """The offset at which the views are lined up: within half an element of their mean.
+
+        Views whose own offsets are whole elements apart then need no interpolation.
+        """
+        if not self.view_offsets:
+            return self.center_offset
+        mean = float(np.mean(self.view_offsets))
+        nearest = min(self.view_offsets, key=lambda offset: abs(offset - mean))
+        return nearest + round(mean - nearest)
+
+    @property
+    def shifts(self) -> Floats | None:
+        """Each view's offset from the common one. None if they all have that one."""
+        shifts = np.round(np.array(self.view_offsets) - self.common_offset, 9)
+        return shifts if shifts.any() else None
+
+    @property
     def listed_rays(self) -> Sequence[float] | Floats | None:
         """`ray_angles` or `ray_distances`, if the scan has either."""
         return self.ray_distances if self.ray_angles is None else self.ray_angles
+
+    @property
+    def stated_shape(self) -> tuple[int | None, int | None]:
+        """`shape` by the scan's counts and lists alone, without that of a raw file."""
+        views, elements = self._listed_shape
+        return self.views or views or len(self.view_offsets) or None, self.elements or elements
 
     @property
     def _listed_shape(self) -> tuple[int | None, int | None]:
@@ -220,6 +254,7 @@ class Scan:
         for count, other, noun, stated, statement in (
             (views, elements, "views", listed_views, "there are {} angles"),
             (views, elements, "views", self.views, "the scan says views = {}"),
+            (views, elements, "views", len(self.view_offsets) or None, "center_offset lists {}"),
             (elements, views, "elements", listed_elements, "there are {} " + rays_key),
             (elements, views, "elements", self.elements, "the scan says elements = {}"),
         ):
@@ -227,6 +262,8 @@ class Scan:
                 mend = "they must agree"
                 if stated == other:
                     mend = "its axes look swapped, so try --transpose"
+                elif statement.startswith("center_offset"):
+                    mend = "give one for each view, or a single number for all"
                 elif noun == "views" and stated == count + 1:
                     mend = "if the last angle only closes the circle, leave it out"
                 raise FanbeamError(

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from os import PathLike
 
 import numpy as np
 
 from fanbeam.common import checks, limits
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
+from fanbeam.files.offsets import read_offsets
 from fanbeam.files.settings import check_keys, require_keys
 from fanbeam.files.unsupported import CURVED, HELIX, TILTED
 from fanbeam.geometry.coverage import TURN
@@ -75,6 +77,18 @@ def check_degrees(degrees: Floats) -> None:
             f"the {views} angles span only {span:.4g}°, so they look like radians; "
             "give them in degrees (multiply by 57.29578), or give --radians"
         )
+
+
+def checked_offsets(offsets: object) -> float | tuple[float, ...]:
+    """One for all views, or one for each."""
+    if isinstance(offsets, str | PathLike):
+        offsets = read_offsets(offsets).tolist()
+    is_list = isinstance(offsets, list | tuple | range) or np.size(np.asarray(offsets, object)) > 1
+    if not is_list:
+        return checks.number(offsets, "center_offset")
+    listed = checks.number_list(offsets, "center_offset")
+    limits.check_sinogram_shape(len(listed), limits.FEWEST_ELEMENTS)
+    return tuple(listed.tolist())
 
 
 def checked_ray_angles(values: object) -> tuple[float, ...]:

@@ -59,10 +59,12 @@ def test_rtks_file_alone_says_how_to_give_the_pitch(tmp_path):
         Scan.load(tmp_path / "orbit.xml")
 
 
-def test_a_panel_that_wobbles_is_taken_at_its_mean(tmp_path):
+def test_a_panel_that_wobbles_is_followed_sideways_and_taken_at_its_mean_height(tmp_path):
+    scan = rtk_scan(tmp_path, each=lambda view: {"ProjectionOffsetX": 2 * view})
+    assert scan.center_offset == (0, -1, -2, -3)
     with pytest.warns(FanbeamWarning, match="strays up to 1.5 pixels"):
-        scan = rtk_scan(tmp_path, each=lambda view: {"ProjectionOffsetX": 2 * view})
-    assert scan.center_offset == -1.5
+        scan = rtk_scan(tmp_path, each=lambda view: {"ProjectionOffsetY": 2 * view})
+    assert scan.center_row_offset == -1.5
 
 
 @pytest.mark.parametrize(
@@ -74,7 +76,7 @@ def test_a_panel_that_wobbles_is_taken_at_its_mean(tmp_path):
         ("SourceToDetectorDistance", [500, 510, 500, 490], "changes from view to view"),
         ("SourceToDetectorDistance", [0] * 4, "parallel rays"),
         ("InPlaneAngle", [0, 1, 2, 3], "changes from view to view"),
-        ("ProjectionOffsetX", [0, 90, 0, 90], "shift the pictures into line"),
+        ("ProjectionOffsetY", [0, 90, 0, 90], "shift the pictures into line"),
         ("ProjectionOffsetX", ["0,5"] * 4, "with a point"),
         ("ProjectionOffsetX", ["<"] * 4, "not complete XML"),
     ],
@@ -150,6 +152,18 @@ def test_vectors_that_are_no_circle(column, added, cause):
     geometry["Vectors"][:, column] += added
     with pytest.raises(FanbeamError, match=cause):
         Scan.from_astra(geometry)
+
+
+def test_astras_panel_may_slide_sideways():
+    geometry, slides = astra_vectors(), np.array([1.5, -2, 0, 0.25])
+    geometry["Vectors"][:, 3:6] += slides[:, None] * geometry["Vectors"][:, 6:9]
+    np.testing.assert_allclose(Scan.from_astra(geometry).center_offset, -slides, atol=1e-9)
+
+
+def test_astras_parallel_detector_may_slide_sideways():
+    vectors = [[0, -1, 3, 0, 2, 0], [1, 0, 0, -1, 0, 2]]
+    scan = Scan.from_astra({"type": "parallel_vec", "DetectorCount": 16, "Vectors": vectors})
+    assert scan.center_offset == pytest.approx((-1.5, 0.5))
 
 
 def test_astras_curved_and_tilted_panels():

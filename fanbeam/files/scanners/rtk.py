@@ -12,6 +12,7 @@ import numpy as np
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
+from fanbeam.files.offsets import one_or_each
 from fanbeam.files.scanners.description import Description
 from fanbeam.files.unsupported import CURVED, HELIX
 
@@ -19,7 +20,8 @@ _NEAR, _FAR = "SourceToIsocenterDistance", "SourceToDetectorDistance"
 _STEADY = 1e-3
 """The share by which a distance may vary."""
 _HARMLESS, _MOST_WOBBLE = 0.25, 8
-"""How many pixels the detector may stray from its mean place without a warning, and at all."""
+"""How many rows the detector may stray from its mean height without a warning, and at all."""
+_CENTRED = "for pictures centred on the origin"
 
 
 def read_rtk(text: str, scan: Description) -> None:
@@ -53,9 +55,10 @@ def read_rtk(text: str, scan: Description) -> None:
         scan.take("detector_roll", -math.degrees(roll), "InPlaneAngle")
     pitch, row_pitch = _pitches(scan)
     scan.settings["row_pitch"] = row_pitch
-    _take_offset(scan, "center_offset", "X", (aside - views.values("ProjectionOffsetX")) / pitch)
-    rows = (above - views.values("ProjectionOffsetY")) / row_pitch
-    _take_offset(scan, "center_row_offset", "Y", rows)
+    elements = (aside - views.values("ProjectionOffsetX")) / pitch
+    if elements.any():
+        scan.take("center_offset", one_or_each(elements), f"ProjectionOffsetX, {_CENTRED}")
+    _take_row_offset(scan, (above - views.values("ProjectionOffsetY")) / row_pitch)
 
 
 class _Views:
@@ -134,15 +137,15 @@ def _pitches(scan: Description) -> tuple[float, float]:
     return pitch, checks.positive(scan.stated.get("row_pitch", pitch), "row_pitch")
 
 
-def _take_offset(scan: Description, key: str, axis: str, pixels: Floats) -> None:
-    name, strays = f"ProjectionOffset{axis}", float(np.abs(pixels - pixels.mean()).max())
-    moves = f"{name} in {scan.path} strays up to {strays:.3g} pixels from its mean"
+def _take_row_offset(scan: Description, rows: Floats) -> None:
+    strays = float(np.abs(rows - rows.mean()).max())
+    moves = f"ProjectionOffsetY in {scan.path} strays up to {strays:.3g} pixels from its mean"
     if strays > _MOST_WOBBLE:
         raise FanbeamError(
-            f"{moves}, and fanbeam takes one offset for all views; shift the pictures into line, "
+            f"{moves}, and fanbeam takes one height for all views; shift the pictures into line, "
             "and write a scan file for those"
         )
     if strays > _HARMLESS:
         checks.warn(f"{moves}, which was taken for all views; that blurs the volume by as much")
-    if pixels.any():
-        scan.take(key, float(pixels.mean()), f"{name}, for pictures centred on the origin")
+    if rows.any():
+        scan.take("center_row_offset", float(rows.mean()), f"ProjectionOffsetY, {_CENTRED}")
