@@ -92,14 +92,16 @@ class Lookup(wiring.Component):
     Attributes
     ----------
     latency : int
-        Clocks from `depth` to `index`: 13, or 9 in a folded core, and 8 in a cone's.
+        Clocks from `depth` to `index`: 13, or 9 in a folded core, and 8 in a cone's. It is 2 more
+        if *w* is above 18.
     """
 
     @staticmethod
     def latency_of(core: Core) -> int:
         """Two tables, each with a long wire in and out, and the product between them."""
         table = _TABLE_LATENCY + 2 * core.wire_stages
-        return table + 1 + (core.wire_stages if core.cone else table)
+        product = Pipeline.word_product_steps(core.word_bits)
+        return table + product + (core.wire_stages if core.cone else table)
 
     def __init__(self, core: Core, *, lateral_lag: int = 0, weight_lag: int = 0) -> None:
         self._formats = formats = core.formats
@@ -125,7 +127,7 @@ class Lookup(wiring.Component):
         inverse = pipe.delay(found, wire_stages, "inverse_operand")
         ready = _TABLE_LATENCY + 2 * wire_stages
         lateral = pipe.long_delay(self.lateral, ready - self._lateral_lag, "lateral")
-        slope = pipe.multiply(lateral, inverse, "slope")[formats.factor :][: formats.word]
+        slope = pipe.multiply_words(lateral, inverse, "slope")[formats.factor :][: formats.word]
         if formats.cone:
             index = pipe.delay(slope, wire_stages, "ray")
         else:
@@ -133,7 +135,7 @@ class Lookup(wiring.Component):
             index = _read_table(pipe, self.detector_map, ray, formats.knot, wire_stages, "element")
         m.d.comb += self.index.eq(index)
 
-        weight = pipe.multiply(inverse, inverse, "square")[-formats.weight :]
-        wait = self.latency + self._weight_lag - ready - 1
+        weight = pipe.multiply_words(inverse, inverse, "square")[-formats.weight :]
+        wait = self.latency + self._weight_lag - ready - pipe.word_product_steps(formats.word)
         m.d.comb += self.weight.eq(pipe.long_delay(weight, wait, "weight_delay"))
         return m

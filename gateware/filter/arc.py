@@ -50,7 +50,7 @@ class ArcTerm(wiring.Component):
     """Gives the smooth term of each of a view's blocks, of which there are up to 16.
 
     It takes a value each clock. The first term follows a view's last value by about 27 clocks, and
-    each further one takes at most 25. *w* is `core.word_bits`.
+    each further one takes at most 25, or 27 if *w* is above 18. *w* is `core.word_bits`.
 
     Parameters
     ----------
@@ -107,7 +107,8 @@ class ArcTerm(wiring.Component):
         busy = Signal()
         # A matrix lies in a block RAM, whose word needs a clock for the way to the multiplier.
         way = 1 + self._is_matrix
-        flowing = Signal(way + 5)
+        multiplied = way + 1 + pipe.word_product_steps(self._core.word_bits)
+        flowing = Signal(multiplied + 3)
         m.d.sync += flowing.eq(Cat(reading, flowing))
         block, coefficient = sums.read_port(), table(m, "table", self.coefficients).read_port()
         distance = Mux(target > source, target - source, source - target)
@@ -116,13 +117,13 @@ class ArcTerm(wiring.Component):
             block.addr.eq(pipe.register(Cat(source, finished[:-1]), "block_address")),
             coefficient.addr.eq(pipe.register(entry, "entry", len(coefficient.addr))),
         ]
-        product = pipe.multiply(
+        product = pipe.multiply_words(
             pipe.delay(block.data, way, "block"),
             pipe.delay(coefficient.data, way, "factor"),
             "product",
         )
         total = Signal(signed(self._total_bits), reset_less=True)
-        with m.If(flowing[way + 2]):
+        with m.If(flowing[multiplied]):
             m.d.sync += total.eq(total + product)
 
         term = total[self._shift :].as_signed()
@@ -137,7 +138,7 @@ class ArcTerm(wiring.Component):
             m.d.sync += source.eq(source + 1)
             with m.If(source == last_block):
                 m.d.sync += [source.eq(0), reading.eq(0)]
-        with m.If(flowing[way + 3] & ~flowing[way + 2]):
+        with m.If(flowing[multiplied + 1] & ~flowing[multiplied]):
             m.d.sync += summed.eq(1)
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)

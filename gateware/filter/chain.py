@@ -137,13 +137,13 @@ class Filter(wiring.Component):
         fine = pipe.register(convolved + pipe.register(_HALF - term, "less_term"), "fine", shape)
         taper = pipe.register(Mux(arc, element_factor(pipe, self.taper, "entry"), 0), "share")
         coarse = pipe.register(fine.shift_right(GUARD_BITS), "coarse")
-        tapered = pipe.multiply(coarse, taper, "tapered").shift_right(formats.factor - GUARD_BITS)
-        rest = pipe.register(
-            pipe.delay(fine, 1 + pipe.product_steps, "fine") - tapered, "rest", shape
-        )
+        multiplying = pipe.word_product_steps(formats.word)
+        tapered = pipe.multiply_words(coarse, taper, "tapered")
+        tapered = tapered.shift_right(formats.factor - GUARD_BITS)
+        rest = pipe.register(pipe.delay(fine, 1 + multiplying, "fine") - tapered, "rest", shape)
         held, overflow = saturate(rest.shift_right(GUARD_BITS), formats.value)
         # `convolved`, `fine`, `coarse`, the product, `rest` and `held`.
-        steps = 5 + pipe.product_steps
+        steps = 5 + multiplying
         result = Cat(
             pipe.register(held, "held"),
             pipe.delay(joined.payload.last, steps, "last"),

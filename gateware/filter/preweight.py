@@ -30,8 +30,8 @@ def element_factor(pipe: ProductPipeline, port: wiring.PureInterface, name: str)
 class Preweighter(wiring.Component):
     """Multiplies each sample by its view's gain and its element's preweight, rounding each time.
 
-    Full scale in is full scale out. The latency is 7 clocks and the rate a sample each clock; in a
-    folded core, 66 clocks and a sample in 22. *w* is `core.word_bits`.
+    Full scale in is full scale out. The latency is 7 clocks, or 9 if *w* is above 18, and the rate
+    a sample each clock; in a folded core, 66 clocks and a sample in 22. *w* is `core.word_bits`.
 
     Parameters
     ----------
@@ -72,11 +72,11 @@ class Preweighter(wiring.Component):
         preweight = pipe.delay(
             element_factor(pipe, self.preweights, "entry"), pipe.product_steps, "preweight"
         )
-        weighted = pipe.multiply(
+        weighted = pipe.multiply_words(
             pipe.register(word, "word", signed(formats.word)), preweight, "weighted"
         )
         value = pipe.register(rounded(weighted, formats.word), "value", formats.value)
         # `sample`, `word` and `value`, and the two products between them.
-        steps = 3 + 2 * pipe.product_steps
+        steps = 3 + pipe.product_steps + pipe.word_product_steps(formats.word)
         pipe.finish(self.o, steps, Cat(value, pipe.delay(self.i.payload.last, steps, "last")))
         return m

@@ -9,6 +9,10 @@ from fanbeam.core.formats import bits_for
 from fanbeam.gateware.parts.memory import ram
 
 _SHORTEST_IN_MEMORY = 6
+_BLOCK_OPERAND = 18
+"""Signed bits: both operands of an ECP5's multiplier block, and the narrower one of a DSP48."""
+_SPLIT_STEPS = 3
+"""Two for the sum of up to four partial products, and one to add that to the block's."""
 
 
 class Term(NamedTuple):
@@ -57,6 +61,29 @@ class Pipeline:
     def multiply(self, value: Value, factor: Value, name: str) -> Signal:
         """The product one step later. Give it registers, so that it has the clock to itself."""
         return self.register(value * factor, name)
+
+    @staticmethod
+    def word_product_steps(word_bits: int) -> int:
+        return 1 if word_bits <= _BLOCK_OPERAND else _SPLIT_STEPS
+
+    def multiply_words(self, value: Value, factor: Value, name: str) -> Signal:
+        """The product of two words, after `word_product_steps`. An unsigned one has a bit fewer.
+
+        Synthesis would spread wide words over several multiplier blocks, with no register between
+        them. So one block gets the top of each word, and adders see to the bits below.
+        """
+        low = len(_extended(value, 1)) - _BLOCK_OPERAND
+        if low <= 0:
+            return self.multiply(value, factor, name)
+        value_top, factor_top = value.shift_right(low), factor.shift_right(low)
+        shape = (value * factor).shape()
+        terms = [Term(Mux(bit, factor, 0), n) for n, bit in enumerate(value[:low])]
+        terms += [Term(Mux(bit, value_top, 0), n) for n, bit in enumerate(factor[:low], low)]
+        rest = self.add(terms, len(_extended(factor, 1)) + low + 1, f"{name}_rest")
+        rest = self.delay(rest, _SPLIT_STEPS - 1 - adder_levels(len(terms)), f"{name}_rest")
+        top = self.multiply(value_top, factor_top, f"{name}_top")
+        top = self.delay(top, _SPLIT_STEPS - 2, f"{name}_top")
+        return self.register(top.shift_left(2 * low) + rest, name, shape)
 
     def add(self, terms: Sequence[Term], bits: int, name: str) -> Value:
         """The signed sum, modulo 2 ** `bits`, after `adder_levels(len(terms))` steps."""

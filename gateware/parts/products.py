@@ -61,6 +61,12 @@ class FoldedPipeline(StallingPipeline):
             m.d.sync += partial.eq(Cat(partial[1 : len(factor)], upper))
         return partial
 
+    multiply_words = multiply
+
+    @staticmethod
+    def word_product_steps(word_bits: int) -> int:
+        return 0
+
     def finish(self, sink: stream.Interface, latency: int, payload: Value) -> None:
         m = self.m
         multiplied = self._bit == _CLOCKS
