@@ -15,7 +15,7 @@ from fanbeam.gateware.backprojection.loader import Loader
 from fanbeam.gateware.backprojection.lookup import table_ports
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.raster import WORDS, Raster
-from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS, Sequencer
+from fanbeam.gateware.backprojection.sequencer import Sequencer, output_spans
 from fanbeam.gateware.backprojection.upsampler import Upsampler
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
@@ -135,7 +135,8 @@ class AccumulatorArray(wiring.Component):
             self.overflow.eq(pipe.delay(accumulator.overflow, way, "overflow")),
         ]
 
-        depth = 1 << bits_for(OUTPUT_SPANS * SPAN)
+        # A queue refuses words just before it is full, so it has a span to spare.
+        depth = 1 << bits_for((output_spans(core) + 1) * SPAN)
         m.submodules.output = output = Queue(
             self.pixels.payload.shape(), depth, buffered=core.wire_stages > 0
         )

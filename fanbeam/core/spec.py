@@ -8,6 +8,7 @@ from dataclasses import InitVar, dataclass, field
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
+from fanbeam.common import checks
 from fanbeam.core.formats import GROUP_LANES, KNOT_FRACTION, SPAN, Formats, bits_for
 from fanbeam.core.preset_keys import PRESET_KEYS
 from fanbeam.errors import FanbeamError, suggestion
@@ -16,6 +17,7 @@ from fanbeam.kernels import BinaryKernel, KernelSpec
 FORMAT = 1
 """Of a core file."""
 PIXEL_BITS = 32
+MOST_LANES = 512
 _CHOICES = {
     "interpolation": ("linear", "nearest"),
     "convolver": ("parallel", "folded"),
@@ -44,20 +46,24 @@ def _as_in_a_file(kind: _Class) -> _Class:
     initialize = kind.__init__
 
     @wraps(initialize)
-    def from_keys(self: object, **keys: object) -> None:
-        initialize(self, **_parameters(keys))
+    def from_keys(self: "Core", **keys: object) -> None:
+        values = {k: v.strip().lower() if isinstance(v, str) else v for k, v in keys.items()}
+        base = values.pop("base", None)
+        initialize(self, **_parameters(values, base))
+        if isinstance(base, str) and "logic_lanes" not in values:
+            _warn_of_logic_lanes(self, base)
 
     kind.__init__ = from_keys
     return kind
 
 
-def _parameters(keys: dict[str, object]) -> dict[str, object]:
-    values = {k: v.strip().lower() if isinstance(v, str) else v for k, v in keys.items()}
+def _parameters(values: dict[str, object], name: object) -> dict[str, object]:
+    """From a file's keys, and the `name` of its base."""
     if (version := values.pop("format", FORMAT)) != FORMAT:
         raise FanbeamError(f"format {version!r} is unknown to this release; upgrade fanbeam")
     if isinstance(kernel := values.get("kernel"), Mapping):
         values["kernel"] = KernelSpec.from_table(kernel)
-    if (name := values.pop("base", None)) is None:
+    if name is None:
         return values
     if not isinstance(name, str) or name not in PRESET_KEYS:
         raise FanbeamError(f"unknown base {name!r}; {suggestion(str(name), PRESET_KEYS)}")
@@ -67,6 +73,18 @@ def _parameters(keys: dict[str, object]) -> dict[str, object]:
         # Lanes taken from a base give their multipliers back first.
         keys["logic_lanes"] = max(min(logic_lanes, lanes), 0)
     return keys
+
+
+def _warn_of_logic_lanes(core: "Core", name: str) -> None:
+    """A base's count is not scaled to fewer lanes, so that stored files keep their hardware."""
+    base: dict[str, Any] = PRESET_KEYS[name]
+    in_proportion = -(-core.lanes * base.get("logic_lanes", 0) // base["lanes"])
+    if core.logic_lanes > in_proportion and core.interpolation == "linear":
+        checks.warn(
+            f"logic_lanes comes from the base {name}, so {core.logic_lanes} of the {core.lanes} "
+            f"lanes interpolate in LUTs; add logic_lanes = {in_proportion} for the base's share, "
+            "or 0 to give each lane a multiplier. The pixels stay the same"
+        )
 
 
 @_as_in_a_file
@@ -118,7 +136,7 @@ class Core:
             if type(value := getattr(self, name)) is not bool:
                 raise FanbeamError(f"{name} must be true or false, not {value!r}")
         self._check_range("views_per_weight", 1, 2)
-        self._check_range("lanes", 1, 256)
+        self._check_range("lanes", 1, MOST_LANES)
         self._check_range("tile_width", *((1, 256) if self.cone else (SPAN, 1024)))
         self._check_range("tile_height", 1, 1024)
         self._check_range("max_elements", 16, 4096)

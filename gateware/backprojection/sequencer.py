@@ -5,19 +5,26 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.core.formats import bits_for
+from fanbeam.core.formats import SPAN, bits_for
 from fanbeam.gateware.backprojection.accumulator import ORDER
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.raster import span_layout
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 
-OUTPUT_SPANS = 7
-"""Spans that may be on their way out: enough for the way through ten groups and back, and few
-enough for a queue of 256 words to hold them all."""
+_LEAST_OUTPUT_SPANS, _GROUPS_THEY_COVER = 7, 30
+"""A queue of 256 words holds that many spans."""
+_CLOCKS_FOR_EACH_GROUP = 3
+"""Two on the way through the groups, and one on the way back."""
 
 _LOOK, _DECIDE, _COMMIT = -8, -4, -2
 """Times in a span. What follows from the offered span takes up to three registers to settle."""
+
+
+def output_spans(core: Core) -> int:
+    """Spans that may be on their way out: so many that the read-out never waits for a credit."""
+    further = max(len(core.groups) - _GROUPS_THEY_COVER, 0) * _CLOCKS_FOR_EACH_GROUP
+    return _LEAST_OUTPUT_SPANS + -(-further // SPAN)
 
 
 class Sequencer(wiring.Component):
@@ -90,7 +97,7 @@ class Sequencer(wiring.Component):
 
         emitting = Signal()
         emitted = Signal(span_bits)
-        credit = Signal(range(OUTPUT_SPANS + 1), init=OUTPUT_SPANS)
+        credit = Signal(range(output_spans(core) + 1), init=output_spans(core))
         behind = pipe.register(address < emitted, "behind")
         emit_last = pipe.register(emitted == final, "emit_last")
 

@@ -12,7 +12,7 @@ from fanbeam.core.registers import Control, Errors, Mode, Register
 from fanbeam.core.spec import PIXEL_BITS
 from fanbeam.gateware.array import AccumulatorArray
 from fanbeam.gateware.backprojection.raster import WORDS
-from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
+from fanbeam.gateware.backprojection.sequencer import output_spans
 from fanbeam.gateware.bus.register_file import AXI_LITE, RegisterFile, expose
 from fanbeam.gateware.bus.splitter import PacketSplitter
 from fanbeam.gateware.filter.chain import Filter
@@ -208,7 +208,7 @@ class AxiCore(wiring.Component):
         counting = Signal()
         clocks = Signal(registers.CYCLE_BITS, reset_less=True)
         # Each tile that is on its way out takes a span or more of the output queue.
-        tiles = Signal(range(OUTPUT_SPANS + 8))
+        tiles = Signal(range(output_spans(self._core) + 8))
         m.d.sync += [
             word_came.eq(self.s_axis_tvalid & self.s_axis_tready),
             tile_ended.eq(self.m_axis_tvalid & self.m_axis_tready & self.m_axis_tlast),

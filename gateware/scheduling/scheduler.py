@@ -32,7 +32,7 @@ from fanbeam.core import Core
 from fanbeam.core.formats import SAMPLE_BITS, SHIFT_BITS, SPACING_FRACTION, bits_for
 from fanbeam.gateware.backprojection.phase import Phase
 from fanbeam.gateware.backprojection.raster import span_layout
-from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
+from fanbeam.gateware.backprojection.sequencer import output_spans
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.scheduling.tiles import walk_signature
@@ -137,7 +137,7 @@ class Scheduler(wiring.Component):
         ending = Signal()
         remaining = Signal.like(spans, name="remaining")
         stored = Signal.like(spans, name="stored")
-        credit = Signal(range(OUTPUT_SPANS + 1), init=OUTPUT_SPANS)
+        credit = Signal(range(output_spans(core) + 1), init=output_spans(core))
         emit_last = pipe.register(remaining == 1, "emit_last")
         room = pipe.register(stored != capacity, "room")
         alone = pipe.register(~emitting & ~ending, "alone")

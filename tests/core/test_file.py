@@ -1,6 +1,6 @@
 import pytest
 
-from fanbeam import FanbeamError
+from fanbeam import FanbeamError, FanbeamWarning
 from fanbeam.core import Core, load_core
 from fanbeam.core.file import core_text
 from fanbeam.core.presets import PRESETS
@@ -33,11 +33,35 @@ def test_the_named_cores_stay_what_loaded_boards_hold():
     }
 
 
+@pytest.mark.filterwarnings("ignore:logic_lanes")
 def test_a_file_changes_its_base(tmp_path):
     core = load(tmp_path, 'base = "ULX3S-85F"\r\nlanes = 4\r\nconvolver = "Folded"\r\n', "utf-16")
     assert (core.lanes, core.tile_width, core.convolver) == (4, 256, "folded")
 
 
+def test_a_bases_logic_lanes_are_kept_and_named_where_they_are_out_of_proportion(tmp_path):
+    with pytest.warns(FanbeamWarning, match="10 of the 10 lanes .* add logic_lanes = 4 "):
+        core = load(tmp_path, 'base = "ECPIX5-85F"\nlanes = 10')
+    assert core.logic_lanes == 10
+    assert core.fingerprint == core.replace(logic_lanes=4).fingerprint
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("keys", "logic_lanes"),
+    [
+        ({}, 38),
+        ({"lanes": 512}, 38),
+        ({"lanes": 10, "logic_lanes": 10}, 10),
+        ({"lanes": 10, "interpolation": "nearest"}, 10),
+        ({"base": "ulx3s-25f", "lanes": 4}, 0),
+    ],
+)
+def test_other_logic_lanes_need_no_warning(keys, logic_lanes):
+    assert Core(**{"base": "ecpix5-85f"} | keys).logic_lanes == logic_lanes
+
+
+@pytest.mark.filterwarnings("ignore:logic_lanes")
 def test_the_class_takes_a_files_keys(tmp_path):
     core = Core(format=1, base="ulx3s-85f", lanes=8, kernel={"filter": "hann"})
     assert core == load(tmp_path, 'base = "ulx3s-85f"\nlanes = 8\n[kernel]\nfilter = "hann"')
@@ -49,7 +73,8 @@ def test_the_class_takes_a_files_keys(tmp_path):
     ("text", "cause"),
     [
         ("lane = 4", "lanes"),
-        ("lanes = 0", "from 1 to 256"),
+        ("lanes = 0", "from 1 to 512"),
+        ('base = "ecpix5-85f"\nlanes = 514', "lanes must be .* from 1 to 512"),
         ("lanes = true", "whole number"),
         ("lanes = 2.5", "whole number"),
         ("tile_width = 100", "multiple of 32"),

@@ -16,7 +16,7 @@ from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPAN, bits_for
 from fanbeam.core.presets import PRESETS
 from fanbeam.gateware import AccumulatorArray, AxiCore
-from fanbeam.gateware.backprojection.sequencer import OUTPUT_SPANS
+from fanbeam.gateware.backprojection.sequencer import output_spans
 from fanbeam.gateware.memory.master import Reader, Writer
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.verilog.convert import to_verilog
@@ -173,7 +173,7 @@ def _spans_parts(core):
     defines = {
         "CAPACITY": core.tile_spans,
         "PIXEL_BITS": core.pixel_bits,
-        "OUTPUT_SPANS": OUTPUT_SPANS,
+        "OUTPUT_SPANS": output_spans(core),
         "RESET_CLOCKS": array.reset_clocks,
         "WAY_BACK": way_back,
         "ORDER_CLOCKS": way_back + delays[-1],
