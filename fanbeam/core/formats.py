@@ -59,6 +59,9 @@ SPACING_FRACTION = 4
 SHIFT_BITS = 5
 """Enough to fit the sum of the most views, at full scale, into the narrowest image memory."""
 
+ULTRA_RAM_WORDS = 4096
+"""The depth of one of an UltraScale+ part's large memories, whatever the width of the word."""
+
 
 def bits_for(count: int) -> int:
     """Bits that tell `count` things apart."""

@@ -21,7 +21,7 @@ MOST_LANES = 512
 _CHOICES = {
     "interpolation": ("linear", "nearest"),
     "convolver": ("parallel", "folded"),
-    "image_memory": ("dual-port", "single-port"),
+    "image_memory": ("dual-port", "single-port", "ultra-ram"),
     "smooth_term": ("arc", "matrix"),
 }
 _SWITCHES = ("windows", "sum_shift", "overlap_tiles", "cone")

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core import Core
-from fanbeam.core.formats import SPAN, bits_for
+from fanbeam.core.formats import SPAN, ULTRA_RAM_WORDS, bits_for
 from fanbeam.gateware.parts.memory import ram, write_port
 from fanbeam.gateware.parts.pipeline import Pipeline
 
@@ -47,7 +47,9 @@ class BankedMemory(wiring.Component):
         self._words = SPAN * core.tile_spans
         most = _MOST_BRICK_CLUSTERS if core.cone else _MOST_CLUSTERS
         needed = len(self.address) - bits_for(_CLUSTER_BANKS * most)
-        self._bank_bits = max(needed, _BANK_BITS)
+        is_ultra = core.image_memory == "ultra-ram"
+        self._style = {"ram_style": "ultra"} if is_ultra else {}
+        self._bank_bits = max(needed, bits_for(ULTRA_RAM_WORDS) if is_ultra else _BANK_BITS)
         banks = range(-(-self._words >> self._bank_bits))
         self._clusters = [banks[n : n + _CLUSTER_BANKS] for n in banks[::_CLUSTER_BANKS]]
         # A clock for each cluster; the read, its register, the choice of bank, and the last hop.
@@ -68,7 +70,7 @@ class BankedMemory(wiring.Component):
             outputs = []
             for bank, writing in zip(banks, writes, strict=True):
                 depth = min(self._words - (bank << bits), 1 << bits)
-                memory = ram(m, f"bank{bank}", len(word), depth)
+                memory = ram(m, f"bank{bank}", len(word), depth, **self._style)
                 write, read = memory.write_port(), memory.read_port()
                 m.d.comb += [write.addr.eq(target), write.data.eq(word), write.en.eq(writing)]
                 m.d.comb += read.addr.eq(source)

@@ -9,10 +9,11 @@ BLANK = "blank"
 """The attribute of a memory whose first contents do not matter, so that exports leave them out."""
 
 
-def ram(m: Module, name: str, shape: Shape | int, depth: int) -> Memory:
+def ram(m: Module, name: str, shape: Shape | int, depth: int, **attrs: str) -> Memory:
     """A memory of which no word is used before it is written, or while it is."""
     # Left to itself, Yosys would spend logic or a second block on a read that meets a write.
-    memory = Memory(shape=shape, depth=depth, init=[], attrs={BLANK: 1, "no_rw_check": 1})
+    attributes = {BLANK: 1, "no_rw_check": 1, **attrs}
+    memory = Memory(shape=shape, depth=depth, init=[], attrs=attributes)
     m.submodules[name] = memory
     return memory
 
