@@ -151,8 +151,9 @@ async def an_overflow_is_marked_even_if_the_sum_comes_back(dut: Any) -> None:
     """In a core that is not scheduled, a sum that saturates depends on the stalls."""
     bench = await AxiBench.start(dut)
     core, setup = bench.core, bench.usual_setup(1, 2, "flat")
+    views = max(min(4 * core.lanes, 400), 2 * core.lanes)
     for first in (32767, -32767):
-        job = stimulus.heaviest_job(core, setup, min(4 * core.lanes, max(2 * core.lanes, 400)), first)
+        job = stimulus.heaviest_job(core, setup, views, first)
         job.samples[len(job.samples) // 2 :] *= -1
         tiles = tuple(replace(job.tiles[0], schedule=Schedule(shift=n)) for n in range(8))
         await bench.run(replace(job, tiles=tiles))
