@@ -54,7 +54,10 @@ def air_levels(sinogram: Floats, peak: float) -> Floats | None:
         both = left_clear & right_clear
         half = median((right - left)[both]) / 2 if both.any() else 0.0
         left, right = left + half, right - half
-        levels = np.where(both, (left + right) / 2, np.where(left_clear, left, right))
+        # The source changes both ends alike, so one that reads more is behind something.
+        apart = np.abs(right - left) > max(4 * _noise(right - left), 1e-3 * (peak - lowest))
+        either = np.where(apart, np.minimum(left, right), (left + right) / 2)
+        levels = np.where(both, either, np.where(left_clear, left, right))
         clear = left_clear | right_clear
     else:
         levels, clear = ends[usual.index(lowest)]

@@ -9,7 +9,8 @@ from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.center import CLEAR_MISMATCH, centered, rough_fit
 from fanbeam.prepare.geometry_check import BETTER, SMALLEST_SIDE
-from fanbeam.prepare.slices import Conversion, stored_slices
+from fanbeam.prepare.integrals import rough_integrals
+from fanbeam.prepare.slices import stored_slices
 from fanbeam.scan import Scan
 
 _ROWS_AVERAGED = 8
@@ -30,7 +31,7 @@ def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | 
         try:
             with warnings.catch_warnings(action="ignore", category=FanbeamWarning):
                 stored = list(stored_slices(measurement.of(stack), _middle(stack.slices, scan)))
-            values = np.mean([Conversion().strictly(each)[0] for each in stored], axis=0)
+            values = np.mean([rough_integrals(s.values, s.flat, s.dark) for s in stored], axis=0)
             if not shows_an_object(values) or not np.ptp(values, axis=0).any():
                 continue
             fit = min(

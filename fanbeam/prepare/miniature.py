@@ -12,7 +12,7 @@ from fanbeam.files.stored import Array
 from fanbeam.geometry.shifts import shifted
 from fanbeam.measurement.binning import Bins
 from fanbeam.measurement.stack import Stack
-from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
+from fanbeam.prepare.integrals import UnusableSliceError, rough_integrals
 
 _MOST_VIEWS, _MOST_ROWS, _MOST_COLUMNS = 360, 96, 192
 _BLUR = 1.2
@@ -36,7 +36,7 @@ class Miniature:
         """One of the `wanted` rows, as it is stored. They come from the top down."""
         flat, dark = (None if each is None else self.bins.means(each) for each in (flat, dark))
         with suppress(UnusableSliceError):
-            integrals, _ = line_integrals(self.bins.means(values[self.views]), flat, dark, None)
+            integrals = rough_integrals(self.bins.means(values[self.views]), flat, dark)
             if self._shifts is not None:
                 integrals = shifted(integrals, self._shifts)
             self._rows[row] = (integrals * self._scale).astype(np.float32)

@@ -76,7 +76,8 @@ class Preparation:
             note := hardening.warning(tally.levels.peak)
         ):
             notes.append(note)
-        return notes + ([warning] if warning and not self.framing.padding else [])
+        is_told = not (self.framing.padding or tally.out_of_range.spoils_air)
+        return notes + ([warning] if warning and is_told else [])
 
 
 def framed(values: Floats, tally: Tally, framing: Framing) -> tuple[Floats, Tally]:

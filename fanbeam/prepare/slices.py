@@ -17,11 +17,12 @@ from fanbeam.measurement.binning import binned_scan
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.air import AirRange, air_levels, air_range, common_levels
+from fanbeam.prepare.count_range import out_of_range
 from fanbeam.prepare.defects.survey import Motion
 from fanbeam.prepare.hardening import checked_hardening
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
 from fanbeam.prepare.miniature import Miniature
-from fanbeam.prepare.tally import Levels, Tally
+from fanbeam.prepare.tally import Levels, OutOfRange, Tally
 from fanbeam.prepare.values_check import check_are_integrals
 from fanbeam.scan import Scan
 
@@ -94,6 +95,7 @@ class Conversion:
     """What to take off each view, without looking for air."""
     blank: Mask | None = None
     """The views that were dropped. With these two, all of a cone's rows are treated alike."""
+    has_flat_frames: bool = False
 
     def __call__(self, stored: StoredSlice) -> tuple[Floats, Tally]:
         try:
@@ -104,19 +106,24 @@ class Conversion:
 
     def strictly(self, stored: StoredSlice) -> tuple[Floats, Tally]:
         """The same, but a slice that is mostly dead is refused."""
-        values, mended = line_integrals(
+        seen = OutOfRange()
+        if stored.flat is not None:
+            seen = out_of_range(stored.values, stored.flat, stored.dark, self.has_flat_frames)
+        values, tally = line_integrals(
             stored.values, stored.flat, stored.dark, self.motion, self.scale, self.blank
         )
         sample = values[:: len(values) // 32 + 1].astype(np.float32).ravel()
         peak = float(np.partition(sample, rank := len(sample) * 199 // 200)[rank])
-        air, seen = air_levels(values, peak) if self.air is None else self.air, AirRange()
+        air, read = air_levels(values, peak) if self.air is None else self.air, AirRange()
         if air is not None and self.levels_air:
             values -= air[:, None]
             peak -= float(air.mean())
         elif air is not None and self.air is None:
-            seen = air_range(air)
+            read = air_range(air)
         airless = (stored.index,) * (self.levels_air and air is None)
-        return values, Tally(mended=mended, levels=Levels(peak=peak), air=seen, airless=airless)
+        return values, tally.merged(
+            Tally(out_of_range=seen, levels=Levels(peak=peak), air=read, airless=airless)
+        )
 
     def air_in(self, stored: StoredSlice) -> Floats | None:
         """What air reads in each view, if this slice sees any."""
@@ -142,8 +149,7 @@ class Slices:
             )
         if options.air is not None:
             checks.choice(options.air, "value for air", ["auto"])
-        stack = measurement.stack
-        scan = measurement.scan
+        stack, scan, flats = measurement.stack, measurement.scan, measurement.flats
         is_cone = scan is not None and scan.row_pitch is not None
         self.indices, self.is_stack = choose_slices(None if is_cone else options.slices, stack)
         self.hardening = checked_hardening(options.beam_hardening)
@@ -153,6 +159,7 @@ class Slices:
             scale=scale,
             motion=_motion(measurement.scan, stack.views) if options.mend else None,
             levels_air=options.air is not None,
+            has_flat_frames=bool(flats and any(array.size > 1 for array in flats.arrays)),
         )
         self.kept: dict[int, StoredSlice] = {}
         """What was read along with the middle slice, as a pass may decode every view."""

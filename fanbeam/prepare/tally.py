@@ -35,9 +35,66 @@ class Mended:
             (self.zingers, "zinger{}"),
         )
         causes = [f"{count} {what.format('s' * (count > 1))}" for count, what in parts if count]
-        samples = f"{self.samples} sample{'s' * (self.samples > 1)}"
         undo = "; --no-mend keeps what was measured" * bool(self.bad_elements or self.zingers)
-        return f"mended {samples} from the neighbours: {', '.join(causes)}{undo}"
+        return f"mended {_samples(self.samples)} from the neighbours: {', '.join(causes)}{undo}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutOfRange:
+    """What lay at or past an end of the converter's range. Each is 0 if there was none."""
+
+    stopped: int = 0
+    unlit: int = 0
+    """Samples that counted nothing and show no shadow, which `--no-mend` only clamps."""
+    counts_top: float = 0
+    flat_top: float = 0
+    wrapped_at: int = 0
+
+    def merged(self, other: "OutOfRange") -> "OutOfRange":
+        return OutOfRange(
+            stopped=self.stopped + other.stopped,
+            unlit=self.unlit + other.unlit,
+            counts_top=max(self.counts_top, other.counts_top),
+            flat_top=max(self.flat_top, other.flat_top),
+            wrapped_at=max(self.wrapped_at, other.wrapped_at),
+        )
+
+    @property
+    def spoils_air(self) -> bool:
+        """Whether what the detector's ends read means nothing."""
+        return bool(self.counts_top or self.flat_top or self.wrapped_at)
+
+    def warnings(self) -> list[str]:
+        if self.wrapped_at:
+            return [
+                "the counts leap across their whole range, so they seem to have wrapped around at "
+                f"{self.wrapped_at}, and the image cannot be trusted; save them in a wider type, "
+                "or without subtracting the dark"
+            ]
+        notes = []
+        if top := self.counts_top or self.flat_top:
+            what = "the air and the brightest rays are" if self.counts_top else "the flat is"
+            what = "the flat and the air are" if self.counts_top and self.flat_top else what
+            notes.append(
+                f"{what} clipped at {top:g}, where the detector saturates, so the image's values "
+                "are too low and thin parts may be missing; measure again with less exposure"
+            )
+        if self.stopped:
+            notes.append(
+                f"the object stops the beam in {_samples(self.stopped)}, clamped to the least that "
+                "can be measured; its dense parts read too low, and the values and streaks around "
+                "them cannot be trusted; check the dark, or scan with a higher voltage or dose"
+            )
+        if self.unlit:
+            notes.append(
+                f"--no-mend clamped {_samples(self.unlit)} at or below the dark level; either the "
+                "detector failed there, or the object stops the beam"
+            )
+        return notes
+
+
+def _samples(count: int) -> str:
+    return f"{count} sample{'s' * (count > 1)}"
 
 
 @dataclass(frozen=True)
@@ -55,6 +112,7 @@ class Levels:
 @dataclass(frozen=True, kw_only=True)
 class Tally:
     mended: Mended = field(default_factory=Mended)
+    out_of_range: OutOfRange = field(default_factory=OutOfRange)
     levels: Levels = field(default_factory=Levels)
     air: AirRange = field(default_factory=AirRange)
     unusable: tuple[int, ...] = ()
@@ -65,6 +123,7 @@ class Tally:
     def merged(self, other: "Tally") -> "Tally":
         return Tally(
             mended=self.mended.merged(other.mended),
+            out_of_range=self.out_of_range.merged(other.out_of_range),
             levels=self.levels.merged(other.levels),
             air=self.air.merged(other.air),
             unusable=tuple(sorted(self.unusable + other.unusable)[: _MOST_LISTED + 1]),
@@ -73,11 +132,11 @@ class Tally:
 
     @property
     def air_warning(self) -> str | None:
-        return self.air.warning(self.levels.peak)
+        return None if self.out_of_range.spoils_air else self.air.warning(self.levels.peak)
 
     def warnings(self, noun: str = "slices") -> list[str]:
         """All that takes no geometry to say. `noun` names what was tallied."""
-        notes = [self.mended.describe()] if self.mended.samples else []
+        notes = self.out_of_range.warnings() + [self.mended.describe()] * bool(self.mended.samples)
         for slices, what in (
             (self.unusable, "left at 0 because most of their samples are dead"),
             (self.airless, "not levelled because the detector's ends see no air"),

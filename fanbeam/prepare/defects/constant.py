@@ -40,7 +40,9 @@ def stuck_columns(values: Floats) -> Mask:
         width = run.stop - run.start
         if len(beside) == 2 and width <= max(4, elements // 16):
             low, high = np.sort(usual[beside]) + np.array([-0.05, 0.05]) * spread
-            stuck[run] = is_lively[beside].all() | (usual[run] < low) | (usual[run] > high)
+            # Air that is clipped as its flat is reads exactly 0.
+            is_frozen = is_lively[beside].all() & (usual[run] != 0)
+            stuck[run] = is_frozen | (usual[run] < low) | (usual[run] > high)
         elif len(beside) == 1 and width <= 4:
             # At an end of the detector, lower values are just the rim of a tight fit.
             stuck[run] = usual[run] > usual[beside[0]] + 0.25 * spread

@@ -1,5 +1,6 @@
 """The cheap look at a slice that says where a careful one is worth its time."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -30,6 +31,10 @@ class Motion:
     span: float = 2 * np.pi
     axis: tuple[float, float] | None = None
     """The elements between which the axis projects; None as long as it could be anywhere."""
+
+    def reach(self, views: int, elements: int) -> int:
+        """Elements by which the rim of the field of view moves in a view, nearest to the source."""
+        return min(math.ceil(0.8 * elements * max(self.step, 2 * np.pi / views)) + 1, elements)
 
 
 class Survey:

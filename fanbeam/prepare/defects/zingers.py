@@ -4,8 +4,6 @@ A thin wire or a crack makes spikes too. But whatever is part of the object is a
 before and after, a little to one side: as a spike again, or spread out with the same sum.
 """
 
-import math
-
 import numpy as np
 
 from fanbeam.common.arrays import Floats, Ints, Mask
@@ -33,8 +31,7 @@ def zingers(
     if not len(rows):
         return rows, columns
 
-    # The rim of the field of view moves so far in a view, when it is nearest to the source.
-    reach = min(math.ceil(0.8 * elements * max(motion.step, 2 * np.pi / views)) + 1, elements)
+    reach = motion.reach(views, elements)
     without = values.copy()
     without[rows, columns] -= heights
     echoes, is_alone = np.zeros(len(rows), dtype=np.int64), np.zeros(len(rows), dtype=bool)
