@@ -1,20 +1,32 @@
 """The C library that plans a scan at run time."""
 
+from collections.abc import Sequence
+
 from fanbeam.core import accelerator
 from fanbeam.export.c_headers import defines
 from fanbeam.export.design import Design
 
+_PLAN = (
+    "common", "statuses", "rays", "views", "tiles", "accuracy", "smooth_term", "scale", "steps",
+    "tables",
+)  # fmt: skip
+"""The parts of one C file, each after those that it calls. Firmware's builds name that file."""
+
 
 def library_files(design: Design) -> dict[str, str]:
     """Its header and sources, and a platform for it in Verilator, by the ends of their names."""
-    run = "run_memory.c.in" if design.accelerator else "run_stream.c.in"
+    bus = "memory" if design.accelerator else "stream"
     constants = "\n".join(defines(design.name.upper(), _constants(design)))
     return {
         "_lib.h": design.filled("lib.h.in", constants=constants),
-        "_plan.c": design.filled("plan.c.in"),
-        "_run.c": design.filled(run),
+        "_plan.c": _joined(design, "plan", _PLAN),
+        "_run.c": _joined(design, "run", [bus]),
         "_platform.cpp": design.filled("platform.cpp.in"),
     }
+
+
+def _joined(design: Design, folder: str, parts: Sequence[str]) -> str:
+    return "\n".join(design.filled(f"{folder}/{part}.c.in") for part in parts)
 
 
 def _constants(design: Design) -> dict[str, tuple[object, str]]:
