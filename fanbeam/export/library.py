@@ -6,27 +6,30 @@ from fanbeam.core import accelerator
 from fanbeam.export.c_headers import defines
 from fanbeam.export.design import Design
 
+# Firmware's builds name two C files. These are their parts, each after those that it calls.
 _PLAN = (
-    "common", "statuses", "rays", "views", "tiles", "accuracy", "smooth_term", "scale", "steps",
-    "tables",
+    "plan/common", "plan/statuses", "plan/checksum", "plan/rays", "plan/views", "plan/tiles",
+    "plan/accuracy", "plan/smooth_term", "plan/scale", "plan/steps", "plan/tables", "records",
+    "plan/loading",
 )  # fmt: skip
-"""The parts of one C file, each after those that it calls. Firmware's builds name that file."""
+_RUN_ON_STREAMS = "run/common", "run/stream", "run/job"
+_RUN_ON_MEMORY = "run/common", "records", "run/lists", "run/memory", "run/job"
 
 
 def library_files(design: Design) -> dict[str, str]:
     """Its header and sources, and a platform for it in Verilator, by the ends of their names."""
-    bus = "memory" if design.accelerator else "stream"
+    run = _RUN_ON_MEMORY if design.accelerator else _RUN_ON_STREAMS
     constants = "\n".join(defines(design.name.upper(), _constants(design)))
     return {
         "_lib.h": design.filled("lib.h.in", constants=constants),
-        "_plan.c": _joined(design, "plan", _PLAN),
-        "_run.c": _joined(design, "run", [bus]),
+        "_plan.c": _joined(design, _PLAN),
+        "_run.c": _joined(design, run),
         "_platform.cpp": design.filled("platform.cpp.in"),
     }
 
 
-def _joined(design: Design, folder: str, parts: Sequence[str]) -> str:
-    return "\n".join(design.filled(f"{folder}/{part}.c.in") for part in parts)
+def _joined(design: Design, parts: Sequence[str]) -> str:
+    return "\n".join(design.filled(f"{part}.c.in") for part in parts)
 
 
 def _constants(design: Design) -> dict[str, tuple[object, str]]:

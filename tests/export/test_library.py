@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from c_library import DETECTORS, STRICT, Library, Refused, scan_numbers
+from c_library import DETECTORS, PROGRAMS, STRICT, Library, Refused, scan_numbers
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from tools import run
@@ -152,6 +152,25 @@ def test_no_numbers_upset_the_sanitizers(library, numbers, counts, detector):
     with suppress(Refused):
         planned = library.plan([changes.get(place, number) for place, number in enumerate(GOOD)])
         assert 1 <= planned.size <= 4096 and 0 < planned.unit < np.inf
+
+
+@pytest.mark.parametrize("case", re.findall(r"  CASE\((\w+)", (PROGRAMS / "misuse.c").read_text()))
+def test_misuse_is_refused_on_either_bus(library, streaming, case):
+    assert library.output_of("misuse", case) == "done\n"
+    assert streaming.output_of("misuse", case) == "done\n"
+
+
+def test_the_manuals_job_runs(library):
+    page = (PROGRAMS.parents[1] / "docs" / "library.md").read_text("utf-8")
+    (library.folder / "job.c").write_text(
+        '#define main cases\n#include "misuse.c"\n#undef main\n'
+        "int main(void) {\nconst ct_device_t device = device_of(cores);\n"
+        f"{re.search(r'(?s)```c(.*?)```', page)[1]}return status || cores[0].runs != 1;\n}}\n"
+    )
+    # Without -no-pie, the buffers would lie beyond the core's 32 bits of address.
+    sources = ["-I.", f"-I{PROGRAMS}", "job.c", "ct_plan.c", "ct_run.c"]
+    run(["gcc", "-no-pie", *sources, "-lm", "-o", "job"], library.folder)
+    run(["./job"], library.folder)
 
 
 def test_it_needs_no_heap_and_no_operating_system(library, streaming):

@@ -1,5 +1,7 @@
 """Firmware that was written against the second release's C library keeps working."""
 
+import shutil
+
 import numpy as np
 import pytest
 import released_facts as facts
@@ -17,6 +19,7 @@ def exported(request, tmp_path_factory):
     """The bus, today's export with the released program in it, and its compiled core."""
     bus, folder = request.param, tmp_path_factory.mktemp("export")
     export(load_core(SECOND.folder / "cores/small.toml"), folder, name="ct", bus=bus)
+    (folder / firmware.PROGRAM).rename(folder / "todays_platform.cpp")
     (folder / firmware.PROGRAM).write_text(SECOND.unpacked(f"firmware/{bus}/{firmware.PROGRAM}"))
     return bus, folder, firmware.verilate(folder / "ct.v")
 
@@ -35,6 +38,14 @@ def test_the_released_library_gives_its_pixels_on_this_core(exported, tmp_path):
     bus, _, core = exported
     for name in (*firmware.LIBRARY, firmware.PROGRAM):
         (tmp_path / name).write_text(SECOND.unpacked(f"firmware/{bus}/{name}"))
+    assert_released_pixels(bus, tmp_path, core)
+
+
+def test_one_call_gives_the_pixels_of_the_released_steps(exported, tmp_path):
+    bus, folder, core = exported
+    for name in firmware.LIBRARY:
+        shutil.copy(folder / name, tmp_path)
+    shutil.copy(folder / "todays_platform.cpp", tmp_path / firmware.PROGRAM)
     assert_released_pixels(bus, tmp_path, core)
 
 

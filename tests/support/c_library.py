@@ -18,6 +18,8 @@ from fanbeam.model.accelerator import run_slice
 DETECTORS = ("flat", "arc", "uniform", "parallel")
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wshadow", "-pedantic", "-Werror"]
 _SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
+_GCC = ["gcc", *STRICT, *_SANITIZERS, "-g"]
+PROGRAMS = Path(__file__).parents[1] / "export"
 
 
 class Refused(Exception):
@@ -45,18 +47,25 @@ class Library:
         self.design, self.folder = design, folder
         for end, text in ({".h": core_header(design)} | library_files(design)).items():
             (folder / f"ct{end}").write_text(text)
-        sources = ["ct_plan.c", "ct_run.c", Path(__file__).parents[1] / "export" / "firmware.c"]
-        run(["gcc", *STRICT, *_SANITIZERS, "-g", "-I.", *sources, "-lm", "-o", "firmware"], folder)
+        run([*_GCC, "-c", "ct_plan.c", "ct_run.c"], folder)
 
-    def plan(self, numbers):
+    def output_of(self, program, *arguments, numbers=()):
+        """What a program of `tests/export` prints. It is built when it is first needed."""
+        if not (self.folder / program).exists():
+            sources = PROGRAMS / f"{program}.c", "ct_plan.o", "ct_run.o"
+            run([*_GCC, "-I.", *sources, "-lm", "-o", program], self.folder)
         result = subprocess.run(
-            ["./firmware"], cwd=self.folder, input=np.array(numbers, float).tobytes(), timeout=120,
-            capture_output=True, env=os.environ | {"ASAN_OPTIONS": "detect_leaks=0"},
+            [f"./{program}", *arguments], cwd=self.folder, input=np.array(numbers, float).tobytes(),
+            timeout=120, capture_output=True, env=os.environ | {"ASAN_OPTIONS": "detect_leaks=0"},
         )  # fmt: skip
         assert result.returncode == 0, result.stderr.decode()[:3000]
-        if result.stdout.startswith(b"refused"):
-            raise Refused(result.stdout.decode())
-        size, pixel_size, unit = map(float, result.stdout.split())
+        return result.stdout.decode()
+
+    def plan(self, numbers):
+        printed = self.output_of("firmware", numbers=numbers)
+        if printed.startswith("refused"):
+            raise Refused(printed)
+        size, pixel_size, unit = map(float, printed.split())
         weights = self.saved("weights", np.int16).reshape(int(numbers[5]), -1) / 32767
         words = dict(self.saved("writes", np.uint32).reshape(-1, 2).tolist())
         return Planned(int(size), pixel_size, unit, weights, words)
