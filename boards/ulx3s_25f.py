@@ -10,6 +10,7 @@ board = Board(
     clock_mhz=120,
     max_baud=3_000_000,
     seed=1,
+    reroute=True,
     loader="ulx3s",
     hold_high=("esp32.gpio0",),  # Or the ESP32 beside it may reload the FPGA.
 )
