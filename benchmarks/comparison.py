@@ -30,7 +30,7 @@ def model_seconds(work: Work) -> float:
 
 
 def fastest_rival(work: Work) -> float:
-    return min(rivals.timed(name, work)[0] for name in rivals.RIVALS)
+    return min(rivals.time_and_image(name, work)[0] for name in rivals.RIVALS)
 
 
 def comparison(work: Work, folder: Path) -> None:
@@ -41,7 +41,7 @@ def comparison(work: Work, folder: Path) -> None:
 
     def image(name: str, each: Work) -> Floats:
         if name in rivals.RIVALS:
-            return rivals.timed(name, each)[1]
+            return rivals.time_and_image(name, each)[1]
         board = None if name == MODEL else name.removesuffix(_FAST)
         return np.asarray(model_images(each, 1, board, name.endswith(_FAST))[0])
 
@@ -51,7 +51,7 @@ def comparison(work: Work, folder: Path) -> None:
         label = f"`{name}`" if name.startswith(ETHERNET) else name
         return f"{label} | {pace(work, seconds)} | {100 * from_float:.2g} % | {from_truth:.2f} HU"
 
-    times = {name: rivals.timed(name, work)[0] for name in rivals.RIVALS}
+    times = {name: rivals.time_and_image(name, work)[0] for name in rivals.RIVALS}
     times |= {MODEL: model_seconds(work)} | {name: file_to_image(work, name) for name in ETHERNET}
     times |= {name + _FAST: file_to_image(work, name, fast=True) for name in ETHERNET}
     header = "Way | Each slice | GUPS | RMS from `float`, of its peak | RMS from a phantom's truth"
@@ -68,7 +68,9 @@ def sizes(work: Work, folder: Path) -> None:
         slices = 2 if size == each.grid.size else 1
         return board_seconds(region, slices, name, fast=True) * each.updates / region.updates
 
-    times = {name: [rivals.timed(name, each)[0] for each in scans] for name in rivals.RIVALS}
+    times = {
+        name: [rivals.time_and_image(name, each)[0] for each in scans] for name in rivals.RIVALS
+    }
     times[MODEL] = [model_seconds(each) for each in scans]
     times |= {name + _FAST: [on_board(each, name) for each in scans] for name in ETHERNET}
     rows = (" | ".join([name, *(f"{1000 * s:.3g}" for s in row)]) for name, row in times.items())

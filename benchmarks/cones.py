@@ -60,7 +60,7 @@ def rtk_fdk(pictures: Voxels, scan: fanbeam.Scan, heights: list[float]) -> Calla
     return reconstruct
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+def with_cpu_seconds(work: Callable[[], Any]) -> tuple[Any, float]:
     """What it returns, and the processor's seconds in all threads."""
     start = time.process_time()
     return work(), time.process_time() - start
@@ -74,9 +74,12 @@ def main(views: int) -> None:
     )
     # This compiles or loads the model's loops.
     ours(engine="model", slices=0)
-    runs = {f"`{engine}`": timed(partial(ours, engine=engine)) for engine in ("float", "model")}
+    runs = {
+        f"`{engine}`": with_cpu_seconds(partial(ours, engine=engine))
+        for engine in ("float", "model")
+    }
     exact = runs["`float`"][0]
-    theirs, their_seconds = timed(rtk_fdk(pictures, scan, exact.report["slice_heights"]))
+    theirs, their_seconds = with_cpu_seconds(rtk_fdk(pictures, scan, exact.report["slice_heights"]))
 
     seen, updates = exact.image != 0, exact.image.size * views
     results = {"RTK's FDK": (theirs, their_seconds)}

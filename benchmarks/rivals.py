@@ -121,7 +121,7 @@ RIVALS = {GRIDDING: gridding, ASTRA: astra_line_fanflat}
 
 
 @cache
-def timed(name: str, work: Work) -> tuple[float, Floats]:
+def time_and_image(name: str, work: Work) -> tuple[float, Floats]:
     """The least CPU time of several tries, or of one that takes long, and the image."""
     values, reconstruct = RIVALS[name](work)
     times: list[float] = []
