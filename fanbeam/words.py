@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Singles
+from fanbeam.common.sliding import reading_order, sliding
 from fanbeam.core import Core, load_core
 from fanbeam.core.job import Job, Outcome, Words
 from fanbeam.core.registers import Errors
@@ -145,13 +146,15 @@ def encode_layers(
         stored = {near: in_line(near) for near in roll.rows_for(row)}
         return row_filter(row, framing.ready(roll.upright(row, stored).astype(np.float64))[0])
 
-    def words_of(slices: range) -> ScanWords:
+    def words_of(slices: range, at_hand: dict[int, Singles]) -> ScanWords:
         rows = volume.rows_of(slices)
-        layer = Layer(slices=slices, chosen=slices, rows=rows, pictures=list(map(filtered, rows)))
+        layer = Layer(slices=slices, chosen=slices, rows=rows, pictures=[at_hand[r] for r in rows])
         job, unit = plan.job(layer)
         return ScanWords(job=job, _image=partial(_layer_image, plan, slices, unit))
 
-    return map(words_of, volume.by_layer(every_slice))
+    needs = volume.rows_by_layer(every_slice)
+    shared = sliding(needs, map(filtered, reading_order(needs)))
+    return map(words_of, volume.by_layer(every_slice), shared)
 
 
 def _layer_image(plan: ConePlan, slices: range, unit: float, job: Job, outcome: Outcome) -> Floats:

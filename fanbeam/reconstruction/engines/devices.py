@@ -10,7 +10,7 @@ import numpy as np
 
 from fanbeam.common.arrays import Floats, Progress
 from fanbeam.compiled.choice import model_loops
-from fanbeam.core import registers
+from fanbeam.core import Core, registers
 from fanbeam.core.job import Job, Outcome, Pixels, Setup, Tile
 from fanbeam.core.registers import Errors
 from fanbeam.geometry.cone import LAYER_SLICES
@@ -33,10 +33,17 @@ class Slice(NamedTuple):
     unit: float
     exact: Floats
     """What its image is judged against: a fan's sinogram, or voxels of a cone's middle layer."""
+    chosen: range = range(0)
+    """Of a cone's layer: the slices that are wanted."""
 
     @property
     def nbytes(self) -> int:
         return self.job.samples.nbytes + self.exact.nbytes
+
+
+def jobs_in(slices: int, core: Core) -> int:
+    """A cone's job is a whole layer."""
+    return -(-slices // LAYER_SLICES) if core.cone else slices
 
 
 class Device:
@@ -71,7 +78,7 @@ class ModelDevice(Device):
         self._slices = slices
 
     def compute(self, job: Job, progress: Progress) -> Outcome:
-        jobs = -(-self._slices // LAYER_SLICES) if job.core.cone else self._slices
+        jobs = jobs_in(self._slices, job.core)
         return model_loops(jobs * job.pixels * job.setup.views).run(job, progress)
 
 

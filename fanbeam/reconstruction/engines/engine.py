@@ -14,6 +14,9 @@ from fanbeam.reference.feldkamp import RowFilter
 
 _STEPS_IN_A_SLICE = 1000
 
+FilteredLayers = Callable[[KernelSpec], Iterator[Layer]]
+"""Gives a cone's layers, with their rows filtered by this kernel."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class EngineOptions:
@@ -67,10 +70,9 @@ class Engine:
         `rows` are framed line integrals, in the `reading_order` of `Volume.rows_by_layer`.
         """
         parts, needs = volume.by_layer(chosen), volume.rows_by_layer(chosen)
-        filtered = map(RowFilter(volume.cone, self._kernel_for(volume)), reading_order(needs), rows)
 
-        def layers() -> Iterator[Layer]:
-            shared = sliding(needs, filtered)
+        def layers(kernel: KernelSpec) -> Iterator[Layer]:
+            shared = sliding(needs, map(RowFilter(volume.cone, kernel), reading_order(needs), rows))
             for part in parts:
                 yield _layer(volume, part, next(shared))
 
@@ -79,7 +81,7 @@ class Engine:
                 self._at_hand = range(self._done, self._done + len(part))
                 yield from part
 
-        for number, image in zip(numbers(), self._layers(volume, layers()), strict=True):
+        for number, image in zip(numbers(), self._layers(volume, layers), strict=True):
             image[~volume.seen(number)] = 0
             self._done += 1
             if self._done == self._at_hand.stop:
@@ -93,14 +95,10 @@ class Engine:
     def _images(self, geometry: Geometry, sinograms: Iterable[Floats]) -> Iterator[Floats]:
         raise NotImplementedError
 
-    def _kernel_for(self, volume: Volume) -> KernelSpec:
-        """What the host filters a cone's rows with. It is asked before `_layers` is."""
-        raise NotImplementedError
-
-    def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
+    def _layers(self, volume: Volume, layers: FilteredLayers) -> Iterator[Floats]:
         """The image of each layer's chosen slices, in which the caller clears the unseen voxels.
 
-        Any one thread may draw on `layers`, also ahead of the images.
+        Any one thread may draw on the layers, also ahead of the images.
         """
         raise NotImplementedError
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from fanbeam.common.arrays import Floats
 from fanbeam.core import Core
 from fanbeam.geometry import Geometry
-from fanbeam.geometry.cone import Layer, Volume
-from fanbeam.kernels import KernelSpec
+from fanbeam.geometry.cone import Volume
 from fanbeam.reconstruction.engines.account import Account
-from fanbeam.reconstruction.engines.engine import Engine, EngineOptions, Run
+from fanbeam.reconstruction.engines.engine import Engine, EngineOptions, FilteredLayers, Run
 from fanbeam.reference.feldkamp import backproject_layer
 from fanbeam.reference.methods import Backprojector, reconstruct_with
 
@@ -28,11 +27,8 @@ class FloatEngine(Engine):
                 self._options.method, self._show,
             )  # fmt: skip
 
-    def _kernel_for(self, volume: Volume) -> KernelSpec:
-        return self._kernel
-
-    def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
-        for layer in layers:
+    def _layers(self, volume: Volume, layers: FilteredLayers) -> Iterator[Floats]:
+        for layer in layers(self._kernel):
             yield from backproject_layer(volume, layer, self._show)
             del layer  # Its rows can go before the next layer's are made.
 

@@ -1,6 +1,6 @@
 """The engines that compute a core's integers: `model`, `sim` and `board`."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,7 +15,7 @@ from fanbeam.core.presets import name_of
 from fanbeam.core.registers import Errors
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
-from fanbeam.geometry.cone import LAYER_SLICES, Cone, Layer, Volume
+from fanbeam.geometry.cone import Cone, Layer, Volume
 from fanbeam.kernels import KernelSpec
 from fanbeam.model.backproject import overflow_mark
 from fanbeam.planning.accuracy import LookupAccuracy
@@ -27,8 +27,8 @@ from fanbeam.planning.plan import check_flags, coarser
 from fanbeam.planning.planner import plan_scan
 from fanbeam.planning.precision import NOTICEABLE, rounding_error
 from fanbeam.reconstruction.engines.account import Account, Report
-from fanbeam.reconstruction.engines.devices import Device, Slice
-from fanbeam.reconstruction.engines.engine import Engine, EngineOptions, Run
+from fanbeam.reconstruction.engines.devices import Device, Slice, jobs_in
+from fanbeam.reconstruction.engines.engine import Engine, EngineOptions, FilteredLayers, Run
 from fanbeam.reconstruction.engines.spot_check import spot_check
 
 REBINNING = ("rebin", "rebin-cubic")
@@ -70,39 +70,36 @@ class IntegerEngine(Engine):
         if plan.tiles[0].windows:
             self._facts["window"] = plan.setup.elements
         slices = (Slice(*plan.job(sinogram, self._run.warn), sinogram) for sinogram in sinograms)
-        for each, outcome in self._computed(plan.setup, slices, 1):
+        for each, outcome in self._computed(plan.setup, slices):
             image = plan.image(each.job, outcome, each.unit, each.exact)
             if self._done == self._run.slices // 2:
                 self._note_rounding(rounding_error(plan, each.exact, image), plan.setup)
             yield image
 
-    def _kernel_for(self, volume: Volume) -> KernelSpec:
+    def _layers(self, volume: Volume, layers: FilteredLayers) -> Iterator[Floats]:
         if place_of(self._options.filter_on) == "core":
             raise FanbeamError("a cone's core has no filter; leave out --filter-on core")
         core = self._core_for(volume.cone)
-        self._cone_plan = plan = plan_cone(core, volume, fast=self._options.fast)
+        plan = plan_cone(core, volume, fast=self._options.fast)
         kernel = self._options.kernel(core)
         self._note(core, kernel, plan.setup, volume.cone.fan.views, plan.accuracy)
         self._facts["oversampling"] = plan.rays.oversampling
-        return kernel
-
-    def _layers(self, volume: Volume, layers: Iterable[Layer]) -> Iterator[Floats]:
-        plan, waiting = self._cone_plan, deque[range]()
         to_middle = self._run.slices // 2 - self._done
 
         def prepared(layer: Layer) -> Slice:
             nonlocal to_middle
-            waiting.append(layer.chosen)
             is_middle = 0 <= to_middle < len(layer.chosen)
             to_middle -= len(layer.chosen)
-            return Slice(*plan.job(layer), probed(volume, layer) if is_middle else np.empty(0))
+            exact = probed(volume, layer) if is_middle else np.empty(0)
+            return Slice(*plan.job(layer), exact, layer.chosen)
 
-        for each, outcome in self._computed(plan.setup, map(prepared, layers), LAYER_SLICES):
-            chosen = waiting.popleft()
-            images = plan.slices(each.job, outcome.pixels, each.unit, chosen)
+        jobs = map(prepared, layers(kernel))
+        for each, outcome in self._computed(plan.setup, jobs):
+            images = plan.slices(each.job, outcome.pixels, each.unit, each.chosen)
             self._counts["bricks"] += len(each.job.tiles)
             if len(each.exact):
-                self._note_rounding(probe_error(volume, chosen, each.exact, images), plan.setup)
+                error = probe_error(volume, each.chosen, each.exact, images)
+                self._note_rounding(error, plan.setup)
             del each, outcome
             yield from images
 
@@ -129,9 +126,7 @@ class IntegerEngine(Engine):
                 * (not setup.prefiltered)
             )
 
-    def _computed(
-        self, setup: Setup, slices: Iterable[Slice], slices_in_each: int
-    ) -> Iterator[tuple[Slice, Outcome]]:
+    def _computed(self, setup: Setup, slices: Iterable[Slice]) -> Iterator[tuple[Slice, Outcome]]:
         """Each job as it was in the end, with pixels that have been checked."""
         core, run = self._core, self._run
         self._device = device = self._device or self._open_device(core)
@@ -144,7 +139,7 @@ class IntegerEngine(Engine):
                     job, outcome = self._without_overflow(device, job, outcome)
                 if not device.is_trusted:
                     done = self._done - run.first * (not run.is_board_proven)
-                    place = (-(-count // slices_in_each) for count in (done, run.slices))
+                    place = jobs_in(done, core), jobs_in(run.slices, core)
                     self._counts["checked_pixels"] += spot_check(job, outcome.pixels, *place)
                 yield each._replace(job=job), replace(outcome, errors=Errors(0))
         check_flags(_unmended(core, device.late_errors()))
