@@ -76,15 +76,13 @@ def _files(design: Design, plan: Plan | None, scan: Scan | None) -> dict[str, st
     verilog = dressed(design, without_unread(to_verilog(design.component, name)))
     if name in ("clk", "rst", design.reset, *ports(design.component)):
         raise FanbeamError(f"{name!r} is the name of one of the ports; choose another name")
-    has_testbench = is_whole and not design.accelerator
     files = {
         ".v": preamble(design) + verilog + POSTAMBLE,
-        ".core": fusesoc_file(name, design.beam, has_testbench=has_testbench),
+        ".core": fusesoc_file(name, design.beam, has_testbench=is_whole),
         ".pinned.toml": design.pinned_core,
     }
-    if has_testbench:
-        files["_tb.v"] = testbench(design)
     if is_whole:
+        files["_tb.v"] = testbench(design)
         files |= {".h": core_header(design), "_registers.md": register_page(design)}
         files |= {"_hw.tcl": platform_designer_file(design), "_litex.py": litex_file(design)}
     if is_whole and not design.core.cone:
