@@ -18,6 +18,8 @@ FORMAT = 1
 """Of a core file."""
 PIXEL_BITS = 32
 MOST_LANES = 512
+LARGEST_TILE = 1024
+"""Pixels along either side."""
 _CHOICES = {
     "interpolation": ("linear", "nearest"),
     "convolver": ("parallel", "folded"),
@@ -137,8 +139,8 @@ class Core:
                 raise FanbeamError(f"{name} must be true or false, not {value!r}")
         self._check_range("views_per_weight", 1, 2)
         self._check_range("lanes", 1, MOST_LANES)
-        self._check_range("tile_width", *((1, 256) if self.cone else (SPAN, 1024)))
-        self._check_range("tile_height", 1, 1024)
+        self._check_range("tile_width", *((1, 256) if self.cone else (SPAN, LARGEST_TILE)))
+        self._check_range("tile_height", 1, LARGEST_TILE)
         self._check_range("max_elements", 16, 4096)
         self._check_range("max_views", 1, 32768)
         self._check_range("word_bits", 16, 20)

@@ -28,11 +28,15 @@ def _longest_view(core: Core, setup: Setup, tile: Tile) -> int:
     return setup.elements << core.upsampling
 
 
+def turnaround_spans(core: Core, values: int) -> int:
+    """From a unit's leaving the raster until it can join again, with views of this length."""
+    return -(-core.views_per_weight * (values + _LOADING_CLOCKS) // SPAN) + _TURNING_SPANS
+
+
 def schedule_for(core: Core, setup: Setup, tile: Tile) -> Schedule:
     """Each unit works for a sweep and is loaded again, and their turns are spread evenly."""
     spans, joins = tile.pixels // SPAN, setup.views // core.views_per_weight
-    loading = core.views_per_weight * (_longest_view(core, setup, tile) + _LOADING_CLOCKS)
-    cycle = spans + -(-loading // SPAN) + _TURNING_SPANS
+    cycle = spans + turnaround_spans(core, _longest_view(core, setup, tile))
     spacing = -(-(cycle << SPACING_FRACTION) // core.units) - (1 << SPACING_FRACTION)
     spacing = min(max(spacing, 0), (1 << SAMPLE_BITS) - 1)
     # Begin where the last join will fall on the first span, so that it need not wait for it.

@@ -40,19 +40,42 @@ class Layout:
         starts = np.arange(0, self.grid.size, SPAN // self.oversampling)
         return np.asarray(np.logical_or.reduceat(self.wanted, starts, axis=1))
 
+    @cached_property
+    def _extents(self) -> list[tuple[int, int]]:
+        """Of the rows and of the strips that hold a wanted span."""
+        return [_extent(places) for places in np.nonzero(self.wanted_spans)]
+
+    @property
+    def extent(self) -> list[int]:
+        """How many rows and strips the tiles must cover."""
+        return [end - start for start, end in self._extents]
+
+    @cached_property
+    def _spans_before(self) -> Ints:
+        """The wanted spans above each row and left of each strip."""
+        return np.pad(self.wanted_spans.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+
+    def _edges(self, most_rows: int, most_strips: int) -> list[list[int]]:
+        """Of the tiles, down and across."""
+        return list(map(_even_edges, self._extents, (most_rows, most_strips)))
+
+    def spans_of_tiles(self, core: Core) -> Ints:
+        """How many each of the `tiles` has, found far sooner than they are."""
+        corners = self._spans_before[np.ix_(*self._edges(core.tile_height, core.strips))]
+        counts = np.diff(np.diff(corners, axis=0), axis=1)
+        return np.asarray(counts[counts > 0])
+
     def tiles(self, core: Core, most_strips: int = 0, most_rows: int = 0) -> tuple[Tile, ...]:
         """Tiles of about equal size, as a small one would wait for the filter.
 
         Unless the most strips and rows are given, they are the core's.
         """
         spans = self.wanted_spans
-        rows, strips = np.nonzero(spans)
-        bands = _even_parts(rows, most_rows or core.tile_height)
-        columns = _even_parts(strips, most_strips or core.strips)
+        down, across = self._edges(most_rows or core.tile_height, most_strips or core.strips)
         return tuple(
             _tile(core, spans[top:bottom, left:right], top, left)
-            for top, bottom in bands
-            for left, right in columns
+            for top, bottom in pairwise(down)
+            for left, right in pairwise(across)
             if spans[top:bottom, left:right].any()
         )
 
@@ -74,10 +97,10 @@ def _extent(places: Ints) -> tuple[int, int]:
     return (int(places.min()), int(places.max()) + 1) if len(places) else (0, 0)
 
 
-def _even_parts(used: Ints, longest: int) -> list[tuple[int, int]]:
-    start, end = _extent(used)
+def _even_edges(extent: tuple[int, int], longest: int) -> list[int]:
+    start, end = extent
     parts = -(-(end - start) // longest)
-    return list(pairwise(start + (end - start) * part // parts for part in range(parts + 1)))
+    return [start + (end - start) * part // parts for part in range(parts + 1)]
 
 
 def _tile(core: Core, spans: Mask, top: int, left: int) -> Tile:

@@ -1,0 +1,1 @@
+"""Fits a core to a Xilinx part, without running any tool."""
