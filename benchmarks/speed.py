@@ -33,6 +33,7 @@ from links import (
 )
 from outside_scans import named_folder
 from workloads import FANBEAM, Timed, Work, head, htc, pace, table, timed_command
+from xilinx_parts import compare_parts
 
 import fanbeam
 from fanbeam import model
@@ -249,11 +250,15 @@ def cones(work: Work, folder: Path) -> None:
     cone_host(folder)
 
 
+def xilinx(work: Work, folder: Path) -> None:
+    compare_parts(folder, lambda core: simulated(work, core)[2], work.updates)
+
+
 SECTIONS: dict[str, Callable[[Work, Path], None]] = {
     section.__name__: section
     for section in (
         builds, cones, comparison, sizes, boards, link, host, wide, growth, memory, plain, engines,
-        jobs,
+        jobs, xilinx,
     )
 }  # fmt: skip
 

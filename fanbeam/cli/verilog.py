@@ -7,8 +7,10 @@ import click
 from fanbeam.cli.bus_options import bus_options
 from fanbeam.common import checks
 from fanbeam.core import load_core
+from fanbeam.core.accelerator import accelerator_for
 from fanbeam.core.presets import DEFAULT_CONE, core_for
 from fanbeam.errors import FanbeamError
+from fanbeam.xilinx.parts import PARTS, part_named
 
 
 @click.command("verilog")
@@ -17,6 +19,9 @@ from fanbeam.errors import FanbeamError
     help="Folder for the Verilog, C headers, testbench and FuseSoC file.",
 )  # fmt: skip
 @click.option("--core", metavar="NAME|FILE", help="By default ulx3s-85f, grown to hold the scan.")
+@click.option(
+    "--part", metavar="PART", help=f"Choose the fastest core for one of {', '.join(PARTS)}."
+)
 @click.option("--name", metavar="TOP", help="The top module, and the prefix of all other names.")
 @click.option(
     "--block", default="core", metavar="BLOCK",
@@ -36,6 +41,7 @@ from fanbeam.errors import FanbeamError
 def command(
     folder: Path,
     core: str | None,
+    part: str | None,
     name: str | None,
     block: str,
     bus: str,
@@ -54,7 +60,15 @@ def command(
     from fanbeam.planning.planner import check_holds, plan_scan
     from fanbeam.prepare.grid import choose_grid
     from fanbeam.scan import Scan
+    from fanbeam.xilinx.choice import choose
+    from fanbeam.xilinx.estimate import BASE
 
+    block = block.lower().replace("_", "-")
+    if part is not None and (core is not None or block != WHOLE):
+        raise FanbeamError(
+            "--part chooses a whole core, so it goes with neither --core nor --block; leave those "
+            "out, and then give the core.toml that it writes to --core"
+        )
     if scan is None and any(value is not None for value in (views, elements, size, pixel_size)):
         raise FanbeamError("--views, --elements, --size and --pixel-size need --scan; add it")
     if scan is not None and bus == "memory":
@@ -72,25 +86,29 @@ def command(
     if loaded is not None:
         check_holds(chosen, views or 1, elements or 2, windows=False)
 
-    plan = None
-    block = block.lower().replace("_", "-")
+    image = choice = None
     if loaded is not None and block == WHOLE:
         if views and elements:
             geometry = loaded.geometry(views, elements)
-            plan = plan_scan(
-                chosen, geometry, choose_grid(geometry, size, pixel_size), windows=False
-            )
+            image = geometry, choose_grid(geometry, size, pixel_size)
         else:
             missing = ["--views"] * (not views) + ["--elements"] * (not elements)
             checks.warn(
                 f"{scan} does not give the sinogram's shape, so its set-up words are not written; "
                 f"add {' and '.join(missing)}"
             )
+    if part is not None:
+        choice = choose(part_named(part), accelerator_for(BASE, bus, bus_bits, max_elements), image)
+        chosen = choice.core
+    plan = None if image is None else plan_scan(chosen, *image, windows=False)
     for path in export(
         chosen, folder, name=name, block=block, plan=plan, scan=loaded, bus=bus, bus_bits=bus_bits,
         max_elements=max_elements, reset_low=reset_low,
+        core_file=choice.core_file if choice else None,
     ):  # fmt: skip
         click.echo(path)
+    if choice:
+        click.echo(choice)
     if chosen.cone and block == WHOLE:
         click.echo(
             "The C library is only for fans, so it is left out; fanbeam.words.encode_layers gives "

@@ -40,9 +40,11 @@ def export(
     bus_bits: int | None = None,
     max_elements: int | None = None,
     reset_low: bool = False,
+    core_file: str | None = None,
 ) -> list[Path]:
     """Write the core, or one block of it, as module `name`. A `plan` adds its set-up words, and
-    its `scan` the command that makes them again. The other keywords are the command's options.
+    its `scan` the command that makes them again. `core_file` is text to write as `core.toml`. The
+    other keywords are the command's options.
 
     Either every file is written or none is. Other files in the folder stay.
     """
@@ -64,6 +66,8 @@ def export(
 
     design = Design(core=core, name=name, block=block, accelerator=accelerator, reset_low=reset_low)
     files = {name + end: _licensed(end, text) for end, text in _files(design, plan, scan).items()}
+    if core_file is not None:
+        files["core.toml"] = _licensed(".toml", core_file)
     with ExitStack() as stack:
         for file, text in files.items():
             stack.enter_context(replacing(Path(folder, file))).write_bytes(text.encode())

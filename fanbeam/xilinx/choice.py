@@ -2,7 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from fanbeam.core import Core
 from fanbeam.core.accelerator import Accelerator
@@ -18,18 +19,37 @@ from fanbeam.xilinx.clocks import slice_clocks
 from fanbeam.xilinx.estimate import BASE, estimate
 from fanbeam.xilinx.parts import NOUNS, Part, Resources
 
+_FEWEST_ROWS = 32
+"""A tile with fewer gains nothing over a narrower one."""
 _USUAL_VIEWS, _USUAL_ELEMENTS = 721, 560
 _USUAL_GRID = Grid(size=512, pixel_size=0.148322)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Choice:
+    """A core in a part, at work on the scan and the image of `plan`.
+
+    Of `accelerator`, only the bus and the filter count. Without one, the core has two streams.
+    """
+
     part: Part
-    core: Core
-    resources: Resources
-    clocks: int
+    accelerator: Accelerator | None
     plan: Plan
-    """Of the slice that takes those clocks, on `BASE`."""
+    core: Core
+
+    @cached_property
+    def resources(self) -> Resources:
+        return estimate(self.core, self.accelerator)
+
+    @cached_property
+    def clocks(self) -> int:
+        return slice_clocks(self.core, self.plan, self.accelerator)
+
+    def with_lanes(self, lanes: int) -> "Choice":
+        """Lanes interpolate in LUTs only where the part runs out of DSP48s."""
+        core = self.core.replace(lanes=lanes, logic_lanes=0)
+        lacking = estimate(core, self.accelerator).dsps - self.part.budget.dsps
+        return replace(self, core=core.replace(logic_lanes=min(max(lacking, 0), lanes)))
 
     @property
     def core_file(self) -> str:
@@ -59,42 +79,45 @@ class Choice:
 def choose(
     part: Part, accelerator: Accelerator | None = None, image: tuple[Geometry, Grid] | None = None
 ) -> Choice:
-    """The core is for the bus and the filter of `accelerator`, or else for two streams.
+    """The core that is fastest for this `image`, without the lanes that gain it nothing.
 
-    It is the fastest for a usual slice, and has every lane that fits beside its tile, since other
-    scans may keep more of them busy. For a given `image`, it has no lane that gains nothing.
+    With no `image` it is the fastest for a usual slice, and has every lane that fits beside its
+    tile, since other scans may keep more of them busy.
     """
-    plan = plan_scan(BASE, *(image or _usual_image(accelerator)), windows=False)
-
-    def clocks(core: Core) -> int:
-        return slice_clocks(core, plan, accelerator)
-
-    def with_lanes(core: Core, lanes: int) -> Core:
-        """Lanes interpolate in LUTs only where the part runs out of DSP48s."""
-        core = core.replace(lanes=lanes, logic_lanes=0)
-        lacking = estimate(core, accelerator).dsps - part.budget.dsps
-        return core.replace(logic_lanes=min(max(lacking, 0), lanes))
-
-    def fullest(core: Core) -> Core | None:
-        fitting = bisect_left(
-            counts, True, key=lambda n: not part.fits(estimate(with_lanes(core, n), accelerator))
+    geometry, grid = image or _usual_image(accelerator)
+    if geometry.elements > BASE.max_elements:
+        raise FanbeamError(
+            f"the scan has {geometry.elements} elements, and with --part the two streams take "
+            f"{BASE.max_elements}; give --bus memory in place of --scan, or bin the scan"
         )
-        return with_lanes(core, counts[fitting - 1]) if fitting else None
-
-    share = BASE.views_per_weight
-    counts = range(share, min(MOST_LANES, plan.setup.views) + 1, share)
-    cores = [core for core in map(fullest, _tiles(part, plan)) if core]
-    if not cores:
+    fitting = []
+    for base in (BASE, BASE.replace(views_per_weight=1)):
+        plan = plan_scan(base, geometry, grid, windows=False)
+        for core in _with_each_tile(part, plan):
+            fitting += _with_most_lanes(Choice(part, accelerator, plan, core))
+    if not fitting:
         raise FanbeamError(
             f"the filter and the bus leave no room for a lane in the {part.name}; give "
             f"--max-elements {BASE.max_elements}, a narrower --bus-bits, or a larger part"
         )
-    best = min(cores, key=lambda core: (clocks(core), -core.lanes))
-    if image:
-        enough = bisect_left(counts, True, key=lambda n: clocks(with_lanes(best, n)) <= clocks(best))
-        best = with_lanes(best, counts[enough])
-    resources = estimate(best, accelerator)
-    return Choice(part=part, core=best, resources=resources, clocks=clocks(best), plan=plan)
+    best = min(fitting, key=lambda choice: (choice.clocks, -choice.core.lanes))
+    if image is None:
+        return best
+    counts = _lane_counts(best.plan)
+    enough = bisect_left(counts, True, key=lambda n: best.with_lanes(n).clocks <= best.clocks)
+    return best.with_lanes(counts[enough])
+
+
+def _lane_counts(plan: Plan) -> range:
+    share = plan.core.views_per_weight
+    return range(share, min(MOST_LANES, plan.setup.views) + 1, share)
+
+
+def _with_most_lanes(choice: Choice) -> list[Choice]:
+    """Empty if not even the fewest fit."""
+    counts, fits = _lane_counts(choice.plan), choice.part.fits
+    fitting = bisect_left(counts, True, key=lambda n: not fits(choice.with_lanes(n).resources))
+    return [choice.with_lanes(lanes) for lanes in counts[:fitting][-1:]]
 
 
 def _usual_image(accelerator: Accelerator | None) -> tuple[Geometry, Grid]:
@@ -107,15 +130,15 @@ def _usual_image(accelerator: Accelerator | None) -> tuple[Geometry, Grid]:
     return scan.geometry(_USUAL_VIEWS, elements), _USUAL_GRID
 
 
-def _tiles(part: Part, plan: Plan) -> Iterator[Core]:
-    """`BASE` with each tile that cuts the image evenly. A larger one would not be filled."""
+def _with_each_tile(part: Part, plan: Plan) -> Iterator[Core]:
+    """The tiles cut the image evenly, as the planner does, so all of their memory is used."""
     rows, strips = plan.rays.layout.extent
     memory = "ultra-ram" if part.holds.ultra_rams else BASE.image_memory
-    for across in _even_shares(strips, LARGEST_TILE // SPAN):
-        for down in _even_shares(rows, LARGEST_TILE):
-            yield BASE.replace(tile_width=SPAN * across, tile_height=down, image_memory=memory)
+    for across in _even_shares(strips, 1, LARGEST_TILE // SPAN):
+        for down in _even_shares(rows, min(rows, _FEWEST_ROWS), LARGEST_TILE):
+            yield plan.core.replace(tile_width=SPAN * across, tile_height=down, image_memory=memory)
 
 
-def _even_shares(whole: int, largest: int) -> list[int]:
+def _even_shares(whole: int, least: int, most: int) -> list[int]:
     shares = {-(-whole // parts) for parts in range(1, whole + 1)}
-    return sorted(share for share in shares if share <= largest)
+    return sorted(share for share in shares if least <= share <= most)
