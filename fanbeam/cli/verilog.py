@@ -100,6 +100,8 @@ def command(
     if part is not None:
         choice = choose(part_named(part), accelerator_for(BASE, bus, bus_bits, max_elements), image)
         chosen = choice.core
+        # At once, since the Verilog of hundreds of lanes takes minutes.
+        click.echo(choice)
     plan = None if image is None else plan_scan(chosen, *image, windows=False)
     for path in export(
         chosen, folder, name=name, block=block, plan=plan, scan=loaded, bus=bus, bus_bits=bus_bits,
@@ -107,8 +109,6 @@ def command(
         core_file=choice.core_file if choice else None,
     ):  # fmt: skip
         click.echo(path)
-    if choice:
-        click.echo(choice)
     if chosen.cone and block == WHOLE:
         click.echo(
             "The C library is only for fans, so it is left out; fanbeam.words.encode_layers gives "

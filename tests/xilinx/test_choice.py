@@ -50,12 +50,12 @@ def test_the_accelerator_leaves_room_for_its_bus_and_its_filter():
 
 def test_a_part_without_room_for_a_lane_is_refused():
     tiny = replace(PARTS["xc7z010"], holds=Resources(9000, 18000, 40, 40))
-    with pytest.raises(FanbeamError, match="no room for a lane .* --max-elements 1024"):
+    with pytest.raises(FanbeamError, match=r"no room for a lane .* --max-elements 1024"):
         choose(tiny, Accelerator(core=BASE))
 
 
 def test_a_given_scan_gets_no_lane_that_it_cannot_use(scan):
-    """Its views are too far apart to share weights, and its tile so small that the filter limits."""
+    """Its views are too far apart to share weights, and the filter limits so small a tile."""
     choice = choose(PARTS["xc7a200t"], image=(scan.geometry(60, 96), Grid(size=64, pixel_size=3)))
     assert choice.core.views_per_weight == 1
     assert choice.with_lanes(choice.core.lanes - 1).clocks > choice.clocks
