@@ -98,21 +98,18 @@ def command(
 
 
 def _check_scan(core: Core, path: str) -> None:
-    from fanbeam.planning.planner import check_holds, check_kind
+    from fanbeam.planning.planner import check_holds, check_holds_cone
     from fanbeam.scan import Scan
 
     scan = Scan.load(path)
-    check_kind(core, is_cone=bool(scan.row_pitch))
-    # A picture is two views to a cone's core.
-    (views, elements), most = scan.shape, core.max_views // 2 if core.cone else core.max_views
-    if not core.cone:
+    views, elements = scan.shape
+    if scan.row_pitch:
+        check_holds_cone(core, views or 1)
+    else:
         check_holds(core, views or 1, elements or MIN_ELEMENTS)
-    elif views and views > most:
-        raise FanbeamError(
-            f"the scan has {views} pictures and the core holds {most}; use a core whose max_views "
-            f"is at least {2 * views}"
-        )
     if views is None:
+        # A picture is two views to a cone's core.
+        most = core.max_views // 2 if core.cone else core.max_views
         warn(f"{path} does not give views, so check them yourself: the core holds {most}")
 
 

@@ -18,6 +18,7 @@ FORMAT = 1
 """Of a core file."""
 PIXEL_BITS = 32
 MOST_LANES = 512
+MOST_CORE_VIEWS, MOST_CORE_ELEMENTS = 32768, 4096
 LARGEST_TILE = 1024
 """Pixels along either side."""
 _CHOICES = {
@@ -141,8 +142,8 @@ class Core:
         self._check_range("lanes", 1, MOST_LANES)
         self._check_range("tile_width", *((1, 256) if self.cone else (SPAN, LARGEST_TILE)))
         self._check_range("tile_height", 1, LARGEST_TILE)
-        self._check_range("max_elements", 16, 4096)
-        self._check_range("max_views", 1, 32768)
+        self._check_range("max_elements", 16, MOST_CORE_ELEMENTS)
+        self._check_range("max_views", 1, MOST_CORE_VIEWS)
         self._check_range("word_bits", 16, 20)
         self._check_range("fraction_bits", 1, KNOT_FRACTION + 1)
         self._check_range("logic_lanes", 0, self.lanes)
@@ -177,8 +178,8 @@ class Core:
 
     def _check_cone(self) -> None:
         self._check_range("tile_height", 1, 256)
-        self._check_range("max_elements", 128, 4096)
-        self._check_range("max_views", 2, 32768)
+        self._check_range("max_elements", 128, MOST_CORE_ELEMENTS)
+        self._check_range("max_views", 2, MOST_CORE_VIEWS)
         if self.brick_spans is not None:
             self._check_range("brick_spans", 1, self.tile_width * self.tile_height)
         if not self.sum_shift:

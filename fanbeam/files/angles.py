@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from fanbeam.common import checks, limits
-from fanbeam.common.arrays import Floats
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files import units
 from fanbeam.files.formats import FileName, split_name
 from fanbeam.files.lists import Quantity, holds_arrays, stored_title
+from fanbeam.files.nexus import nearness
 from fanbeam.files.stored import Contents
 from fanbeam.files.tables.table import Table, read_table
 
@@ -35,14 +36,36 @@ def read_angles(name: FileName, *, radians: bool = False) -> Floats:
     return in_degrees(angles, unit, str(path), radians=radians)
 
 
-def stored_angles(contents: Contents, name: str, *, radians: bool = False) -> Floats:
+def stored_angles(
+    contents: Contents, name: str, is_view: Mask | None = None, *, radians: bool = False
+) -> Floats:
     """Degrees from an array, whose attribute or name may state another unit."""
-    angles, label = _ANGLES.stored(contents, name), contents.arrays[name].label
-    return in_degrees(angles, stored_unit(contents, name), label, radians=radians)
+    angles, label = _ANGLES.stored(contents, name, is_view), contents.arrays[name].label
+    unit = units.angle_unit(stored_title(contents, name), label)
+    return in_degrees(angles, unit, label, radians=radians)
 
 
-def stored_unit(contents: Contents, name: str) -> float | None:
-    return units.angle_unit(stored_title(contents, name), contents.arrays[name].label)
+def nexus_angles(contents: Contents, key: str, is_view: Mask, radians: bool) -> Floats | None:
+    """From the list nearest to the key that has an angle for each frame, or for each view."""
+
+    def rank(name: str) -> tuple[int, ...]:
+        near = nearness(name, key)
+        return near > 0, name.endswith("rotation_angle"), name in contents.arrays, near
+
+    lists = [
+        name
+        for name, array in contents.arrays.items()
+        if array.is_real and array.sides in ((len(is_view),), (is_view.sum(),))
+        and units.names_angles(name.rpartition("/")[2])
+    ]  # fmt: skip
+    lost = [name for name in contents.lost if name.endswith("rotation_angle")]
+    if not (name := max(lists + lost, key=rank, default="")):
+        return None
+    if name in lost:
+        raise FanbeamError(f"{contents.loss_of(name)}, or give --angles")
+    if not name.endswith("rotation_angle"):
+        checks.guess(f"the angles were taken from {contents.arrays[name].label}")
+    return stored_angles(contents, name, is_view, radians=radians)
 
 
 def in_degrees(angles: Floats, unit: float | None, where: str, *, radians: bool) -> Floats:

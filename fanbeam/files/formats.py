@@ -1,6 +1,7 @@
 """Opening a file by what is in it, and choosing one of its arrays."""
 
 import glob
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from os import PathLike, fspath
@@ -33,6 +34,13 @@ _NOT_READ = {
     b"version https://git-lfs": "only a Git LFS pointer",
 }
 _MOST_LISTED = 12
+_HOMES = r"(entry|scan|data|detector|camera|exchange|measurement)[\d_]*"
+_PICTURES = re.compile(
+    r"(^|/)(sino|proj|image|frame|tomo|detector|exchange)[^/]*$"
+    rf"|^({_HOMES}|(.*/)?{_HOMES}/data[\d_]*)$",
+    re.IGNORECASE,
+)
+"""NeXus calls a monitor's or a thermometer's readings `data` too, so the group must fit."""
 
 
 class ChoiceError(FanbeamError):
@@ -163,6 +171,9 @@ def choose_array(
         spellings = [name.strip("/"), name.replace(".", "/")]
         exact = [spelling for spelling in spellings if spelling in arrays]
         plausible = exact or [n for n in plausible if n.startswith(f"{spellings[0]}/")]
+        for lost in contents.lost if not exact else ():
+            if f"{spellings[0]}/".startswith(f"{lost}/"):
+                raise FanbeamError(contents.loss_of(lost))
         if not plausible:
             hint = suggestion(spellings[0], list(arrays)[:200]) if arrays else "it holds none"
             raise FanbeamError(f"{label} holds no array called {name!r}; {hint}")
@@ -177,6 +188,8 @@ def choose_array(
         for array in arrays.values():
             if array.dtype.hasobject and contents.kind.startswith("NumPy"):
                 check_is_real(array)
+        if contents.lost:
+            raise FanbeamError(contents.loss_of([*lost_pictures(contents), *contents.lost][0]))
         raise FanbeamError(
             f"{label} holds no array that could be {what}; it holds "
             f"{_listing(contents, list(arrays)) or 'no numbers'}{_texts(contents)}"
@@ -185,6 +198,11 @@ def choose_array(
     if name is None and sum(array.size > 1 for array in arrays.values()) > 1:
         guess(f"{distinct[0]} in {label} was taken for {what}")
     return distinct[0]
+
+
+def lost_pictures(contents: Contents) -> list[str]:
+    """The broken links whose names say that a scan's pictures may lie behind them."""
+    return [name for name in contents.lost if _PICTURES.search(name)]
 
 
 def check_is_real(array: StoredArray) -> None:

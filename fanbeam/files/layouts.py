@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from fanbeam.common import checks
-from fanbeam.common.arrays import Floats
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files import nexus, units
-from fanbeam.files.angles import in_degrees, stored_angles
-from fanbeam.files.formats import check_is_real, choose_array
-from fanbeam.files.stored import Contents, StoredArray
+from fanbeam.files.angles import in_degrees, nexus_angles, stored_angles
+from fanbeam.files.formats import check_is_real, choose_array, lost_pictures
+from fanbeam.files.stored import Contents, Lost, StoredArray
 
 _SMALLEST_SIDE = 8
 _EXCHANGE_AXES = {"theta": "views", "y": "slices", "x": "elements"}
@@ -30,6 +30,8 @@ class Found:
     """Keys of a scan file."""
     flat: StoredArray | None = None
     dark: StoredArray | None = None
+    is_view: Mask | None = None
+    """Which of the file's frames are views, if flats and darks lie among them."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ def find_sinogram(contents: Contents, name: str | None, own: OwnAngles) -> Found
     large = [key for key in tables if sorted(arrays[key].sides)[-2] >= _SMALLEST_SIDE]
     known = [key for key in tables if _is_helsinki(contents, key) or _is_exchange(key)]
     known = known or [key for key in tables if nexus.key_of(contents, key)]
+    lost = [] if known or name else lost_pictures(contents)
+    if lost and (not large or any(map(_is_exchange, lost))):
+        raise FanbeamError(contents.loss_of(lost[0]))
     mend = "choose one with --dataset"
     chosen = choose_array(contents, name, known or large or tables, "the sinogram", mend)
     if _is_helsinki(contents, chosen):
@@ -63,6 +68,9 @@ def find_sinogram(contents: Contents, name: str | None, own: OwnAngles) -> Found
         return _nexus(contents, chosen, key, own)
     if _is_exchange(chosen):
         return _exchange(contents, chosen, own)
+    nexus.check_no_key_is_lost(contents, chosen)
+    if lost:
+        checks.warn(f"{chosen} was taken for the sinogram, but {contents.loss_of(lost[0])}")
     return Found(
         arrays[chosen], contents, chosen, settings=own.settings(partial(_labels, contents))
     )
@@ -79,8 +87,18 @@ def _labels(contents: Contents, radians: bool) -> Floats | None:
 def _nexus(contents: Contents, name: str, key: str, own: OwnAngles) -> Found:
     split = nexus.split_frames(contents, name, key)
     axes = ("views", "slices", "elements") if len(split.views.shape) == 3 else None
-    settings = own.settings(partial(nexus.view_angles, contents, key, split.is_view))
-    return Found(split.views, contents, name, "NeXus", axes, settings, split.flats, split.darks)
+    settings = own.settings(partial(nexus_angles, contents, key, split.is_view))
+    return Found(
+        split.views,
+        contents,
+        name,
+        "NeXus",
+        axes,
+        settings,
+        split.flats,
+        split.darks,
+        split.is_view,
+    )
 
 
 def _stored(contents: Contents, name: str, own: OwnAngles) -> dict[str, Any]:
@@ -132,11 +150,18 @@ def _exchange(contents: Contents, name: str, own: OwnAngles) -> Found:
     settings = {}
     if theta in contents.arrays and contents.arrays[theta].size > 1:
         settings = _stored(contents, theta, own)
-    flat, dark = (_frames(contents, f"{name}_{kind}") for kind in ("white", "dark"))
+    elif theta in contents.lost and not own.overruled:
+        raise FanbeamError(f"{contents.loss_of(theta)}, or give --angles")
+    flat, dark = (
+        _frames(contents, f"{name}_white", "flat"),
+        _frames(contents, f"{name}_dark", "dark"),
+    )
     return Found(array, contents, name, "Data Exchange", axes, settings, flat, dark)
 
 
-def _frames(contents: Contents, name: str) -> StoredArray | None:
+def _frames(contents: Contents, name: str, what: str) -> StoredArray | None:
+    if name in contents.lost:
+        return Lost(name, f"{contents.loss_of(name)}, or give --{what}")
     array = contents.arrays.get(name)
     if array is None or array.size == 0:
         return None

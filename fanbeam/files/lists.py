@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from fanbeam.common import checks, limits
-from fanbeam.common.arrays import Floats
+from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files.formats import choose_array, has_header, open_contents
+from fanbeam.files.nexus import views_in_list
 from fanbeam.files.stored import Contents, shape_text
 from fanbeam.files.tables.labels import COUNTER_NAME
 from fanbeam.files.tables.table import Table
@@ -40,14 +41,20 @@ class Quantity:
             mend = f"name one, as in {path.name}:NAME"
             yield contents, choose_array(contents, wanted, plausible, f"the {self.name}s", mend)
 
-    def stored(self, contents: Contents, name: str) -> Floats:
+    def stored(self, contents: Contents, name: str, is_view: Mask | None = None) -> Floats:
+        """Of a list with an item for every frame of a NeXus file, those of the views."""
         array = contents.arrays[name]
         if not array.is_real or len(array.sides) > 1 or array.size > limits.MOST_VIEWS:
             raise FanbeamError(
                 f"{array.label} is {shape_text(array.shape)} {array.dtype}; {self.name}s must be "
                 f"one list of at most {limits.MOST_VIEWS} numbers"
             )
-        return checks.number_list(array.read().ravel(), f"the {self.name}s in {array.label}")
+        values = array.read().ravel()
+        is_view = views_in_list(contents, name) if is_view is None else is_view
+        # Flats and darks often have NaN for their item.
+        if is_view is not None and len(is_view) == len(values):
+            values = values[is_view]
+        return checks.number_list(values, f"the {self.name}s in {array.label}")
 
     def column_in(self, table: Table, path: Path, wanted: str | None) -> tuple[Floats, str, bool]:
         """The numbers, their title, and whether an untitled count beside them was passed over."""

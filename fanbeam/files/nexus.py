@@ -4,12 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fanbeam.common import checks
-from fanbeam.common.arrays import Floats, Mask
+from fanbeam.common.arrays import Mask
 from fanbeam.errors import FanbeamError
-from fanbeam.files.angles import in_degrees, stored_unit
-from fanbeam.files.stored import Contents, Picked, StoredArray, shape_text
-from fanbeam.files.units import names_angles
+from fanbeam.files.stored import Array, Contents, Picked, StoredArray, shape_text
 
 _VIEW, _FLAT, _DARK, _INVALID = range(4)
 _ALIGNMENT = -1
@@ -29,7 +26,7 @@ def key_of(contents: Contents, name: str) -> str | None:
     array = contents.arrays[name]
     if len(array.shape) < 2:
         return None
-    keys = [key for key in contents.arrays if key.rpartition("/")[2] == "image_key"]
+    keys = list(filter(_is_key, contents.arrays))
     groups = {_group(alias) for alias, other in contents.arrays.items() if keys and other is array}
     beside = [key for key in keys if _group(key) in groups]
     if name.rpartition("/")[2] == "data" and beside:
@@ -37,7 +34,14 @@ def key_of(contents: Contents, name: str) -> str | None:
     fitting = [key for key in beside or keys if contents.arrays[key].size == array.shape[0]]
     if not beside and len(array.shape) == 2:
         return None
-    return max(fitting, key=lambda key: _nearness(key, name), default=None)
+    return max(fitting, key=lambda key: nearness(key, name), default=None)
+
+
+def check_no_key_is_lost(contents: Contents, name: str) -> None:
+    """Without it, this array's flats and darks would pass for views."""
+    for lost in filter(_is_key, contents.lost):
+        if nearness(lost, name) or "/" not in lost:
+            raise FanbeamError(contents.loss_of(lost))
 
 
 def split_frames(contents: Contents, name: str, key: str) -> Split:
@@ -48,15 +52,7 @@ def split_frames(contents: Contents, name: str, key: str) -> Split:
             f"{array.shape[0]} frames; it needs one number for each, so check whether the scan "
             "was cut short"
         )
-    keys = stored.read().ravel()
-    if not np.isin(keys, (_VIEW, _FLAT, _DARK, _INVALID, _ALIGNMENT)).all():
-        raise FanbeamError(
-            f"{stored.label} holds other numbers than 0 (view), 1 (flat), 2 (dark) and 3 "
-            "(invalid); correct them"
-        )
-    control = contents.arrays.get(f"{key}_control")
-    if control is not None and control.is_real and control.size == len(keys):
-        keys = np.where(control.read().ravel() == _ALIGNMENT, _INVALID, keys)
+    keys = _kinds(contents, key)
 
     def picked(kind: int, what: str) -> StoredArray | None:
         numbers = np.flatnonzero(keys == kind).tolist()
@@ -80,36 +76,42 @@ def frames_of_kind(contents: Contents, name: str, what: str) -> StoredArray:
     return contents.arrays[name]
 
 
-def view_angles(contents: Contents, key: str, is_view: Mask, radians: bool) -> Floats | None:
-    """From the list nearest to the key that has an angle for each frame, or for each view."""
-
-    def rank(name: str) -> tuple[int, bool]:
-        return min(_nearness(name, key), 1), name.endswith("rotation_angle")
-
-    lists = [
-        name
-        for name, array in contents.arrays.items()
-        if array.is_real and array.sides in ((len(is_view),), (is_view.sum(),))
-        and names_angles(name.rpartition("/")[2])
+def views_in_list(contents: Contents, name: str) -> Mask | None:
+    """Which items of a list belong to views, if a key in its entry has one for each."""
+    keys = [
+        key
+        for key, array in contents.arrays.items()
+        if _is_key(key) and array.size == contents.arrays[name].size
+        and (nearness(key, name) or "/" not in key or "/" not in name)
     ]  # fmt: skip
-    if not lists:
-        return None
-    name = max(lists, key=lambda name: (*rank(name), _nearness(name, key)))
-    array = contents.arrays[name]
-    if not name.endswith("rotation_angle"):
-        checks.guess(f"the angles were taken from {array.label}")
-    values = array.read().ravel()
-    # Flats and darks often have NaN for their angle.
-    values = values[is_view] if len(values) == len(is_view) else values
-    angles = checks.number_list(values, f"the angles in {array.label}")
-    return in_degrees(angles, stored_unit(contents, name), array.label, radians=radians)
+    key = max(keys, key=lambda key: nearness(key, name), default=None)
+    return None if key is None else _kinds(contents, key) == _VIEW
+
+
+def _kinds(contents: Contents, key: str) -> Array:
+    """Of each frame. Those that only checked the alignment count as invalid."""
+    stored = contents.arrays[key]
+    kinds = stored.read().ravel()
+    if not np.isin(kinds, (_VIEW, _FLAT, _DARK, _INVALID, _ALIGNMENT)).all():
+        raise FanbeamError(
+            f"{stored.label} holds other numbers than 0 (view), 1 (flat), 2 (dark) and 3 "
+            "(invalid); correct them"
+        )
+    control = contents.arrays.get(f"{key}_control")
+    if control is not None and control.is_real and control.size == len(kinds):
+        return np.where(control.read().ravel() == _ALIGNMENT, _INVALID, kinds)
+    return kinds
+
+
+def _is_key(name: str) -> bool:
+    return name.rpartition("/")[2] == "image_key"
 
 
 def _group(name: str) -> str:
     return name.rpartition("/")[0]
 
 
-def _nearness(one: str, other: str) -> int:
+def nearness(one: str, other: str) -> int:
     """How many groups, from the top, two names share."""
     pairs = zip(one.split("/")[:-1], other.split("/")[:-1], strict=False)
     return int(np.cumprod([first == second for first, second in pairs]).sum())

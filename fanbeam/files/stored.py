@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -17,8 +19,16 @@ from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError, FanbeamWarning
 
 Array = NDArray[Any]
+Part = tuple[int | slice, ...]
+"""An index for each of an array's first axes."""
+
+KEEP_TOGETHER = "keep the scan's files together, and copy them whole"
 
 _BLOCK_BYTES = 2**22
+_SLAB_BYTES, _LARGEST_SLAB_BYTES = 2**23, 2**27
+"""Neighbouring planes are read together up to the first size, or if chunks force it, the second."""
+_SLAB_DEPTH = 8
+_SHALLOW_CHUNKS = 16
 _SHORTEST_READ = 64
 
 
@@ -104,21 +114,70 @@ class Indexable(StoredArray):
         super().__init__(label, data.shape, data.dtype)
         self.data = data
 
+    def part(self, part: Part) -> Array:
+        values, whole = _unmasked(self.data[part]), shared_map(self.data)
+        can_release = whole is not None and hasattr(mmap, "MADV_DONTNEED") and values.ndim
+        return _copied_out(values, whole.base) if can_release else values
+
     def _read(self) -> Array:
         return _unmasked(self.data[...])
 
     def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
-        pages = _shared_map(self.data)
-        for index in indices:
-            plane = _unmasked(self.data[(slice(None),) * axis + (index,)])
-            yield plane if pages is None else _copied_out(plane, pages)
+        return (self.part(_along(axis, index)) for index in indices)
 
 
-def _shared_map(data: object) -> mmap.mmap | None:
-    """The map behind an array, if its pages can be given back without losing anything."""
+class Chunked(Indexable):
+    """HDF5's, Zarr's and Dask's arrays, of which a whole chunk is unpacked for any part of it."""
+
+    def has_separate_planes(self, axis: int) -> bool:
+        return self._depth(axis) <= max(min(_SHALLOW_CHUNKS, self.shape[axis] // 8), 1)
+
+    def _depth(self, axis: int) -> int:
+        return int(np.max(self.data.chunks[axis])) if self.data.chunks else 1
+
+    def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        plane_bytes, depth = self.size // self.shape[axis] * self.dtype.itemsize, self._depth(axis)
+        if axis == 0:
+            depth = min(depth, max(_LARGEST_SLAB_BYTES // plane_bytes, 1))
+        for span, wanted in _slabs(indices, depth):
+            if len(wanted) == 1:
+                yield self.part(_along(axis, span.start))
+            elif axis == 0 or (span.stop - span.start) * plane_bytes <= _SLAB_BYTES:
+                slab = self.part(_along(axis, span))
+                yield from (slab.take(index, axis) for index in wanted)
+            else:
+                yield from self._paged(axis, span).planes(axis, wanted)
+
+    def _paged(self, axis: int, span: slice) -> "Paged":
+        """A slab that is too large to keep, as it comes when each chunk is unpacked once."""
+        shape = (*self.shape[:axis], span.stop - span.start, *self.shape[axis + 1 :])
+        page_bytes = math.prod(shape[1:]) * self.dtype.itemsize
+        count = min(self._depth(0), max(_LARGEST_SLAB_BYTES // page_bytes, 1))
+
+        @lru_cache(1)
+        def pages(first: int) -> Array:
+            return self.part((slice(first, first + count), *_along(axis - 1, span)))
+
+        return Paged(self.label, shape, self.dtype, lambda n: pages(n - n % count)[n % count])
+
+
+def _along(axis: int, index: int | slice) -> Part:
+    return (*[slice(None)] * axis, index)
+
+
+def _slabs(indices: Sequence[int], depth: int) -> Iterator[tuple[slice, list[int]]]:
+    """Each run of indices within one layer of this depth: its span, and their places in that."""
+    for _, group in groupby(indices, lambda index: index // depth):
+        wanted = list(group)
+        first = min(wanted)
+        yield slice(first, max(wanted) + 1), [index - first for index in wanted]
+
+
+def shared_map(data: object) -> Any:
+    """The whole `np.memmap` behind an array, unless it is private and may hold changes."""
     while isinstance(data, np.ndarray):
         if isinstance(data, np.memmap) and isinstance(data.base, mmap.mmap):
-            return data.base if data.mode != "c" and hasattr(mmap, "MADV_DONTNEED") else None
+            return None if data.mode == "c" else data
         data = data.base
     return None
 
@@ -180,17 +239,16 @@ class Contiguous(StoredArray):
         return pages.planes(axis, indices)
 
     def gathered(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
-        """The planes, each read in as many pieces as it lies in."""
+        """The planes, a few neighbours at a time, since each lies in many short pieces."""
         outer, inner = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
-        length, file = inner * self.dtype.itemsize, self._file
-        for index in indices:
-            pieces = []
-            for row in range(outer):
-                file.seek(self._offset + (row * self.shape[axis] + index) * length)
-                pieces.append(file.read(length))
-            plane = np.frombuffer(b"".join(pieces), self.dtype, outer * inner)
-            del pieces
-            yield plane.reshape(self.shape[:axis] + self.shape[axis + 1 :])
+        depth = min(_SLAB_DEPTH, _SLAB_BYTES // (outer * inner * self.dtype.itemsize))
+        for span, wanted in _slabs(indices, max(depth, 1) if outer > 1 else 1):
+            slab = np.empty((outer, span.stop - span.start, inner), self.dtype)
+            for row, piece in enumerate(slab.reshape(outer, -1)):
+                piece[:] = self.run((row * self.shape[axis] + span.start) * inner, len(piece))
+            for index in wanted:
+                plane = np.ascontiguousarray(slab[:, index])
+                yield plane.reshape(self.shape[:axis] + self.shape[axis + 1 :])
 
 
 class Paged(StoredArray):
@@ -239,7 +297,8 @@ class Picked(StoredArray):
     def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
         if axis == 0:
             return self._stored.planes(0, [self._numbers[index] for index in indices])
-        if 4 * len(self._numbers) > self._stored.shape[0]:
+        is_quicker = self._stored.has_separate_planes(axis) > self._stored.has_separate_planes(0)
+        if is_quicker or 4 * len(self._numbers) > self._stored.shape[0]:
             return (plane[self._numbers] for plane in self._stored.planes(axis, indices))
         # A few flats among many views are not worth reading them all.
         pages = Paged(
@@ -281,6 +340,20 @@ def _spool(file: IO[bytes], data: bytes, label: str) -> None:
         ) from None
 
 
+class Lost(StoredArray):
+    """An array that a file names but does not hold. It is refused only if it is read."""
+
+    def __init__(self, label: str, message: str) -> None:
+        super().__init__(label, (1,), np.dtype(float))
+        self._message = message
+
+    def _read(self) -> Array:
+        raise FanbeamError(self._message)
+
+    def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        raise FanbeamError(self._message)
+
+
 class ColumnMajor(StoredArray):
     """An array that MATLAB or Fortran stored with its axes in the opposite order."""
 
@@ -313,3 +386,10 @@ class Contents:
     """What the first axis of an array of pictures runs over."""
     angles: tuple[Array, str] | None = None
     """A table's column of angles, and its title."""
+    lost: dict[str, str] = field(default_factory=dict)
+    """By name, the links that lead nowhere, each with where it should lead."""
+
+    def loss_of(self, name: str) -> str:
+        """What to say of a link that is `lost`."""
+        where = f"{self.paths[0]}:{name} lies in {self.lost[name]}"
+        return f"{where}, which is missing; {KEEP_TOGETHER}"

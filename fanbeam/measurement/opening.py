@@ -15,17 +15,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fanbeam.common import checks
+from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.angles import read_angles
 from fanbeam.files.astra import settings_from_astra
-from fanbeam.files.formats import FileName, check_is_real, choose_array, open_contents, split_name
+from fanbeam.files.formats import FileName, choose_array, open_contents, split_name
+from fanbeam.files.given import given_array
 from fanbeam.files.layouts import Found, OwnAngles, find_sinogram
 from fanbeam.files.nexus import frames_of_kind
+from fanbeam.files.offsets import read_offsets
 from fanbeam.files.raw_layout import RawLayout, checked_layout
 from fanbeam.files.scan_file import ScanKeys, in_unit, read_scan_keys, with_base
 from fanbeam.files.scanners import pictures
 from fanbeam.files.scanners.description import Description
-from fanbeam.files.stored import Contents, Indexable, StoredArray
+from fanbeam.files.stored import Contents, StoredArray
 from fanbeam.files.units import words
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
@@ -96,6 +99,7 @@ def _open(
     if scanner and _is_name(sinogram):
         sinogram = pictures.series_in(sinogram, scanner)
     found, usual = opener.sinogram(sinogram, reading, stated)
+    stated |= _of_the_views(stated, found)
     axes = parse_axes(reading.axes) if reading.axes else found.axes
     if _is_astra(scan) and axes is None and _has_astras_axes(found.array, stated):
         axes = SINOGRAMS
@@ -162,6 +166,18 @@ def _says_none(flat: object) -> bool:
     return len(given) == 1 and isinstance(given[0], str) and given[0] == "none"
 
 
+def _of_the_views(stated: Mapping[str, Any], found: Found) -> dict[str, Floats]:
+    """The lists that have an item for every frame, without those of the flats and darks."""
+    if (is_view := found.is_view) is None:
+        return {}
+    lists = {key: np.array(stated.get(key), object) for key in ("angles", "center_offset")}
+    return {
+        key: checks.number_list(items.ravel()[is_view].tolist(), key)
+        for key, items in lists.items()
+        if items.size == len(is_view) > 1
+    }
+
+
 def _compare_angles(scan: Scan, found: Found) -> None:
     own = found.settings["angles"]
     given = scan.view_angles(len(own))
@@ -215,6 +231,7 @@ class _Opener:
         if settings.get("raw") is not None:
             self._raw = checked_layout(settings["raw"], SCAN_KEYS)
         if _is_name(offsets := settings.get("center_offset")):
+            settings["center_offset"] = read_offsets(offsets).tolist()
             self.inputs.append(split_name(offsets)[0])
 
         angles = settings.get("angles") if reading.angles is None else reading.angles
@@ -236,7 +253,7 @@ class _Opener:
     ) -> tuple[Found, tuple[str, ...] | None]:
         """The array, and the order of axes that is usual for its format."""
         if not _is_name(source):
-            return Found(_in_memory(source, "the sinogram")), None
+            return Found(given_array(source, "the sinogram")), None
         path, inner = split_name(source)
         contents = self._open(path, shape=_stated_shape(stated, reading))
         own = OwnAngles(radians=reading.radians, overruled="angles" in stated)
@@ -252,7 +269,7 @@ class _Opener:
 
     def _frame_array(self, source: Data, what: str, stack: Stack) -> StoredArray:
         if not _is_name(source):
-            return _in_memory(source, f"the {what}")
+            return given_array(source, f"the {what}")
         path, inner = split_name(source)
         contents = self._open(path, (stack.slices, stack.elements), (None, stack.elements))
         fitting = [n for n, a in contents.arrays.items() if a.is_real and stack.elements in a.shape]
@@ -267,14 +284,3 @@ class _Opener:
         contents = open_contents(path, self._resources, self._raw, frame, shape)
         self.inputs += contents.paths
         return contents
-
-
-def _in_memory(values: Any, label: str) -> StoredArray:
-    if not isinstance(getattr(values, "dtype", None), np.dtype) or np.ndim(values) == 0:
-        try:
-            values = np.asarray(values)
-        except ValueError:
-            raise FanbeamError(f"the rows of {label} differ in length") from None
-    array = Indexable(label, values)
-    check_is_real(array)
-    return array

@@ -10,7 +10,6 @@ from fanbeam.common import checks, limits
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array, StoredArray, shape_text
 from fanbeam.measurement.binning import Bins, mean_of
-from fanbeam.measurement.slabs import planes_by_slab
 from fanbeam.scan import Scan
 
 Axes = tuple[str, ...]
@@ -132,7 +131,7 @@ class Stack:
         """These slices, each as views × elements, in their stored type unless they are binned."""
         if "slices" in self.places:
             stored = self.slice_bins.members(indices)
-            planes = planes_by_slab(self.array, self.places["slices"], stored)
+            planes = self.array.planes(self.places["slices"], stored)
         else:
             planes = (self.array.read() for _ in indices)
         if self.places["views"] < self.places["elements"]:

@@ -9,6 +9,7 @@ from fanbeam.core import Core, registers
 from fanbeam.core.formats import SPAN
 from fanbeam.core.job import Setup, Tile
 from fanbeam.core.presets import DEFAULT_CONE, PRESETS, name_of
+from fanbeam.core.spec import MOST_CORE_ELEMENTS, MOST_CORE_VIEWS
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry, Grid
 from fanbeam.geometry.rays import evenly_spaced
@@ -44,18 +45,34 @@ def check_kind(core: Core, *, is_cone: bool) -> None:
     )
 
 
+def _check_views(core: Core, views: int, cause: str) -> None:
+    """Refuse more views than the core counts. `cause` says why there are so many."""
+    if views > core.max_views:
+        mend = f"use a core whose max_views is at least {views}"
+        if views > MOST_CORE_VIEWS:
+            mend = f"no core holds more than {MOST_CORE_VIEWS}, so average neighbouring views"
+        raise FanbeamError(
+            f"{cause} and the core holds {core.max_views}; {mend}, or give --engine float"
+        )
+
+
+def check_holds_cone(core: Core, pictures: int) -> None:
+    check_kind(core, is_cone=True)
+    cause = f"the scan has {pictures} pictures, which are {2 * pictures} views to a cone's core,"
+    _check_views(core, 2 * pictures, cause)
+
+
 def check_holds(core: Core, views: int, elements: int, *, windows: bool = True) -> None:
     """Refuse a scan that is too large for the core. With `windows`, no detector is."""
     check_kind(core, is_cone=False)
-    for name, count, most in (
-        ("elements", elements * (not windows), core.max_elements),
-        ("views", views, core.max_views),
-    ):
-        if count > most:
-            raise FanbeamError(
-                f"the scan has {count} {name} and the core holds {most}; "
-                f"use a core with a larger max_{name}, or bin the scan"
-            )
+    if not windows and elements > core.max_elements:
+        mend = "use a core with a larger max_elements, or bin the scan"
+        if elements > MOST_CORE_ELEMENTS:
+            mend = f"no core holds more than {MOST_CORE_ELEMENTS}, so bin the scan"
+        raise FanbeamError(
+            f"the scan has {elements} elements and the core holds {core.max_elements}; {mend}"
+        )
+    _check_views(core, views, f"the scan has {views} views")
     if elements < registers.MIN_ELEMENTS:
         raise FanbeamError(f"a view needs at least {registers.MIN_ELEMENTS} elements")
 
@@ -92,11 +109,8 @@ def plan_scan(
         )
     radius = min(geometry.fov_radius, float(np.hypot(np.abs(grid.x).max(), np.abs(grid.y).max())))
     order, filled = lane_order(core, geometry, radius)
-    if len(order) > core.max_views:
-        raise FanbeamError(
-            f"the views lie too far apart to share weights, so they need {len(order)} lanes in "
-            f"turn and the core takes {core.max_views}; use a core with a larger max_views"
-        )
+    lanes = f"the views lie too far apart to share weights, so they need {len(order)} lanes in turn"
+    _check_views(core, len(order), lanes)
     kernel = kernel or core.kernel
     chosen, warnings = choose_filter(core, geometry, kernel, place_of(filter_on, fast=fast))
     windows &= not isinstance(chosen, CoreFilter)

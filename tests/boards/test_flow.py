@@ -101,7 +101,7 @@ def test_hopeless_core_is_refused(name, changes, message):
         (["icebreaker", "--scan", "scan.toml"], "has 5000 views"),
         (["colorlight-i9-cone", "--scan", "scan.toml"], "a core such as colorlight-i9,"),
         (["colorlight-i9", "--scan", "cone.toml"], "a core such as colorlight-i9-cone,"),
-        (["colorlight-i9-cone", "--scan", "cone.toml"], "20000 pictures and the core holds 16384"),
+        (["colorlight-i9-cone", "--scan", "cone.toml"], "no core holds more than 32768"),
         (["colorlight-i9-cone", "--scan", "fitting.toml", "--program"], "is not on PATH"),
         (["icebreaker", "--program"], "openFPGALoader is not on PATH"),
         (["board.py", "--program"], "names no loader"),

@@ -76,16 +76,20 @@ def test_nexus_flats_from_another_file_and_faulty_keys(nexus, scan, stack):
             read(name)
 
 
-def test_hdf5_whose_frames_lie_in_a_missing_file(stack):
-    layout = h5py.VirtualLayout(stack.shape, stack.dtype)
-    layout[:] = h5py.VirtualSource("frames.h5", "data", stack.shape)
-    with h5py.File("a.h5", "w") as file:
-        file.create_virtual_dataset("data", layout)
-    with pytest.raises(FanbeamError, match=r"frames\.h5, which is missing"):
-        read("a.h5")
-    with h5py.File("frames.h5", "w") as file:
-        file["data"] = stack
-    np.testing.assert_array_equal(read("a.h5").sinogram, stack)
+def test_lists_with_an_item_for_every_nexus_frame(nexus, scan):
+    name, keys = nexus(), vars(scan) | {"stack": "fans"}
+    np.savetxt("angles.txt", np.nan_to_num(ANGLES))
+    with h5py.File(name, "r+") as file:
+        file["entry/sample/shift"] = np.where(np.isnan(ANGLES), np.nan, 0)
+    expected = reconstruct(name, keys, engine="float", size=8).image
+    for angles, offsets in (
+        (f"{name}:entry/sample/rotation_angle", f"{name}:entry/sample/shift"),
+        ("angles.txt", [0] * len(KEYS)),
+        (ANGLES, 0),
+    ):
+        keys["center_offset"] = offsets
+        image = reconstruct(name, keys, angles=angles, engine="float", size=8).image
+        np.testing.assert_allclose(image, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,12 @@ def test_a_scan_that_the_core_cannot_hold_is_refused(core, options, cause):
         plan_scan(core, geometry_of(20, 100), Grid(size=16, pixel_size=2.0), **options)
 
 
+@pytest.mark.parametrize(("views", "advice"), [(5000, "at least 5000"), (33000, "no core holds")])
+def test_a_larger_core_is_advised_only_if_there_is_one(views, advice):
+    with pytest.raises(FanbeamError, match=f"{advice}.* --engine float"):
+        plan_scan(Core(), geometry_of(views, 16), Grid(size=16, pixel_size=2.0))
+
+
 def test_an_image_that_grazes_the_source_is_refused():
     scan = reference_scan("arc", source_to_center=101, source_to_detector=200, detector_pitch=1.05)
     with pytest.raises(FanbeamError, match="too near the source"):

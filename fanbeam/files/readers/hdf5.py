@@ -1,8 +1,8 @@
 """HDF5 files, and MATLAB's version 7.3, which is one."""
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,31 +11,42 @@ import numpy as np
 
 from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
-from fanbeam.files.stored import Array, ColumnMajor, Contents, Indexable, Paged
+from fanbeam.files.readers.hdf5_gaps import Gaps, LostSourceError, gaps_in
+from fanbeam.files.stored import KEEP_TOGETHER, Array, Chunked, ColumnMajor, Contents, Part
 
+_NAN = np.float32(np.nan)
 _LONGEST_TEXT = 256
 _ATTRIBUTES = {"Unit": "units", "Units": "units", "unit": "units", "units": "units", "axes": "axes"}
 
 
-class _Dataset(Indexable):
-    def has_separate_planes(self, axis: int) -> bool:
-        # If each chunk is a projection, cutting across them decodes the file for each slice.
-        chunks = self.data.chunks
-        return not (chunks and chunks[0] == 1 and chunks[axis] > 1)
+class Dataset(Chunked):
+    """What was never written reads as NaN, so a dataset with gaps has a floating type."""
+
+    def __init__(self, label: str, data: Any) -> None:
+        super().__init__(label, data)
+        self._is_checked = False
+        if len(self.shape) > 1 and self.is_real:
+            # One that is never read need not be whole.
+            with suppress(Exception):
+                self.dtype = np.result_type(self.dtype, np.float32) if self.gaps else self.dtype
+
+    @cached_property
+    def gaps(self) -> Gaps | None:
+        try:
+            return gaps_in(self.data)
+        except LostSourceError as error:
+            raise FanbeamError(f"{self.label} lies in {error}; {KEEP_TOGETHER}") from None
+
+    def part(self, part: Part) -> Array:
+        self._check()
+        return with_gaps(self.data[part], part, self.gaps)
 
     def _read(self) -> Array:
-        self._check_filters()
-        return super()._read()
+        return self.part(())
 
-    def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
-        self._check_filters()
-        if not self.has_separate_planes(axis) and len(indices) > 1:
-            pages = Paged(self.label, self.shape, self.dtype, self.data.__getitem__)
-            return pages.planes(axis, indices)
-        return super()._planes(axis, indices)
-
-    def _check_filters(self) -> None:
-        self._check_sources()
+    def _check(self) -> None:
+        if self._is_checked:
+            return
         properties = self.data.id.get_create_plist()
         for index in range(properties.get_nfilters()):
             code = properties.get_filter(index)[0]
@@ -44,32 +55,43 @@ class _Dataset(Indexable):
                     f"{self.label} is compressed with HDF5 filter {code}, which is not installed; "
                     "point HDF5_PLUGIN_PATH at it, or save the file with gzip"
                 )
+        if self.gaps and self.gaps.is_missing.all():
+            raise FanbeamError(f"{self.label} was never written; give a file that holds it")
+        if self.gaps:
+            warn(
+                f"{100 * self.gaps.share:.3g}% of {self.label} was never written, and is read as "
+                "NaN; if the scan was cut short, keep only the views or slices that it reached"
+            )
+        self._is_checked = True
 
-    def _check_sources(self) -> None:
-        """HDF5 fills in zeros, without a word, for the missing parts of a virtual dataset."""
-        folder = Path(self.data.file.filename).parent
-        for source in self.data.virtual_sources() if self.data.is_virtual else ():
-            name = Path(source.file_name)
-            places = (folder / name, name, folder / name.name)
-            is_elsewhere = "%" in name.name or "HDF5_VDS_PREFIX" in os.environ
-            if not (is_elsewhere or any(place.exists() for place in places)):
-                raise FanbeamError(
-                    f"{self.label} lies in {name}, which is missing; keep the files together"
-                )
+
+def with_gaps(values: Any, part: Part, gaps: Gaps | None) -> Array:
+    """The `values` of this part of a dataset, with NaN in its gaps."""
+    return np.asarray(values if gaps is None else np.where(gaps.within(part), _NAN, values))
+
+
+def opened(path: Path, locking: bool | None = None) -> Any:
+    """For reading. One process can open a file twice only with the same kind of lock."""
+    for kind in (locking, None, False, True):
+        try:
+            return h5py.File(path, "r", locking=kind)
+        except OSError as error:
+            if kind is True or "flag values don't match" not in str(error):
+                raise
 
 
 def open_hdf5(path: Path, resources: ExitStack, *, from_matlab: bool) -> Contents:
-    file = resources.enter_context(h5py.File(path, "r"))
+    file = resources.enter_context(opened(path))
     contents = Contents("MATLAB v7.3" if from_matlab else "HDF5", [path])
-    known: dict[object, _Dataset] = {}
-    for name, dataset in _datasets(file, "", {file.id}):
+    known: dict[object, Dataset] = {}
+    for name, dataset in _datasets(file, "", {file.id}, contents.lost):
         if from_matlab and "MATLAB_empty" in dataset.attrs:
             continue
         if _text(dataset.attrs.get("MATLAB_class")) == "char":
             if dataset.size <= _LONGEST_TEXT:
                 contents.texts[name] = "".join(map(chr, dataset[...].ravel()))
             continue
-        array = known.setdefault(dataset.id, _Dataset(f"{path}:{name}", dataset))
+        array = known[dataset.id] = known.get(dataset.id) or Dataset(f"{path}:{name}", dataset)
         contents.arrays[name] = ColumnMajor(array) if from_matlab else array
         for attribute, meaning in _ATTRIBUTES.items():
             if attribute in dataset.attrs:
@@ -78,19 +100,20 @@ def open_hdf5(path: Path, resources: ExitStack, *, from_matlab: bool) -> Content
     return contents
 
 
-def _datasets(group: Any, prefix: str, above: set[object]) -> Iterator[tuple[str, Any]]:
+def _datasets(
+    group: Any, prefix: str, above: set[object], lost: dict[str, str]
+) -> Iterator[tuple[str, Any]]:
     """Every dataset under a group, through links too, which h5py's own walk passes by."""
     for key in group:
         item = group.get(key)
-        if item is None and isinstance(link := group.get(key, getlink=True), h5py.ExternalLink):
-            warn(
-                f"{prefix}{key} lies in {link.filename}, which is missing; keep the files together"
-            )
+        if item is None:
+            link = group.get(key, getlink=True)
+            lost[prefix + key] = f"{getattr(link, 'filename', '')}:{link.path}".removeprefix(":")
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             yield prefix + key, item
         elif isinstance(item, h5py.Group) and item.id not in above:
             above.add(item.id)
-            yield from _datasets(item, f"{prefix}{key}/", above)
+            yield from _datasets(item, f"{prefix}{key}/", above, lost)
 
 
 def _text(value: object) -> str:

@@ -1,6 +1,8 @@
 """Grey PNG pictures of 8 or 16 bits."""
 
 import struct
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,12 @@ from PIL import PngImagePlugin
 
 from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError
-from fanbeam.files.stored import Array, Contents, Indexable, reading
+from fanbeam.files.stored import Array, Contents, Indexable, damaged, reading
 from fanbeam.files.text import read_start
 
 _GREY, _PALETTE = 0, 3
 """The format's codes for its kinds of colour."""
+_CHANNELS = {_GREY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
 
 
 def open_png(path: Path) -> Contents:
@@ -37,6 +40,8 @@ def read_png(path: Path) -> Array:
         with PngImagePlugin.PngImageFile(path) as picture:
             if picture.n_frames > 1:
                 raise FanbeamError(f"{path} is animated; save each frame as a file of its own")
+            if not np.asarray(picture)[-2:].any(axis=1).all():
+                _check_rows(path, height * (1 + width * _CHANNELS[colour] * bits // 8))
             if colour == _GREY:
                 return np.asarray(picture).astype(f"u{bits // 8}", copy=False)
             channels = np.asarray(picture.convert("RGBA"))
@@ -46,3 +51,18 @@ def read_png(path: Path) -> Array:
             "levels"
         )
     return channels[..., 0]
+
+
+def _chunks(path: Path) -> Iterator[tuple[bytes, bytes]]:
+    """The kind and the data of each, in a file that has been verified."""
+    with path.open("rb") as file:
+        file.seek(8)
+        while (head := struct.unpack(">I4s", file.read(8)))[1] != b"IEND":
+            yield head[1], file.read(head[0] + 4)[:-4]
+
+
+def _check_rows(path: Path, least_bytes: int) -> None:
+    """Pillow leaves the last rows at 0 if the compressed stream is whole but too short."""
+    packed = b"".join(data for kind, data in _chunks(path) if kind == b"IDAT")
+    if len(zlib.decompressobj().decompress(packed, least_bytes)) < least_bytes:
+        raise damaged(path, "its rows end early")

@@ -78,6 +78,11 @@ def _check_page(page: Any, path: Path) -> None:
             "samples; bin or crop them"
         )
     ends = (sum(part) for part in zip(page.dataoffsets, page.databytecounts, strict=True))
+    # tifffile fills in zeros for a strip or a tile that is not there.
+    if not (all(page.dataoffsets) and all(page.databytecounts)) or (
+        len(page.dataoffsets) < math.prod(page.chunked) and not page.is_contiguous
+    ):
+        raise damaged(path, "part of a page was never written")
     if max(ends) > page.parent.filehandle.size:
         raise damaged(path, "a page ends after the file does")
 

@@ -17,7 +17,7 @@ from fanbeam.planning.accuracy import LookupAccuracy
 from fanbeam.planning.cone.accuracy import measure
 from fanbeam.planning.cone.bricks import bricks
 from fanbeam.planning.cone.patches import MARGIN, ConeRays
-from fanbeam.planning.planner import check_kind
+from fanbeam.planning.planner import check_holds_cone
 from fanbeam.planning.scale import LARGEST_SAMPLE, peaks_of, shift_for
 from fanbeam.planning.schedule import schedule_for
 
@@ -142,12 +142,7 @@ def _samples(layer: Layer, gains: Floats) -> Samples:
 
 def plan_cone(core: Core, volume: Volume, *, fast: bool = False) -> ConePlan:
     """What gives this volume on a cone's core. With `fast`, the patches are rounded to pack."""
-    check_kind(core, is_cone=True)
-    if (views := 2 * volume.cone.fan.views) > core.max_views:
-        raise FanbeamError(
-            f"the scan has {views // 2} pictures, which are {views} views to a cone's core, and it "
-            f"holds {core.max_views}; use a core with a larger max_views, or --engine float"
-        )
+    check_holds_cone(core, volume.cone.fan.views)
     if not volume.in_view.any():
         raise FanbeamError("no voxel lies in the field of view; move the volume or refine it")
     rays = ConeRays(core, volume, 1)
@@ -156,7 +151,9 @@ def plan_cone(core: Core, volume: Volume, *, fast: bool = False) -> ConePlan:
         wanted = math.ceil(math.log2(max(rays.steepest_step / _STEEPEST_STEP, 1)))
         rays = replace(rays, oversampling=min(1 << wanted, SPAN))
         plan = ConePlan(
-            rays=rays, setup=ConeSetup(views=views, reciprocal=rays.reciprocal()), fast=fast
+            rays=rays,
+            setup=ConeSetup(views=2 * volume.cone.fan.views, reciprocal=rays.reciprocal()),
+            fast=fast,
         )
         if plan.accuracy.share_of(_TOLERABLE) <= 1:
             return plan

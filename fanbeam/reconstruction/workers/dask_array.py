@@ -10,13 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, repeat
-from pathlib import Path
 from typing import Any
 
 import dask
 import dask.array
 import distributed
-import h5py
 import numpy as np
 
 from fanbeam.common import checks
@@ -30,30 +28,13 @@ from fanbeam.reconstruction.settings import RunSettings
 from fanbeam.reconstruction.workers.batches import Finished, batch_length, make_batch
 from fanbeam.reconstruction.workers.board_pool import Assignment, Board, BoardPool, Lock
 from fanbeam.reconstruction.workers.boards import core_at, one_core
+from fanbeam.reconstruction.workers.portable import portable
 
 _LOOK_SECONDS = 0.05
 _AS_SINOGRAMS = {name: place for place, name in enumerate(SINOGRAMS)}
 _locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 _board_pools: dict[str, BoardPool] = {}
 """This process's, by run, so that no later block waits again for a board that was lost."""
-
-
-class _Dataset:
-    """An HDF5 dataset that another process opens again, since an open one cannot be sent."""
-
-    def __init__(self, dataset: h5py.Dataset) -> None:
-        self.shape, self.dtype, self.ndim = dataset.shape, dataset.dtype, dataset.ndim
-        self._dataset: h5py.Dataset | None = dataset
-        self._path, self._name = Path(dataset.file.filename).absolute(), dataset.name
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_dataset": None}
-
-    def __getitem__(self, part: Any) -> Array:
-        if self._dataset:
-            return np.asarray(self._dataset[part])
-        with h5py.File(self._path, "r", locking=False) as file:
-            return np.asarray(file[self._name][part])
 
 
 def _is_on_a_worker() -> bool:
@@ -116,7 +97,7 @@ def _sinograms(stack: Stack, length: int) -> dask.array.Array:
     data, places = stack.array.data, stack.places
     if not isinstance(data, dask.array.Array):
         chunks = [length if axis == places.get("slices") else -1 for axis in range(data.ndim)]
-        source = _Dataset(data) if isinstance(data, h5py.Dataset) else data
+        source = portable(stack.array)
         data = dask.array.from_array(source, chunks, name=False, asarray=False, meta=np.ndarray)
     kept = sorted(places.values())
     data = data[tuple(slice(None) if axis in kept else 0 for axis in range(data.ndim))]

@@ -1,5 +1,9 @@
 """`fanbeam.dask.reconstruct`."""
 
+import pickle
+import tracemalloc
+from unittest import mock
+
 import dask.array
 import h5py
 import numpy as np
@@ -25,6 +29,37 @@ def test_any_array_gives_the_eager_images(kind, tmp_path):
         images = fanbeam.dask.reconstruct(stack, SCAN, **IMAGE | {"axes": "views,slices,elements"})
         assert isinstance(images, dask.array.Array) and images.shape == (12, 31, 31)
         assert np.array_equal(images.compute(), fanbeam.reconstruct(STACK, SCAN, **IMAGE).image)
+
+
+def after_sending(images):
+    return pickle.loads(pickle.dumps(images)).compute(scheduler="synchronous")
+
+
+def test_a_memory_map_is_neither_copied_nor_sent(tmp_path):
+    np.save(tmp_path / "a.npy", np.tile(PROJECTIONS, (1, 100, 1)))
+    mapped = np.load(tmp_path / "a.npy", mmap_mode="r").swapaxes(0, 1)[:2:-1]
+    options = IMAGE | {"axes": "slices,views,elements"}
+    expected = fanbeam.reconstruct(np.array(mapped[:1]), SCAN, **options).image[0]
+    fanbeam.dask.reconstruct(mapped[:3], SCAN, **options)
+    tracemalloc.start()
+    with mock.patch("fanbeam.reconstruction.reconstructor.keep_freed_memory"):
+        images = fanbeam.dask.reconstruct(mapped, SCAN, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert max(peak, len(pickle.dumps(images))) < mapped.nbytes / 2
+    assert np.array_equal(after_sending(images[0]), expected)
+
+
+@pytest.mark.parametrize("locking", [None, False, True])
+def test_an_open_dataset_can_be_sent_within_its_process_with_its_gaps(tmp_path, locking):
+    with h5py.File(tmp_path / "a.h5", "w", locking=locking) as file:
+        dataset = file.create_dataset("a", STACK[:3].shape, STACK.dtype, chunks=(3, 1, 39))
+        dataset[:, 1:] = STACK[:3, 1:]
+        options = IMAGE | {"mend": False, "axes": "slices,views,elements"}
+        images = after_sending(fanbeam.dask.reconstruct(dataset, SCAN, **options))
+    marked = STACK[:3].copy()
+    marked[:, 0] = np.nan
+    assert np.array_equal(images, fanbeam.reconstruct(marked, SCAN, **options).image)
 
 
 @pytest.mark.parametrize("slices", [5, slice(None, None, -3), slice(2, 11)])

@@ -1,0 +1,175 @@
+"""The parts of an HDF5 dataset that are not there. HDF5 reads them as zeros, without a word."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from h5py import h5f, h5s
+
+from fanbeam.common.arrays import Ints, Mask
+from fanbeam.errors import FanbeamError
+from fanbeam.files.stored import Part
+
+_DEEPEST = 8
+"""Virtual datasets within virtual datasets. Any deeper, and they refer to each other."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """A dataset cut into blocks, each of which is either all there or all missing."""
+
+    blocks: list[Ints]
+    """For each axis, the block in which each index lies."""
+    is_missing: Mask
+
+    def within(self, part: Part) -> Mask:
+        """The missing samples of this part of the dataset."""
+        whole = (*part, *[slice(None)] * (len(self.blocks) - len(part)))
+        chosen = [blocks[index] for blocks, index in zip(self.blocks, whole, strict=True)]
+        shape = [len(blocks) for blocks in chosen if blocks.ndim]
+        return np.asarray(self.is_missing[np.ix_(*map(np.atleast_1d, chosen))]).reshape(shape)
+
+    def meets(self, axes: list[Mask]) -> bool:
+        """Whether a sample is missing at any combination of these indices."""
+        chosen = (np.unique(blocks[axis]) for blocks, axis in zip(self.blocks, axes, strict=True))
+        return bool(self.is_missing[np.ix_(*chosen)].any())
+
+    @property
+    def share(self) -> float:
+        total = self.is_missing.astype(float)
+        for blocks in self.blocks[::-1]:
+            total = total @ (np.bincount(blocks) / len(blocks))
+        return float(total)
+
+
+class LostSourceError(FanbeamError):
+    """Its message says where a dataset lies, and what is wrong there."""
+
+
+def gaps_in(dataset: Any, depth: int = 0) -> Gaps | None:
+    """What was never written or never mapped. Sources that cannot be read are refused."""
+    if not dataset.size or not dataset.shape:
+        return None
+    _check_external_files(dataset)
+    if dataset.is_virtual:
+        gaps = _unmapped(dataset, depth)
+    elif dataset.chunks:
+        gaps = _unwritten(dataset)
+    elif dataset.external or dataset.id.get_storage_size():
+        return None
+    else:
+        blocks = [np.broadcast_to(np.int64(0), side) for side in dataset.shape]
+        gaps = Gaps(blocks, np.ones([1] * dataset.ndim, dtype=bool))
+    return gaps if gaps and gaps.is_missing.any() else None
+
+
+def _check_external_files(dataset: Any) -> None:
+    needed = dataset.nbytes
+    for name, offset, size in dataset.external or ():
+        path = Path(os.fsdecode(dataset.id.get_access_plist().get_efile_prefix()), name)
+        if needed > 0 and not (
+            path.is_file() and path.stat().st_size >= offset + min(size, needed)
+        ):
+            raise LostSourceError(f"{path}, which is missing or cut off")
+        needed -= size
+
+
+def _unwritten(dataset: Any) -> Gaps | None:
+    sides = list(zip(dataset.shape, dataset.chunks, strict=True))
+    counts = [-(-side // chunk) for side, chunk in sides]
+    if dataset.id.get_num_chunks() >= math.prod(counts):
+        return None
+    is_missing = np.ones(counts, dtype=bool)
+
+    def note(chunk: Any) -> None:
+        is_missing[tuple(np.floor_divide(chunk.chunk_offset, dataset.chunks))] = False
+
+    dataset.id.chunk_iter(note)
+    return Gaps([np.arange(side) // chunk for side, chunk in sides], is_missing)
+
+
+def _unmapped(dataset: Any, depth: int) -> Gaps:
+    mapped = []
+    for source in dataset.virtual_sources():
+        mapped.append(_selected(source.vspace, dataset.shape))
+        # A name with %b stands for a numbered series, and the dataset ends where that does.
+        if "%b" not in source.file_name + source.dset_name:
+            _check_source(dataset, source, mapped[-1], depth)
+    blocks = []
+    for axis, side in enumerate(dataset.shape):
+        begins = np.zeros(side, dtype=bool)
+        for axes in mapped:
+            begins[1:] |= axes[axis][1:] != axes[axis][:-1]
+        blocks.append(np.cumsum(begins))
+    is_missing = np.ones([each[-1] + 1 for each in blocks], dtype=bool)
+    for axes in mapped:
+        covered = (np.unique(each[axis]) for each, axis in zip(blocks, axes, strict=True))
+        is_missing[np.ix_(*covered)] = False
+    return Gaps(blocks, is_missing)
+
+
+def _check_source(dataset: Any, source: Any, target: list[Mask], depth: int) -> None:
+    name, inner = (text.replace("%%", "%") for text in (source.file_name, source.dset_name))
+    shown = Path(dataset.file.filename).name if name == "." else name
+    with _source_file(dataset, name) as file:
+        stored = file.get(inner)
+        if not isinstance(stored, h5py.Dataset) or depth > _DEEPEST:
+            raise LostSourceError(f"{shown}, which holds no dataset {inner}")
+        taken, gaps = _selected(source.src_space, stored.shape), gaps_in(stored, depth + 1)
+        is_regular = _is_regular(source.src_space) and _is_regular(source.vspace)
+        if (is_regular and _count(taken) < _count(target)) or (gaps and gaps.meets(taken)):
+            raise LostSourceError(f"{shown}, where part of {inner} was never written")
+
+
+@contextmanager
+def _source_file(dataset: Any, name: str) -> Iterator[Any]:
+    """The file that HDF5 takes for this name, opened as HDF5 opens it, so that both fail alike."""
+    own = dataset.file
+    if name == ".":
+        yield own
+        return
+    folder, given = Path(own.filename).parent, Path(name)
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep)
+    prefixes.append(os.fsdecode(dataset.id.get_access_plist().get_virtual_prefix()))
+    folders = [*(p.replace("${ORIGIN}", str(folder)) for p in prefixes if p), folder, ""]
+    relative = given.name if given.is_absolute() else given
+    places = [given] * given.is_absolute() + [Path(each, relative) for each in folders]
+    cause = "is missing"
+    for place in filter(Path.exists, places):
+        try:
+            handle = h5f.open(os.fsencode(place), own.id.get_intent(), own.id.get_access_plist())
+        except OSError:
+            cause = "is damaged or in use"
+            continue
+        with h5py.File(handle) as file:
+            yield file
+        return
+    raise LostSourceError(f"{name}, which {cause}")
+
+
+def _is_regular(space: Any) -> bool:
+    kind = space.get_select_type()
+    return kind == h5s.SEL_ALL or (kind == h5s.SEL_HYPERSLABS and space.is_regular_hyperslab())
+
+
+def _selected(space: Any, shape: tuple[int, ...]) -> list[Mask]:
+    """The indices along each axis that a selection takes; all of them, if it is irregular."""
+    if space.get_select_type() == h5s.SEL_ALL or not _is_regular(space):
+        return [np.ones(side, dtype=bool) for side in shape]
+    axes = []
+    for side, start, stride, count, block in zip(
+        shape, *space.get_regular_hyperslab(), strict=True
+    ):
+        number, place = np.divmod(np.arange(side) - start, stride if count > 1 else side)
+        axes.append((number >= 0) & (number < min(count, side)) & (place < min(block, side)))
+    return axes
+
+
+def _count(axes: list[Mask]) -> int:
+    return math.prod(map(np.count_nonzero, axes))
