@@ -17,6 +17,7 @@ from fanbeam.files.images import (
     check_outputs,
     image_paths,
     image_writer,
+    unused_options,
     water_per,
 )
 from fanbeam.files.stored import shape_text
@@ -67,7 +68,12 @@ _FILE = click.Path(path_type=Path)
 )  # fmt: skip
 @click.option("--hu", is_flag=True, help=f"Write Hounsfield units, with water at {WATER} per mm.")
 @click.option("--water", type=float, metavar="MU", help="Write Hounsfield units, with this water.")
-@click.option("--window", type=(float, float), metavar="LOW HIGH", help="A PNG's black and white.")
+@click.option(
+    "--window",
+    type=(float, float),
+    metavar="LOW HIGH",
+    help="Black and white, in a PNG or in DICOM.",
+)
 @click.option(
     "--slice-spacing", type=float, metavar="LENGTH",
     help="Between a cone's slices, or as a stack's files state it.  [default: the pixel size]",
@@ -76,8 +82,8 @@ _FILE = click.Path(path_type=Path)
 def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> None:
     """Reconstruct a sinogram, a stack of them, or a cone's pictures.
 
-    SINOGRAM is a .npy, .npz, MATLAB, HDF5, NeXus, TIFF, PNG, CSV or raw file, or a folder with a
-    picture for each view. `fanbeam inspect` shows how it is understood.
+    SINOGRAM is a .npy, .npz, MATLAB, HDF5, NeXus, TIFF, PNG, JPEG, CSV or raw file, or a folder
+    with a picture for each view. `fanbeam inspect` shows how it is understood.
     """
     for path in outputs:
         check_image_name(path)
@@ -99,6 +105,10 @@ def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> N
         unit, water = reconstructor.scan.length_unit, options["water"]
         water = water_per(unit) if options["hu"] and water is None else water
         style = replace(reconstructor.style, water=water, window=options["window"])
+        # A cone's spacing is that of its voxels, whatever the format.
+        spacing = None if style.heights else style.slice_spacing
+        for message in unused_options(outputs, style.window, spacing):
+            reconstructor.warn_once(message)
         report_file = report and resources.enter_context(replacing(report))
         writers = [
             resources.enter_context(image_writer(p, reconstructor.shape, style)) for p in outputs

@@ -36,6 +36,10 @@ _OPTIONS = (
     ),
     click.option("--dark", metavar="FILE", multiple=True, help="Counts with no beam; repeatable."),
     click.option("--i0", type=float, metavar="COUNT", help="One count in place of a flat."),
+    click.option(
+        "--levels", metavar="linear|srgb|GAMMA",
+        help="How pictures' levels stand for light.  [default: as their files are marked]",
+    ),
     click.option("--scale", type=float, metavar="FACTOR", help="Multiply the line integrals."),
     click.option(
         "--beam-hardening", metavar="C2[,C3...]",

@@ -1,16 +1,22 @@
 """Writing images as DICOM CT: Hounsfield units in 16 bits, one file for each slice."""
 
 import datetime
-from collections.abc import Sequence
+import glob
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fanbeam.common.arrays import Floats
+from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
 
 _LARGEST = 2**15 - 1
+_MAKER = "fanbeam"
 # What a CT image must have, even if nothing is known of it.
 _UNKNOWN = (
     "PatientName", "PatientID", "PatientBirthDate", "PatientSex", "ReferringPhysicianName",
@@ -26,6 +32,41 @@ def check_can_write() -> None:
         raise FanbeamError(
             'writing DICOM needs an extra: pip install ".[dicom]" in the checkout'
         ) from None
+
+
+@contextmanager
+def replacing_series(name: Path, paths: Sequence[Path]) -> Iterator[None]:
+    """Once the block has written `paths` for the output `name`, the rest of the old series goes.
+
+    Only files of the very series whose first slice was replaced are removed. Others that are
+    named like it draw a warning.
+    """
+    like = re.compile(rf"{re.escape(name.stem)}(_\d{{4,}})?{re.escape(name.suffix)}")
+    beside = name.parent.glob(f"{glob.escape(name.stem)}*")
+    named = [path for path in beside if like.fullmatch(path.name)]
+    old = _series_of(paths[0]) if paths[0] != name else None
+    others = sorted({*named} - {*paths})
+    stale = {path for path in others if old and path != name and _series_of(path) == old}
+    yield
+    for path in stale:
+        with suppress(OSError):
+            path.unlink()
+    if left := [path for path in others if path.exists()]:
+        warn(
+            f"{len(left)} older file{'s' * (len(left) > 1)} named like {left[0]} remain"
+            f"{'s' * (len(left) == 1)} beside this series; remove what is no longer wanted"
+        )
+
+
+def _series_of(path: Path) -> str | None:
+    """The series' identifier, if fanbeam wrote the file."""
+    import pydicom
+
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        image = pydicom.dcmread(path, stop_before_pixels=True) if path.is_file() else None
+        if image and image.ManufacturerModelName == _MAKER:
+            return str(image.SeriesInstanceUID)
+    return None
 
 
 class Series:
@@ -56,7 +97,7 @@ class Series:
             "StudyTime": f"{now:%H%M%S}",
             "Modality": "CT",
             "SeriesNumber": 1,
-            "ManufacturerModelName": "fanbeam",
+            "ManufacturerModelName": _MAKER,
             "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
             "ImageOrientationPatient": [1, 0, 0, 0, self._y_down, 0],
             "PixelSpacing": [_decimal(pixel_size)] * 2,

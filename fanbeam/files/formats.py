@@ -1,7 +1,6 @@
 """Opening a file by what is in it, and choosing one of its arrays."""
 
 import glob
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from os import PathLike, fspath
@@ -9,11 +8,20 @@ from pathlib import Path
 
 from fanbeam.common.checks import guess
 from fanbeam.errors import FanbeamError, suggestion
+from fanbeam.files.levels import Coding
 from fanbeam.files.raw_layout import RawLayout
 from fanbeam.files.readers import marks
 from fanbeam.files.readers.numpy_files import open_npy, open_npz
 from fanbeam.files.readers.raw import open_raw, open_raw_frames, raw_bytes
-from fanbeam.files.stored import Contents, Indexable, StoredArray, damaged, reading, shape_text
+from fanbeam.files.stored import (
+    Array,
+    Contents,
+    Indexable,
+    StoredArray,
+    damaged,
+    reading,
+    shape_text,
+)
 from fanbeam.files.tables.labels import without_labels
 from fanbeam.files.tables.table import read_table
 from fanbeam.files.text import looks_like_text, read_start
@@ -23,9 +31,9 @@ FileName = str | PathLike[str]
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _HEADER_SUFFIXES = (
     ".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".tif", ".tiff", ".png",
+    ".jpg", ".jpeg",
 )  # fmt: skip
 _NOT_READ = {
-    b"\xff\xd8\xff": "a JPEG picture",
     b"\x1f\x8b\x08": "compressed with gzip",
     b"\xd0\xcf\x11\xe0": "an Excel workbook or a like container",
     b"\x80\x04\x95": "a pickle, which could run code",
@@ -34,13 +42,6 @@ _NOT_READ = {
     b"version https://git-lfs": "only a Git LFS pointer",
 }
 _MOST_LISTED = 12
-_HOMES = r"(entry|scan|data|detector|camera|exchange|measurement)[\d_]*"
-_PICTURES = re.compile(
-    r"(^|/)(sino|proj|image|frame|tomo|detector|exchange)[^/]*$"
-    rf"|^({_HOMES}|(.*/)?{_HOMES}/data[\d_]*)$",
-    re.IGNORECASE,
-)
-"""NeXus calls a monitor's or a thermometer's readings `data` too, so the group must fit."""
 
 
 class ChoiceError(FanbeamError):
@@ -81,7 +82,7 @@ def open_contents(
         from fanbeam.files.readers.folder import open_pictures
 
         found = path.iterdir() if path.is_dir() else path.parent.glob(path.name)
-        return open_pictures(str(path), sorted(found))
+        return open_pictures(str(path), sorted(found), raw, frame)
     if path.exists() and not path.is_file():
         raise FanbeamError(f"{path} is a pipe or a device; save the scan to a file first")
     start, suffix = read_start(path, 4096), path.suffix.lower()
@@ -91,7 +92,9 @@ def open_contents(
         may_be_raw = suffix not in _HEADER_SUFFIXES + _TEXT_SUFFIXES
         if raw and may_be_raw and not frame and path.stat().st_size == raw_bytes(raw):
             return open_raw(path, raw, resources)
-        if contents := _open_by_header(path, start, resources):
+        # A raw flat may begin with JPEG's three bytes by chance.
+        is_raw = raw and may_be_raw and start.startswith(marks.JPEG)
+        if not is_raw and (contents := _open_by_header(path, start, resources)):
             return contents
         if raw and may_be_raw and not looks_like_text(start):
             if frame:
@@ -130,10 +133,18 @@ def _open_by_header(path: Path, start: bytes, resources: ExitStack) -> Contents 
 
         return open_tiff(path, resources)
     if start.startswith(marks.PNG):
-        from fanbeam.files.readers.png import open_png
+        from fanbeam.files.readers.png import read_png
 
-        return open_png(path)
+        return _picture("PNG", path, *read_png(path))
+    if start.startswith(marks.JPEG):
+        from fanbeam.files.readers.jpeg import read_jpeg
+
+        return _picture("JPEG", path, *read_jpeg(path))
     return None
+
+
+def _picture(kind: str, path: Path, levels: Array, coding: Coding) -> Contents:
+    return Contents(kind, [path], {"": Indexable(str(path), levels).coded_as(coding)})
 
 
 def _check_is_text(path: Path, start: bytes) -> None:
@@ -171,9 +182,9 @@ def choose_array(
         spellings = [name.strip("/"), name.replace(".", "/")]
         exact = [spelling for spelling in spellings if spelling in arrays]
         plausible = exact or [n for n in plausible if n.startswith(f"{spellings[0]}/")]
-        for lost in contents.lost if not exact else ():
-            if f"{spellings[0]}/".startswith(f"{lost}/"):
-                raise FanbeamError(contents.loss_of(lost))
+        for link in contents.lost:
+            if f"{spellings[0]}/".startswith(f"{link}/"):
+                raise FanbeamError(contents.loss_of(link))
         if not plausible:
             hint = suggestion(spellings[0], list(arrays)[:200]) if arrays else "it holds none"
             raise FanbeamError(f"{label} holds no array called {name!r}; {hint}")
@@ -188,21 +199,15 @@ def choose_array(
         for array in arrays.values():
             if array.dtype.hasobject and contents.kind.startswith("NumPy"):
                 check_is_real(array)
-        if contents.lost:
-            raise FanbeamError(contents.loss_of([*lost_pictures(contents), *contents.lost][0]))
+        lost = "".join(f", and {contents.loss_of(link)}" for link in list(contents.lost)[:1])
         raise FanbeamError(
             f"{label} holds no array that could be {what}; it holds "
-            f"{_listing(contents, list(arrays)) or 'no numbers'}{_texts(contents)}"
+            f"{_listing(contents, list(arrays)) or 'no numbers'}{_texts(contents)}{lost}"
         )
     check_is_real(arrays[distinct[0]])
     if name is None and sum(array.size > 1 for array in arrays.values()) > 1:
         guess(f"{distinct[0]} in {label} was taken for {what}")
     return distinct[0]
-
-
-def lost_pictures(contents: Contents) -> list[str]:
-    """The broken links whose names say that a scan's pictures may lie behind them."""
-    return [name for name in contents.lost if _PICTURES.search(name)]
 
 
 def check_is_real(array: StoredArray) -> None:

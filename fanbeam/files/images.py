@@ -22,6 +22,8 @@ from fanbeam.files.units import millimetres_in
 _SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".dcm")
 WATER = 0.02
 """Attenuation for each millimetre. One Hounsfield unit is a thousandth of it."""
+_WIDEST_ATTENUATIONS = 100
+"""In units of water's. A wider window for DICOM is in Hounsfield units, even without --hu."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +35,7 @@ class Style:
     water: float | None = None
     """The attenuation of water. With it, values are Hounsfield units."""
     window: Sequence[float] | None = None
-    """The values of black and white in a PNG."""
+    """The values of black and white in a PNG or in DICOM."""
     center: Sequence[float] = (0.0, 0.0)
     """Only DICOM states it."""
     slice_spacing: float | None = None
@@ -99,6 +101,22 @@ def check_image_name(path: Path, slices: int = 1) -> None:
         )
 
 
+def unused_options(
+    paths: Sequence[Path], window: Sequence[float] | None, slice_spacing: float | None
+) -> list[str]:
+    """A warning for each of these that was given, although none of the outputs can hold it."""
+    options = (
+        ("--window", window, (".png", ".dcm")),
+        ("--slice-spacing", slice_spacing, (".tif", ".dcm", ".tiff")),
+    )
+    return [
+        f"{option} has no effect on {', '.join(map(str, paths))}, as only {holders[0]} and "
+        f"{holders[1]} files hold it; write one of those too, or leave it out"
+        for option, value, holders in options
+        if value is not None and not any(path.suffix.lower() in holders for path in paths)
+    ]
+
+
 def image_paths(path: Path, shape: Sequence[int]) -> list[Path]:
     """The files that an output becomes: for a stack as DICOM, one for each slice."""
     if path.suffix.lower() != ".dcm" or len(shape) < 3:
@@ -116,7 +134,9 @@ def image_writer(
     check_image_name(Path(name), slices if style.heights is None else 1)
     with ExitStack() as resources:
         if suffix == ".dcm":
-            yield _dicom_writer(image_paths(Path(name), shape), style, resources)
+            paths = image_paths(Path(name), shape)
+            resources.enter_context(dicom.replacing_series(Path(name), paths))
+            yield _dicom_writer(paths, style, resources)
             return
         path = resources.enter_context(replacing(name))
         if suffix == ".png" and slices > 1:
@@ -153,11 +173,13 @@ def _dicom_writer(
             f"DICOM states lengths in mm, and {style.length_unit!r} is no unit that fanbeam knows; "
             'give the scan in a length_unit such as "mm", "cm" or "um"'
         )
-    window = None
+    window = None if style.window is None else (style.window[0], style.window[1])
     if style.water is None:
-        style = replace(style, water=water_per(style.length_unit))
-    elif style.window is not None:
-        window = style.window[0], style.window[1]
+        water = water_per(style.length_unit)
+        style = replace(style, water=water)
+        if window and window[1] - window[0] < _WIDEST_ATTENUATIONS * water:
+            low, high = style.values(np.array(window, float)).tolist()
+            window = low, high
     x, y = (millimetres * place for place in style.center)
     spacing = millimetres * (style.slice_spacing or style.pixel_size)
     heights = None if style.heights is None else [millimetres * z for z in style.heights]

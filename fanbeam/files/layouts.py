@@ -1,7 +1,8 @@
 """Finding the sinogram in a file, and what layouts that fanbeam knows say about it."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +11,18 @@ from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
 from fanbeam.files import nexus, units
 from fanbeam.files.angles import in_degrees, nexus_angles, stored_angles
-from fanbeam.files.formats import check_is_real, choose_array, lost_pictures
+from fanbeam.files.formats import check_is_real, choose_array
 from fanbeam.files.stored import Contents, Lost, StoredArray
 
 _SMALLEST_SIDE = 8
 _EXCHANGE_AXES = {"theta": "views", "y": "slices", "x": "elements"}
+_HOMES = r"(entry|scan|data|detector|camera|exchange|measurement)[\d_]*"
+_PICTURES = re.compile(
+    r"(^|/)(sino(gram)?|proj(ection)?|image|frame|tomo|detector|exchange)s?[\d_]*$"
+    rf"|^({_HOMES}|(.*/)?{_HOMES}/data[\d_]*)$",
+    re.IGNORECASE,
+)
+"""Where pictures usually lie. NeXus also calls a monitor's readings `data`, so the group counts."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ def find_sinogram(contents: Contents, name: str | None, own: OwnAngles) -> Found
     large = [key for key in tables if sorted(arrays[key].sides)[-2] >= _SMALLEST_SIDE]
     known = [key for key in tables if _is_helsinki(contents, key) or _is_exchange(key)]
     known = known or [key for key in tables if nexus.key_of(contents, key)]
-    lost = [] if known or name else lost_pictures(contents)
+    lost = [] if known or name else list(filter(_PICTURES.search, contents.lost))
     if lost and (not large or any(map(_is_exchange, lost))):
         raise FanbeamError(contents.loss_of(lost[0]))
     mend = "choose one with --dataset"
@@ -88,17 +96,8 @@ def _nexus(contents: Contents, name: str, key: str, own: OwnAngles) -> Found:
     split = nexus.split_frames(contents, name, key)
     axes = ("views", "slices", "elements") if len(split.views.shape) == 3 else None
     settings = own.settings(partial(nexus_angles, contents, key, split.is_view))
-    return Found(
-        split.views,
-        contents,
-        name,
-        "NeXus",
-        axes,
-        settings,
-        split.flats,
-        split.darks,
-        split.is_view,
-    )
+    found = Found(split.views, contents, name, "NeXus", axes, settings, split.flats, split.darks)
+    return replace(found, is_view=split.is_view)
 
 
 def _stored(contents: Contents, name: str, own: OwnAngles) -> dict[str, Any]:
@@ -152,10 +151,8 @@ def _exchange(contents: Contents, name: str, own: OwnAngles) -> Found:
         settings = _stored(contents, theta, own)
     elif theta in contents.lost and not own.overruled:
         raise FanbeamError(f"{contents.loss_of(theta)}, or give --angles")
-    flat, dark = (
-        _frames(contents, f"{name}_white", "flat"),
-        _frames(contents, f"{name}_dark", "dark"),
-    )
+    flat = _frames(contents, f"{name}_white", "flat")
+    dark = _frames(contents, f"{name}_dark", "dark")
     return Found(array, contents, name, "Data Exchange", axes, settings, flat, dark)
 
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError, FanbeamWarning
+from fanbeam.files.levels import Coding
 
 Array = NDArray[Any]
 Part = tuple[int | slice, ...]
@@ -52,8 +53,19 @@ def shape_text(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape)) or "1"
 
 
+def check_picture_size(path: Path, shape: Sequence[int]) -> None:
+    if math.prod(shape) > MOST_SAMPLES:
+        raise FanbeamError(
+            f"{path} has a picture of {shape_text(shape)}, past the limit of {MOST_SAMPLES} "
+            "samples; bin or crop it"
+        )
+
+
 class StoredArray(ABC):
     """An array somewhere. `label` names it in messages."""
+
+    coding: Coding | None = None
+    """What its levels stand for, if it comes from a picture's file."""
 
     def __init__(self, label: str, shape: Sequence[int], dtype: np.dtype[Any]) -> None:
         self.label = label
@@ -92,6 +104,10 @@ class StoredArray(ABC):
     def reshaped(self, shape: Sequence[int]) -> "StoredArray":
         """The same numbers, in the same order."""
         return Indexable(self.label, self.read().reshape(shape))
+
+    def coded_as(self, coding: Coding | None) -> "StoredArray":
+        self.coding = coding
+        return self
 
     def _check_size(self, count: int) -> None:
         if count > MOST_SAMPLES:
@@ -338,6 +354,23 @@ def _spool(file: IO[bytes], data: bytes, label: str) -> None:
             f"{label} cannot be unpacked in {tempfile.gettempdir()}: {error.strerror}; "
             "set TMPDIR to a folder with room for it"
         ) from None
+
+
+class Mapped(StoredArray):
+    """An array whose values go through a function as they are read."""
+
+    def __init__(self, stored: StoredArray, function: Callable[[Array], Array]) -> None:
+        super().__init__(stored.label, stored.shape, function(np.zeros(1, stored.dtype)).dtype)
+        self.stored, self.function = stored, function
+
+    def has_separate_planes(self, axis: int) -> bool:
+        return self.stored.has_separate_planes(axis)
+
+    def _read(self) -> Array:
+        return np.asarray(self.function(self.stored.read()))
+
+    def _planes(self, axis: int, indices: Sequence[int]) -> Iterator[Array]:
+        return map(self.function, self.stored.planes(axis, indices))
 
 
 class Lost(StoredArray):

@@ -30,6 +30,7 @@ from fanbeam.files.scanners import pictures
 from fanbeam.files.scanners.description import Description
 from fanbeam.files.stored import Contents, StoredArray
 from fanbeam.files.units import words
+from fanbeam.measurement.decoding import checked_levels, decoded
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.stack import PROJECTIONS, SINOGRAMS, Stack, as_stack, parse_axes
 from fanbeam.scan.scan import SCAN_KEYS, Scan, check_scan_keys, scan_from_table
@@ -53,6 +54,7 @@ class ReadOptions:
     transpose: bool = False
     angles: Data | None = None
     radians: bool = False
+    levels: str | float | None = None
     flat: Data | Sequence[Data] | None = None
     dark: Data | Sequence[Data] | None = None
 
@@ -118,11 +120,14 @@ def _open(
     if _says_none(reading.flat):
         found = dataclasses.replace(found, flat=None, dark=None)
         reading = dataclasses.replace(reading, flat=None)
+    flats = opener.frames(reading.flat, found.flat, "flat", stack)
+    darks = opener.frames(reading.dark, found.dark, "dark", stack)
+    stack, flats, darks = decoded(stack, flats, darks, checked_levels(reading.levels))
     return Measurement(
         stack=stack,
         scan=understood,
-        flats=opener.frames(reading.flat, found.flat, "flat", stack),
-        darks=opener.frames(reading.dark, found.dark, "dark", stack),
+        flats=Frames(flats, stack) if flats else None,
+        darks=Frames(darks, stack) if darks else None,
         found=found,
         name=sinogram if _is_name(sinogram) else None,
         reading=reading,
@@ -262,16 +267,18 @@ class _Opener:
 
     def frames(
         self, given: Data | Sequence[Data] | None, own: StoredArray | None, what: str, stack: Stack
-    ) -> Frames | None:
+    ) -> list[StoredArray]:
         arrays = [self._frame_array(source, what, stack) for source in _sources(given)]
-        arrays = arrays or ([own] if own else [])
-        return Frames(arrays, stack) if arrays else None
+        return arrays or ([own] if own else [])
 
     def _frame_array(self, source: Data, what: str, stack: Stack) -> StoredArray:
         if not _is_name(source):
             return given_array(source, f"the {what}")
         path, inner = split_name(source)
-        contents = self._open(path, (stack.slices, stack.elements), (None, stack.elements))
+        frame = (stack.slices, stack.elements)
+        if stack.places.get("slices", 0) > stack.places["elements"]:
+            frame = (stack.elements, stack.slices)
+        contents = self._open(path, frame, (None, stack.elements))
         fitting = [n for n, a in contents.arrays.items() if a.is_real and stack.elements in a.shape]
         named = [n for n in fitting if any(map(_FRAME_NAMES[what].fullmatch, words(n)))]
         mend = f"name one, as in --{what} {path.name}:NAME"

@@ -1,11 +1,12 @@
 """A stack in a file, as another process or computer can open it again."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fanbeam.errors import FanbeamError
+from fanbeam.files.stored import Array, Mapped
 from fanbeam.measurement.opening import Measurement, ReadOptions, open_measurement
 from fanbeam.measurement.stack import Stack
 from fanbeam.scan import Scan
@@ -26,6 +27,8 @@ class Source:
     shape: tuple[int, ...]
     places: Mapping[str, int]
     bin: tuple[int, int]
+    decoder: Callable[[Array], Array] | None
+    """Of its levels. It was chosen with the flats at hand, which a worker does not open."""
     stamps: _Stamps
     """Another computer may have another file of the same name."""
 
@@ -37,7 +40,9 @@ class Source:
                 raise FanbeamError(
                     f"a worker finds {self.label} changed; run again once it has been written"
                 )
-            yield Stack(array, self.places, bin=self.bin)
+            yield Stack(
+                Mapped(array, self.decoder) if self.decoder else array, self.places, bin=self.bin
+            )
 
     def is_seen(self) -> bool:
         try:
@@ -55,7 +60,10 @@ def source_of(measurement: Measurement) -> Source | None:
     return Source(
         name=Path(measurement.name).absolute(),
         scan=measurement.scan,
-        reading=replace(measurement.reading, angles=None, radians=False, flat="none", dark=None),
+        reading=replace(
+            measurement.reading, angles=None, radians=False, flat="none", dark=None, levels="linear"
+        ),
+        decoder=stack.array.function if isinstance(stack.array, Mapped) else None,
         label=stack.array.label,
         shape=stack.array.shape,
         places=stack.places,

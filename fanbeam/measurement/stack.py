@@ -217,7 +217,7 @@ def _unflattened(array: StoredArray, scan: Scan | None, *, transpose: bool) -> S
     shape = [views or rest, elements or rest][:: -1 if transpose else 1]
     shape = [rest] * bool(views and elements and rest > 1) + shape
     checks.guess(f"the one line of {array.label} was folded into {shape_text(shape)}")
-    return array.reshaped(shape)
+    return array.reshaped(shape).coded_as(array.coding)
 
 
 def _likeliest(

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Progress, no_progress
 from fanbeam.common.limits import check_fits_in_memory
 from fanbeam.core import Core
 from fanbeam.errors import FanbeamError
 from fanbeam.files.formats import FileName
-from fanbeam.files.images import Style, check_outputs, image_paths, image_writer
+from fanbeam.files.images import Style, check_outputs, image_paths, image_writer, unused_options
 from fanbeam.files.stored import Array
 from fanbeam.measurement.frames import Frames
 from fanbeam.measurement.opening import Data, ReadOptions, ScanLike, open_measurement
@@ -66,6 +67,8 @@ class Reconstruction:
             slice_spacing=self._slice_spacing if slice_spacing is None else slice_spacing,
             heights=heights,
         )
+        for message in unused_options([Path(path)], window, None if heights else slice_spacing):
+            checks.warn(message)
         with image_writer(path, self.image.shape, style) as write:
             for image in self.image.reshape(-1, *self.image.shape[-2:]):
                 write(image)
@@ -103,6 +106,7 @@ def reconstruct(
     scheduler: str | None = None,
     flat: Data | Sequence[Data] | None = None,
     dark: Data | Sequence[Data] | None = None,
+    levels: str | float | None = None,
     center: float | str | None = None,
     reverse: bool = False,
     scale: float | None = None,
@@ -131,7 +135,7 @@ def reconstruct(
     """
     reading = ReadOptions(
         dataset=dataset, axes=axes, transpose=transpose, angles=angles, radians=radians,
-        flat=flat, dark=dark,
+        flat=flat, dark=dark, levels=levels,
     )  # fmt: skip
     preparing = PrepareOptions(
         slices=slices, scale=scale, reverse=reverse, center=center, rings=rings, pad=pad,
@@ -168,9 +172,14 @@ def read(
 
     Only a file without a header needs `scan`, for its `[raw]` table.
     """
-    reading = ReadOptions(dataset=dataset, axes=axes, transpose=transpose)
+    reading = ReadOptions(dataset=dataset, axes=axes, transpose=transpose, levels="linear")
     with open_measurement(path, scan, reading) as measurement:
         stack = measurement.stack
+        if (coding := stack.array.coding) and (coding.curve or coding.white_is_zero):
+            checks.warn(
+                f"{stack.array.label} is marked as {coding}, and these are its levels as they are "
+                "stored; give reconstruct the file's name to have them turned into counts"
+            )
         indices, is_stack = choose_slices(slices, stack)
         stored = stack.array.dtype.newbyteorder("=")
         shape = (len(indices), stack.views, stack.elements)

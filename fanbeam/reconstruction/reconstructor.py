@@ -113,17 +113,17 @@ class Reconstructor:
             return
         settings = self.settings.on(port=next(iter(self.sharing.ports), None))
         places = range(len(settings.indices))
-        with open_slice_loop(settings, places, self._totals, self._warn_once, progress) as make:
+        with open_slice_loop(settings, places, self._totals, self.warn_once, progress) as make:
             self.warn_of_geometry()
             yield from make(self._cleaned())
 
     def _shared_images(self, progress: Progress) -> Iterator[Floats]:
-        with self.sharing.workers(self.settings, self._warn_once) as (pool, settings):
+        with self.sharing.workers(self.settings, self.warn_once) as (pool, settings):
             from fanbeam.reconstruction.workers.batches import shared_stack
             from fanbeam.reconstruction.workers.tiles import TileHelpers
 
             self.warn_of_geometry()
-            told = self._totals, self._warn_once, progress
+            told = self._totals, self.warn_once, progress
             if len(settings.indices) > 1 or settings.volume:
                 yield from shared_stack(pool, settings, self.measurement, *told)
                 return
@@ -138,9 +138,9 @@ class Reconstructor:
 
     def warn_of_geometry(self) -> None:
         for message in self._settled.geometry_warnings():
-            self._warn_once(message)
+            self.warn_once(message)
 
-    def _warn_once(self, message: str) -> None:
+    def warn_once(self, message: str) -> None:
         if message not in self._warnings:
             self._warnings.append(message)
             checks.warn(message)
@@ -148,7 +148,7 @@ class Reconstructor:
     def finish(self) -> dict[str, Any]:
         """Once `images` has run to its end: warn of what the slices showed, and report."""
         for message in self._prepared.warnings(self._totals.tally):
-            self._warn_once(message)
+            self.warn_once(message)
         measured, scanner = self._prepared.framing.measured, self.measurement.scanner
         hardening = self._prepared.cleaning.hardening
         return {

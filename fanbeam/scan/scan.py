@@ -124,8 +124,10 @@ class Scan:
         """Views and elements, as far as the scan itself says."""
         views, elements = self.stated_shape
         if isinstance(self.raw, RawLayout):
-            stored_views = self.raw.shape[0 if self.row_pitch else -2]
-            return views or stored_views, elements or self.raw.shape[-1]
+            *slices, rows, columns = self.raw.shape
+            # The shape may be that of one frame in a folder, which says nothing of the views.
+            stored_views = next(iter(slices), None) if self.row_pitch or rows == 1 else rows
+            return views or stored_views, elements or columns
         return views, elements
 
     def geometry(self, views: int, elements: int) -> Geometry:

@@ -13,6 +13,7 @@ from scipy.io import savemat
 from scipy.sparse import eye
 
 from fanbeam import FanbeamError, FanbeamWarning, read, reconstruct
+from fanbeam.measurement.opening import ReadOptions, open_measurement
 
 
 def hdf5(path, arrays, **options):
@@ -180,6 +181,37 @@ def test_raw_files_and_the_wrong_byte_order(tmp_path, scan, sinogram, dtype):
     np.testing.assert_array_equal(read_as(dtype), values)
     with pytest.raises(FanbeamError, match="set byte_order"):
         read_as(np.dtype(dtype).newbyteorder().str)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "rows"),
+    [("p_{}.raw", [5, 96], 5), ("scan.{:03}", [60, 5, 96], 5), ("{}.bin", [60, 96], 1)],
+)
+def test_a_folder_of_raw_frames(tmp_path, scan, stack, name, shape, rows):
+    counts = np.rint(4e4 * np.exp(-stack[:rows])).astype(">u2")
+    keys = vars(scan) | {"raw": {"dtype": ">u2", "shape": shape, "header_bytes": 6}}
+    for view in range(60):
+        (tmp_path / name.format(view)).write_bytes(b"header" + counts[:, view].tobytes())
+        (tmp_path / f"{view}.txt").write_text("exposure = 1")
+    np.testing.assert_array_equal(read(tmp_path, keys).sinogram, counts.squeeze())
+    with pytest.raises(FanbeamError, match=r"\[raw\] table"):
+        read(tmp_path)
+    (tmp_path / name.format(59)).write_bytes(b"header")
+    with pytest.raises(FanbeamError, match=r"59.* has 6 bytes.* cut off"):
+        read(tmp_path, keys)
+
+
+def test_raw_flats_lie_as_the_frames_do(tmp_path, scan):
+    flat = np.arange(1000, 1000 + 96 * 5, dtype="<u2").reshape(96, 5)
+    for name, count in (("views", 60), ("flats", 2)):
+        (tmp_path / name).mkdir()
+        for number in range(count):
+            flat.tofile(tmp_path / name / f"{number}.raw")
+    keys = vars(scan) | {"raw": {"dtype": "uint16", "shape": [96, 5]}}
+    for flats in ("flats", "flats/0.raw"):
+        reading = ReadOptions(flat=tmp_path / flats, axes="views,elements,slices")
+        with open_measurement(tmp_path / "views", keys, reading) as measurement:
+            np.testing.assert_array_equal(list(measurement.flats.means(range(5))), flat.T)
 
 
 def test_raw_files_that_do_not_fit(tmp_path, scan, sinogram):

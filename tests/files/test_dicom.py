@@ -7,6 +7,7 @@ import pydicom
 import pytest
 
 from fanbeam import reconstruct
+from fanbeam.files.images import Style, image_writer
 
 pytestmark = [pytest.mark.usefixtures("folder"), pytest.mark.filterwarnings("error")]
 
@@ -39,6 +40,36 @@ def test_a_stack_is_a_series(fanbeam_command, stack):
     assert len({image.SeriesInstanceUID for image in images}) == 1
     assert len({image.SOPInstanceUID for image in images}) == 5
     assert (images[0].WindowCenter, images[0].WindowWidth) == (40, 400)
+
+
+def test_a_shorter_series_replaces_the_whole_of_the_old_one(fanbeam_command, stack):
+    np.save("sino.npy", stack)
+    fanbeam_command(f"{RUN} -o s/a.dcm -o s/b.dcm")
+    assert not fanbeam_command(f"{RUN} --slices :2 -o s/a.dcm").err
+    assert sorted(path.stem for path in Path("s").glob("a*")) == ["a_0000", "a_0001"]
+    Path("s/b_0004.dcm").rename("s/a_0004.dcm")
+    Path("s/a_0009.dcm").write_text("no image")
+    assert "2 older files" in fanbeam_command(f"{RUN} --slices :1 -o s/a.dcm").err
+    assert sorted(path.stem for path in Path("s").glob("a*")) == ["a_0000", "a_0004", "a_0009"]
+    assert "4 older files" in fanbeam_command(f"{RUN} --slices 1 -o s/b.dcm").err
+
+
+def test_a_series_that_fails_leaves_the_old_one_whole():
+    def write(images, count):
+        with image_writer("a.dcm", (count, 4, 4), Style(pixel_size=1)) as writer:
+            list(map(writer, images))
+
+    write(np.ones((3, 4, 4)), 3)
+    with pytest.raises(TypeError):
+        write([np.ones((4, 4)), None], 2)
+    assert len(list(Path().glob("*.dcm"))) == 3
+
+
+@pytest.mark.parametrize("window", ["-160 240", "0.0168 0.0248"])
+def test_the_window_needs_no_hu(fanbeam_command, window):
+    fanbeam_command(f"{RUN} --window {window} -o a.dcm")
+    image = pydicom.dcmread("a.dcm")
+    assert (image.WindowCenter, image.WindowWidth) == pytest.approx((40, 400))
 
 
 def test_values_past_sixteen_bits_are_scaled_and_not_wrapped(scan, sinogram):

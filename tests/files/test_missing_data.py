@@ -151,7 +151,7 @@ def lost(name="x"):
 
 @pytest.mark.parametrize("has_key", [False, True])
 def test_broken_links_that_are_never_read_draw_no_warning(has_key):
-    others = ("sample/temperature", "monitor/data", "instrument/source/current", "logs")
+    others = ("sample/temperature", "monitor/data", "source/current", "detector_distance")
     write("a.nxs", **{f"entry/{name}": lost() for name in others}, **{"entry/data/data": FRAMES})
     if has_key:
         write("a.nxs", **{"entry/data/image_key": np.zeros(6), "entry/second/detector": lost()})

@@ -3,6 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+import fanbeam
 from fanbeam import FanbeamError
 from fanbeam.files.images import Style, image_writer
 
@@ -59,3 +60,24 @@ def test_dicom_puts_each_voxel_where_it_is(tmp_path, volume):
     )
     assert place.tolist() == [22.5, 32.5, 10]
     assert (file.SliceThickness, file.SpacingBetweenSlices) == (5, 10)
+
+
+@pytest.mark.parametrize(
+    ("options", "dropped"),
+    [
+        ("--slice-spacing 2 -o a.npy -o a.png", "--slice-spacing"),
+        ("--window 0 1 -o a.tif", "--window"),
+        ("--window 0 0.03 --slice-spacing 2 -o a.npy -o a.png -o a.TIFF", None),
+    ],
+)
+def test_an_option_that_no_output_holds_draws_a_warning(folder, fanbeam_command, options, dropped):
+    said = fanbeam_command(
+        f"reconstruct sino.npy --scan scan.toml --engine float --size 8 {options}"
+    )
+    assert f"{dropped} has no effect" in said.err if dropped else not said.err
+
+
+def test_so_it_does_in_python(tmp_path, scan, sinogram):
+    result = fanbeam.reconstruct(sinogram, scan, engine="float", size=8)
+    with pytest.warns(fanbeam.FanbeamWarning, match="--slice-spacing has no effect"):
+        result.save(tmp_path / "a.npy", slice_spacing=2)

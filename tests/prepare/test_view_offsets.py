@@ -134,6 +134,7 @@ def test_a_rolled_and_binned_cone(options):
     assert distance(fanbeam.reconstruct(pictures, scan, **options).image, expected) < 1e-3
 
 
+@pytest.mark.thorough
 def test_a_cones_words():
     scan = reference_cone(views=30, elements=40, rows=8, center_offset=np.rint(JUMPS[:30]))
     samples = [
@@ -186,6 +187,7 @@ def test_offsets_that_cannot_be(folder, offsets, cause):
         fanbeam.reconstruct(SINOGRAM, vars(SCAN) | {"center_offset": offsets, "views": None})
 
 
+@pytest.mark.thorough
 def test_the_commands(folder, fanbeam_command):
     np.save("sino.npy", SINOGRAM)
     np.save("jumps.npy", JUMPS)

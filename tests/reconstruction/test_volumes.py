@@ -86,7 +86,7 @@ def test_any_file_of_pictures_gives_the_same_volume(kind, whole, tmp_path, monke
 def test_the_rows_of_a_chunk_are_read_together():
     pictures = Watched((30, 28, 30), chunks=(1, 28, 30))
     reconstruct(pictures, SCAN, **IMAGE)
-    assert len(pictures.parts) == 4
+    assert len(pictures.parts) == 2
 
 
 def test_memory_follows_one_layer(monkeypatch):

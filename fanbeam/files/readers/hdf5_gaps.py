@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +36,9 @@ class Gaps:
         shape = [len(blocks) for blocks in chosen if blocks.ndim]
         return np.asarray(self.is_missing[np.ix_(*map(np.atleast_1d, chosen))]).reshape(shape)
 
-    def meets(self, axes: list[Mask]) -> bool:
-        """Whether a sample is missing at any combination of these indices."""
-        chosen = (np.unique(blocks[axis]) for blocks, axis in zip(self.blocks, axes, strict=True))
-        return bool(self.is_missing[np.ix_(*chosen)].any())
+    def blocks_at(self, axes: list[Mask]) -> tuple[Ints, ...]:
+        """An index of `is_missing`, for every combination of these indices of the dataset."""
+        return np.ix_(*(np.unique(own[axis]) for own, axis in zip(self.blocks, axes, strict=True)))
 
     @property
     def share(self) -> float:
@@ -57,6 +57,7 @@ def gaps_in(dataset: Any, depth: int = 0) -> Gaps | None:
     if not dataset.size or not dataset.shape:
         return None
     _check_external_files(dataset)
+    gaps: Gaps | None
     if dataset.is_virtual:
         gaps = _unmapped(dataset, depth)
     elif dataset.chunks:
@@ -95,36 +96,40 @@ def _unwritten(dataset: Any) -> Gaps | None:
 
 
 def _unmapped(dataset: Any, depth: int) -> Gaps:
-    mapped = []
-    for source in dataset.virtual_sources():
-        mapped.append(_selected(source.vspace, dataset.shape))
+    @cache
+    def contents_of(name: str, inner: str) -> tuple[tuple[int, ...], Gaps | None]:
+        with _source_file(dataset, name) as file:
+            stored = file.get(inner)
+            if not isinstance(stored, h5py.Dataset) or depth > _DEEPEST:
+                raise LostSourceError(f"{file.filename}, which holds no dataset {inner}")
+            return stored.shape, gaps_in(stored, depth + 1)
+
+    sources = dataset.virtual_sources()
+    begins = [np.zeros(side, dtype=bool) for side in dataset.shape]
+    for source in sources:
+        target = _selected(source.vspace, dataset.shape)
+        for edges, axis in zip(begins, target, strict=True):
+            edges[1:] |= axis[1:] != axis[:-1]
         # A name with %b stands for a numbered series, and the dataset ends where that does.
         if "%b" not in source.file_name + source.dset_name:
-            _check_source(dataset, source, mapped[-1], depth)
-    blocks = []
-    for axis, side in enumerate(dataset.shape):
-        begins = np.zeros(side, dtype=bool)
-        for axes in mapped:
-            begins[1:] |= axes[axis][1:] != axes[axis][:-1]
-        blocks.append(np.cumsum(begins))
-    is_missing = np.ones([each[-1] + 1 for each in blocks], dtype=bool)
-    for axes in mapped:
-        covered = (np.unique(each[axis]) for each, axis in zip(blocks, axes, strict=True))
-        is_missing[np.ix_(*covered)] = False
-    return Gaps(blocks, is_missing)
+            name, inner = (text.replace("%%", "%") for text in (source.file_name, source.dset_name))
+            if not _fills(source, target, *contents_of(name, inner)):
+                shown = dataset.file.filename if name == "." else name
+                raise LostSourceError(f"{shown}, where part of {inner} was never written")
+    blocks = [np.cumsum(edges) for edges in begins]
+    gaps = Gaps(blocks, np.ones([each[-1] + 1 for each in blocks], dtype=bool))
+    for source in sources:
+        gaps.is_missing[gaps.blocks_at(_selected(source.vspace, dataset.shape))] = False
+    return gaps
 
 
-def _check_source(dataset: Any, source: Any, target: list[Mask], depth: int) -> None:
-    name, inner = (text.replace("%%", "%") for text in (source.file_name, source.dset_name))
-    shown = Path(dataset.file.filename).name if name == "." else name
-    with _source_file(dataset, name) as file:
-        stored = file.get(inner)
-        if not isinstance(stored, h5py.Dataset) or depth > _DEEPEST:
-            raise LostSourceError(f"{shown}, which holds no dataset {inner}")
-        taken, gaps = _selected(source.src_space, stored.shape), gaps_in(stored, depth + 1)
-        is_regular = _is_regular(source.src_space) and _is_regular(source.vspace)
-        if (is_regular and _count(taken) < _count(target)) or (gaps and gaps.meets(taken)):
-            raise LostSourceError(f"{shown}, where part of {inner} was never written")
+def _fills(source: Any, target: list[Mask], shape: tuple[int, ...], gaps: Gaps | None) -> bool:
+    """Whether a source of this shape holds all that is taken from it."""
+    taken = _selected(source.src_space, shape)
+    if not (_is_regular(source.src_space) and _is_regular(source.vspace)):
+        return gaps is None
+    is_whole = gaps is None or not gaps.is_missing[gaps.blocks_at(taken)].any()
+    return is_whole and _count(taken) >= _count(target)
 
 
 @contextmanager
@@ -137,7 +142,7 @@ def _source_file(dataset: Any, name: str) -> Iterator[Any]:
     folder, given = Path(own.filename).parent, Path(name)
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").split(os.pathsep)
     prefixes.append(os.fsdecode(dataset.id.get_access_plist().get_virtual_prefix()))
-    folders = [*(p.replace("${ORIGIN}", str(folder)) for p in prefixes if p), folder, ""]
+    folders = [*(p.replace("${ORIGIN}", str(folder)) for p in prefixes if p), str(folder), ""]
     relative = given.name if given.is_absolute() else given
     places = [given] * given.is_absolute() + [Path(each, relative) for each in folders]
     cause = "is missing"
@@ -155,7 +160,7 @@ def _source_file(dataset: Any, name: str) -> Iterator[Any]:
 
 def _is_regular(space: Any) -> bool:
     kind = space.get_select_type()
-    return kind == h5s.SEL_ALL or (kind == h5s.SEL_HYPERSLABS and space.is_regular_hyperslab())
+    return bool(space.is_regular_hyperslab() if kind == h5s.SEL_HYPERSLABS else kind == h5s.SEL_ALL)
 
 
 def _selected(space: Any, shape: tuple[int, ...]) -> list[Mask]:

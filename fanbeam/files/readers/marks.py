@@ -3,7 +3,7 @@
 import re
 import struct
 
-NPY, ZIP, PNG = b"\x93NUMPY", b"PK\x03\x04", b"\x89PNG"
+NPY, ZIP, PNG, JPEG = b"\x93NUMPY", b"PK\x03\x04", b"\x89PNG", b"\xff\xd8\xff"
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -2,35 +2,31 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import PngImagePlugin
 
-from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError
-from fanbeam.files.stored import Array, Contents, Indexable, damaged, reading
+from fanbeam.files.levels import AS_SRGB, Coding, of_gamma, of_profile
+from fanbeam.files.stored import Array, check_picture_size, damaged, reading
 from fanbeam.files.text import read_start
 
 _GREY, _PALETTE = 0, 3
 """The format's codes for its kinds of colour."""
 _CHANNELS = {_GREY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
+_TRANSFERS = {8: Coding(says_linear=True), 13: AS_SRGB}
+"""By their codes in ITU-T H.273."""
 
 
-def open_png(path: Path) -> Contents:
-    return Contents("PNG", [path], {"": Indexable(str(path), read_png(path))})
-
-
-def read_png(path: Path) -> Array:
+def read_png(path: Path) -> tuple[Array, Coding]:
     """The stored levels. Colours that are all grey count as grey."""
     with reading(path):
         width, height, bits, colour = struct.unpack(">16xIIBB", read_start(path, 26))
-        if width * height > MOST_SAMPLES:
-            raise FanbeamError(
-                f"{path} is {height} × {width}, past the limit of {MOST_SAMPLES} samples; bin or "
-                "crop it"
-            )
+        check_picture_size(path, (height, width))
         # Pillow would drop the low byte of 16-bit colours, and stretch greys of under 8 bits.
         if bits != 8 and (colour, bits) != (_GREY, 16) and colour != _PALETTE:
             kind = "grey" if colour == _GREY else "colour or transparency"
@@ -40,17 +36,33 @@ def read_png(path: Path) -> Array:
         with PngImagePlugin.PngImageFile(path) as picture:
             if picture.n_frames > 1:
                 raise FanbeamError(f"{path} is animated; save each frame as a file of its own")
-            if not np.asarray(picture)[-2:].any(axis=1).all():
+            coding = _coding(path, picture.info)
+            stored = np.asarray(picture)
+            if not stored[-2:].any(axis=1).all():
                 _check_rows(path, height * (1 + width * _CHANNELS[colour] * bits // 8))
             if colour == _GREY:
-                return np.asarray(picture).astype(f"u{bits // 8}", copy=False)
+                return stored.astype(f"u{bits // 8}", copy=False), coding
             channels = np.asarray(picture.convert("RGBA"))
     if (channels[..., 1:3] != channels[..., :1]).any() or (channels[..., 3] != 255).any():
         raise FanbeamError(
             f"{path} is a colour picture or partly transparent; save the measured values as grey "
             "levels"
         )
-    return channels[..., 0]
+    return channels[..., 0], coding
+
+
+def _coding(path: Path, info: Mapping[Any, Any]) -> Coding:
+    """By the first of cICP, iCCP, sRGB and gAMA that the file has, as PNG's third edition says."""
+    before_pixels = takewhile(lambda chunk: chunk[0] != b"IDAT", _chunks(path))
+    if code_points := dict(before_pixels).get(b"cICP"):
+        _, transfer, _, is_full_range = code_points
+        known = _TRANSFERS.get(transfer) if is_full_range else None
+        return known or Coding(f"a video curve (cICP {transfer})")
+    if "icc_profile" in info:
+        return of_profile(info["icc_profile"])
+    if "srgb" in info:
+        return AS_SRGB
+    return of_gamma(1 / info["gamma"]) if info.get("gamma") else Coding()
 
 
 def _chunks(path: Path) -> Iterator[tuple[bytes, bytes]]:

@@ -1,8 +1,9 @@
 """Files without a header. Nothing in them confirms their layout, so the numbers have to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from fanbeam.common.checks import warn
 from fanbeam.errors import FanbeamError
 from fanbeam.files.raw_layout import RawLayout
-from fanbeam.files.stored import Array, Contents, Contiguous, shape_text
+from fanbeam.files.stored import Array, Contents, Contiguous, reading, shape_text
 
 _SAMPLE = 2**18
 
@@ -48,6 +49,24 @@ def open_raw_frames(
     array = _array(path, layout, (frames, *frame), resources)
     _check_type(path, layout, array.run(0, min(array.size, _SAMPLE)))
     return Contents("raw", [path], {"": array})
+
+
+def frame_layout(layout: RawLayout, frame: Sequence[int] | None, sizes: Set[int]) -> RawLayout:
+    """That of one file in a folder, whose files have these `sizes`.
+
+    The layout's shape may be a file's or the whole scan's. A flat's files hold one `frame` each.
+    """
+    picture = replace(layout, shape=frame or layout.shape[-2:])
+    line = replace(layout, shape=(1, layout.shape[-1]))
+    return line if raw_bytes(line) in sizes and raw_bytes(picture) not in sizes else picture
+
+
+def read_raw(path: Path, layout: RawLayout, *, is_judged: bool) -> Array:
+    """One file of a folder. If it `is_judged`, its numbers must bear the layout out."""
+    with reading(path), ExitStack() as resources:
+        if is_judged or path.stat().st_size != raw_bytes(layout):
+            return open_raw(path, layout, resources).arrays[""].read()
+        return _array(path, layout, layout.shape, resources).read()
 
 
 def _array(path: Path, layout: RawLayout, shape: Sequence[int], resources: ExitStack) -> Contiguous:

@@ -5,20 +5,22 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from fanbeam.common.limits import MOST_SAMPLES
 from fanbeam.errors import FanbeamError
+from fanbeam.files.levels import Coding, coded, of_exif, of_profile
 from fanbeam.files.stored import (
     Array,
     Contents,
     Contiguous,
     Paged,
     StoredArray,
+    check_picture_size,
     damaged,
     reading,
     shape_text,
@@ -47,21 +49,38 @@ def open_tiff(path: Path, resources: ExitStack) -> Contents:
         stored_type, raw = dtype.newbyteorder(file.byteorder), path.open("rb")
         resources.enter_context(raw)
         array = Contiguous(str(path), series.shape, stored_type, raw, series.dataoffset)
-    elif {(page.shape, page.dtype) for page in pages} != {(first.shape, first.dtype)}:
+    elif len({(page.shape, page.dtype, page.keyframe.photometric) for page in pages}) > 1:
         raise FanbeamError(f"the pages of {path} differ in size or type; keep only the views")
     else:
         shape = (len(pages), *first.shape)
         array = Paged(str(path), shape, dtype, lambda index: _decode(pages[index], path))
-    return Contents("TIFF", [path], {"": array}, made_of="pages")
+    return Contents("TIFF", [path], {"": array.coded_as(_coding(first))}, made_of="pages")
 
 
-def read_tiff(path: Path) -> Array:
+def read_tiff(path: Path) -> tuple[Array, Coding]:
     with reading(path), _complaints_as_errors(path), tifffile.TiffFile(path) as file:
         pages = _full_pages(file)
         if len(pages) > 1:
             raise FanbeamError(f"{path} has several pages; name it alone, not its folder")
         _check_page(pages[0], path)
-        return _decode(pages[0], path)
+        return _decode(pages[0], path), _coding(pages[0].keyframe)
+
+
+def _coding(page: Any) -> Coding:
+    """By TIFF 6.0's PhotometricInterpretation and TransferFunction, a profile, or Exif."""
+    # tifffile also says white-is-zero of a page that lacks the tag.
+    is_inverted = page.tags.valueof("PhotometricInterpretation") == tifffile.PHOTOMETRIC.MINISWHITE
+    exif = page.tags.valueof("ExifTag") or {}
+    if profile := page.tags.valueof("InterColorProfile"):
+        coding = of_profile(profile)
+    elif (table := page.tags.valueof("TransferFunction")) is not None:
+        light = np.ravel(table)[: 2**page.bitspersample] / 0xFFFF
+        light = light[::-1] if is_inverted and light[0] > light[-1] else light
+        coding = coded("a transfer function", tuple(light.tolist()))
+    else:
+        numerator, denominator = exif.get("Gamma", (0, 1))
+        coding = of_exif(exif.get("ColorSpace"), numerator / (denominator or 1)) or Coding()
+    return replace(coding, white_is_zero=is_inverted, bits=page.bitspersample)
 
 
 def _full_pages(file: Any) -> list[Any]:
@@ -72,11 +91,7 @@ def _full_pages(file: Any) -> list[Any]:
 def _check_page(page: Any, path: Path) -> None:
     if page.axes.endswith("S") or page.keyframe.photometric == tifffile.PHOTOMETRIC.PALETTE:
         raise FanbeamError(f"{path} is a colour picture; save the measured values as grey levels")
-    if math.prod(page.shape) > MOST_SAMPLES:
-        raise FanbeamError(
-            f"{path} has pages of {shape_text(page.shape)}, past the limit of {MOST_SAMPLES} "
-            "samples; bin or crop them"
-        )
+    check_picture_size(path, page.shape)
     ends = (sum(part) for part in zip(page.dataoffsets, page.databytecounts, strict=True))
     # tifffile fills in zeros for a strip or a tile that is not there.
     if not (all(page.dataoffsets) and all(page.databytecounts)) or (

@@ -7,7 +7,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, repeat
 from typing import Any
@@ -20,7 +20,7 @@ import numpy as np
 from fanbeam.common import checks
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamWarning
-from fanbeam.files.stored import Array, Indexable
+from fanbeam.files.stored import Array, Indexable, Mapped
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import SINOGRAMS, Stack
 from fanbeam.prepare.slices import StoredSlice, frame_means
@@ -93,11 +93,15 @@ def _lock_of(board: Board) -> Lock:
 
 def _sinograms(stack: Stack, length: int) -> dask.array.Array:
     """As (slices, views, elements). What is not chunked yet is read `length` slices at a time."""
-    assert isinstance(stack.array, Indexable)
-    data, places = stack.array.data, stack.places
+    array, places = stack.array, stack.places
+    if isinstance(array, Mapped):
+        stored = _sinograms(replace(stack, array=array.stored), length)
+        return stored.map_blocks(array.function, meta=np.empty((0, 0, 0), array.dtype))
+    assert isinstance(array, Indexable)
+    data = array.data
     if not isinstance(data, dask.array.Array):
         chunks = [length if axis == places.get("slices") else -1 for axis in range(data.ndim)]
-        source = portable(stack.array)
+        source = portable(array)
         data = dask.array.from_array(source, chunks, name=False, asarray=False, meta=np.ndarray)
     kept = sorted(places.values())
     data = data[tuple(slice(None) if axis in kept else 0 for axis in range(data.ndim))]

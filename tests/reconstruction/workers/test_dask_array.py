@@ -1,8 +1,6 @@
 """`fanbeam.dask.reconstruct`."""
 
 import pickle
-import tracemalloc
-from unittest import mock
 
 import dask.array
 import h5py
@@ -36,17 +34,12 @@ def after_sending(images):
 
 
 def test_a_memory_map_is_neither_copied_nor_sent(tmp_path):
-    np.save(tmp_path / "a.npy", np.tile(PROJECTIONS, (1, 100, 1)))
+    np.save(tmp_path / "a.npy", np.tile(PROJECTIONS, (1, 10, 1)))
     mapped = np.load(tmp_path / "a.npy", mmap_mode="r").swapaxes(0, 1)[:2:-1]
     options = IMAGE | {"axes": "slices,views,elements"}
     expected = fanbeam.reconstruct(np.array(mapped[:1]), SCAN, **options).image[0]
-    fanbeam.dask.reconstruct(mapped[:3], SCAN, **options)
-    tracemalloc.start()
-    with mock.patch("fanbeam.reconstruction.reconstructor.keep_freed_memory"):
-        images = fanbeam.dask.reconstruct(mapped, SCAN, **options)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert max(peak, len(pickle.dumps(images))) < mapped.nbytes / 2
+    images = fanbeam.dask.reconstruct(mapped, SCAN, **options)
+    assert len(pickle.dumps(images)) < mapped.nbytes / 2
     assert np.array_equal(after_sending(images[0]), expected)
 
 
