@@ -36,7 +36,7 @@ class _LazyGroup(click.Group):
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="fanbeam")
 def _fanbeam() -> None:
-    """Generate, verify and run FPGA gateware that reconstructs fan-beam CT images."""
+    """Generate, verify and run FPGA gateware that reconstructs CT images."""
 
 
 def _show_warning(

@@ -28,7 +28,7 @@ _PANEL, _MARGIN, _CAPTION = 512, 12, 34
     help="The core to simulate.",
 )  # fmt: skip
 def command(output: Path, core: str) -> None:
-    """Run a head phantom through the simulated gateware, and draw the result."""
+    """Draw a phantom's image from the simulated gateware."""
     if output.suffix.lower() != ".png":
         raise FanbeamError(f"the demo draws a PNG, so end {output} with .png")
     if load_core(core).cone:

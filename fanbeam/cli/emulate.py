@@ -51,7 +51,9 @@ def command(
     stray: float | None,
     seed: int,
 ) -> None:
-    """Simulate a board down to its Ethernet or serial pins, until interrupted.
+    """Simulate a whole board, down to its pins.
+
+    It prints a port for --port, and runs until it is interrupted.
 
     BOARD is ecpix5-85f, colorlight-i9, colorlight-5a-75b, ulx3s-85f, ulx3s-25f, icebreaker or a
     board's .py file. For cones, it is ecpix5-85f-cone or colorlight-i9-cone. The one line of output

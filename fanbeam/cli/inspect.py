@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
+from fanbeam.cli.sections import Section, SectionedCommand
 from fanbeam.common import checks
 from fanbeam.errors import FanbeamError, FanbeamWarning
 from fanbeam.files.atomic import replacing
@@ -17,14 +18,16 @@ from fanbeam.prepare import overview, preview
 from fanbeam.prepare.slices import PrepareOptions
 
 
-@click.command()
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="Write the picture as a PNG.")
+@click.command(cls=SectionedCommand)
+@Section.OUTPUT.option(
+    "-o", "--output", type=click.Path(path_type=Path), help="Write the picture as a PNG."
+)
 @scan_options
 def command(output: Path | None, **options: Any) -> None:
-    """Show what a file holds, how its scan is understood, and what speaks against that.
+    """Show what a file holds, and check its geometry.
 
-    The picture shows the sinogram and a quick image: in characters, or with -o as a PNG that
-    also draws the geometry. Of a cone, both are those of the source's plane.
+    It also draws the sinogram and a quick image: in characters, or with -o as a PNG that
+    includes the geometry. Of a cone, both are those of the source's plane.
     """
     if output and output.suffix.lower() != ".png":
         raise FanbeamError(f"the picture is a PNG; end {output} with .png")

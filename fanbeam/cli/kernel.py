@@ -33,7 +33,7 @@ _FILE = click.Path(path_type=Path)
 @click.option("--taps", metavar="FILE", help="Your own symmetric kernel, as text, .npy or .mat.")
 @click.option("--scale", type=float, help="Multiplies the taps; their tail should be −1/k².")
 @click.option("--approximation", metavar="NAME", help=f"{', '.join(APPROXIMATIONS)}.")
-@click.option("--groups", type=int, help="Group boundaries on each side of a fitted kernel.")
+@click.option("--groups", type=int, help="The boxes of a fitted kernel, besides its centre.")
 @click.option("--powers", type=int, help="Signed powers of two in a fitted coefficient.")
 @click.option("--stages", type=int, help="Gilbert's kernel, and one less than this many residuals.")
 @click.option("--stride", type=int, help="Step between the taps of one group.")
@@ -46,7 +46,7 @@ _FILE = click.Path(path_type=Path)
 @click.option("--plot", type=_FILE, metavar="FILE", help="Draw a .png, .svg or .pdf.")
 @click.option("--report", type=_FILE, metavar="FILE", help="Write the figures as JSON.")
 def command(compare: bool, plot: Path | None, report: Path | None, **options: Any) -> None:
-    """Turn a filter into shifts and adds, and show the price.
+    """Design a filter's kernel, and show its cost and error.
 
     Errors are those of the reference phantom's image, against the exact kernel's.
     """

@@ -69,10 +69,11 @@ def command(
     scan_file: Path | None,
     **settings: Any,
 ) -> None:
-    """Write the exact sinogram of Shepp and Logan's head, or of your own ellipses.
+    """Simulate a scan of a head, or of your own ellipses.
 
-    Lengths are in millimetres. With --scan, the head is scaled to that scan's field of view.
-    A cone gives projections, as views × rows × elements.
+    The head is Shepp and Logan's, and the line integrals are exact. Lengths are in millimetres.
+    With --scan, the head is scaled to that scan's field of view. A cone gives pictures, as
+    views × rows × elements.
     """
     for path in filter(None, (output, truth)):
         check_image_name(path)

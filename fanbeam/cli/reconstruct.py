@@ -10,6 +10,7 @@ import click
 
 from fanbeam.cli.progress import CLOCK, progress_bar
 from fanbeam.cli.scan_options import picked, read_options_from, scan_options
+from fanbeam.cli.sections import Section, SectionedCommand
 from fanbeam.files.atomic import naming, replacing
 from fanbeam.files.images import (
     WATER,
@@ -28,62 +29,103 @@ from fanbeam.reconstruction.reconstructor import ImageOptions, Reconstructor
 from fanbeam.reference import METHODS
 
 _FILE = click.Path(path_type=Path)
+_ENGINES = {
+    "model": "The golden model: a core's exact pixels, on this computer.",
+    "float": "Floating point, with the exact filter.",
+    "sim": "The core's Verilog in a simulator, which also counts its clocks.",
+    "board": "An FPGA board, or its emulator, at --port.",
+}
+_METHODS = {
+    "fbp": "Filtered backprojection. It is the only method for cones.",
+    "derivative": "Horn's form of it that differentiates each view. It needs --engine float.",
+    "rebin": "Interpolate the fan to parallel rays first.",
+    "rebin-cubic": "The same with cubic interpolation, which suits a detector with gaps.",
+    "fourier": "Backproject first, and filter the image. It needs --engine float.",
+}
+_EXAMPLES = """\b
+For example, a folder of a cone's pictures, into a volume:
+  fanbeam reconstruct views/ --scan scan.toml --flat flat.tif \\
+      --center auto -o volume.tif
+
+\b
+A fan's sinogram, on an Ethernet board:
+  fanbeam reconstruct sinogram.npy --scan scan.toml --engine board \\
+      --port udp://192.168.77.50 -o image.png
+"""
 
 
-@click.command()
-@click.option(
-    "-o", "--output", "outputs", type=_FILE, multiple=True, required=True,
-    help="The image: .npy, .tif, .png or .dcm; repeatable.",
-)  # fmt: skip
+@click.command(cls=SectionedCommand, epilog=_EXAMPLES)
 @scan_options
-@click.option(
-    "--engine", type=click.Choice(ENGINES, case_sensitive=False), default="model",
-    show_default=True, help="What computes the image.",
-)  # fmt: skip
-@click.option("--core", metavar="NAME|FILE", help="By default, one that holds the scan.")
-@click.option(
-    "--port", multiple=True,
-    help="For --engine board: a serial port, or udp://HOST[:PORT]; repeat it for more boards.",
-)  # fmt: skip
-@click.option("--jobs", type=int, metavar="N", help="Share the work between N local workers.")
-@click.option("--scheduler", metavar="ADDRESS", help="Share it on a running Dask cluster.")
-@click.option(
-    "--filter-on", type=click.Choice(("core", "host"), case_sensitive=False),
-    help="Where the filter runs. By default on the core, if it can.",
-)  # fmt: skip
-@click.option(
-    "--fast", is_flag=True,
-    help="Filter on the host, and round the values so that fewer bytes go to an Ethernet board.",
-)  # fmt: skip
-@click.option("--filter", metavar="NAME", help="shepp-logan, ram-lak, cosine, hamming, hann, ...")
-@click.option(
-    "--method", type=click.Choice(METHODS, case_sensitive=False), default="fbp", show_default=True,
-    help="The way of reconstructing.",
-)  # fmt: skip
-@click.option("--size", type=int, metavar="N", help="Pixels across the image.")
-@click.option("--pixel-size", type=float, metavar="LENGTH", help="In the scan's length unit.")
-@click.option(
-    "--image-center", type=(float, float), default=(0, 0), metavar="X Y",
-    help="The middle of a region of interest, from the axis.",
-)  # fmt: skip
-@click.option("--hu", is_flag=True, help=f"Write Hounsfield units, with water at {WATER} per mm.")
-@click.option("--water", type=float, metavar="MU", help="Write Hounsfield units, with this water.")
-@click.option(
-    "--window",
-    type=(float, float),
-    metavar="LOW HIGH",
-    help="Black and white, in a PNG or in DICOM.",
+@Section.IMAGE.option("--size", type=int, metavar="N", help="The pixels across the image.")
+@Section.IMAGE.option(
+    "--pixel-size", type=float, metavar="LENGTH", help="A pixel's width, in the scan's unit."
 )
-@click.option(
-    "--slice-spacing", type=float, metavar="LENGTH",
-    help="Between a cone's slices, or as a stack's files state it.  [default: the pixel size]",
+@Section.IMAGE.option(
+    "--image-center", type=(float, float), default=(0, 0), metavar="X Y",
+    help="The middle of a region of interest, measured from the axis.",
 )  # fmt: skip
-@click.option("--report", type=_FILE, help="Write what was done as JSON.")
+@Section.IMAGE.option(
+    "--slice-spacing", type=float, metavar="LENGTH",
+    help="The distance between slices.  [default: the pixel size]",
+)  # fmt: skip
+@Section.IMAGE.option(
+    "--filter", metavar="NAME",
+    help="From sharp to smooth: ram-lak, shepp-logan, cosine, hamming or hann. A cut-off may "
+    "follow, as in hann:0.8.  [default: the core's]",
+)  # fmt: skip
+@Section.OUTPUT.option(
+    "-o", "--output", "outputs", type=_FILE, multiple=True, required=True,
+    help="The image, as .npy, .tif, .png or .dcm. It may be repeated.",
+)  # fmt: skip
+@Section.OUTPUT.option(
+    "--hu", is_flag=True, help=f"Write Hounsfield units, with water at {WATER} per mm."
+)
+@Section.OUTPUT.option(
+    "--water", type=float, metavar="MU",
+    help="Write Hounsfield units, with this attenuation of water.",
+)  # fmt: skip
+@Section.OUTPUT.option(
+    "--window", type=(float, float), metavar="LOW HIGH",
+    help="The values that are shown as black and white, in a PNG or in DICOM.",
+)  # fmt: skip
+@Section.OUTPUT.option("--report", type=_FILE, help="Write what was done, as JSON.")
+@Section.COMPUTING.option(
+    "--engine", meanings={name: _ENGINES[name] for name in ENGINES}, metavar="NAME",
+    help="What computes the image.",
+)  # fmt: skip
+@Section.COMPUTING.option(
+    "--method", meanings={name: _METHODS[name] for name in METHODS}, metavar="NAME",
+    help="How the image is reconstructed.",
+)  # fmt: skip
+@Section.COMPUTING.option(
+    "--core", metavar="NAME|FILE",
+    help="The core whose pixels are computed.  [default: the board's, or one that holds the scan]",
+)  # fmt: skip
+@Section.COMPUTING.option(
+    "--port", multiple=True, metavar="PORT",
+    help="A board's serial port, or udp://HOST[:PORT]. Repeat it for more boards.",
+)  # fmt: skip
+@Section.COMPUTING.option(
+    "--fast", is_flag=True,
+    help="Filter on this computer, and round the values so that fewer bytes go to an Ethernet "
+    "board. That adds about 0.3 HU of noise.",
+)  # fmt: skip
+@Section.COMPUTING.option(
+    "--filter-on", type=click.Choice(("core", "host"), case_sensitive=False),
+    help="Where the filter runs.  [default: on the core, if it can]",
+)  # fmt: skip
+@Section.COMPUTING.option(
+    "--jobs", type=int, metavar="N", help="Share the work between N processes on this computer."
+)
+@Section.COMPUTING.option(
+    "--scheduler", metavar="ADDRESS", help="Share the work on the Dask cluster at this address."
+)
 def command(outputs: tuple[Path, ...], report: Path | None, **options: Any) -> None:
-    """Reconstruct a sinogram, a stack of them, or a cone's pictures.
+    """Reconstruct a scan into an image or a volume.
 
-    SINOGRAM is a .npy, .npz, MATLAB, HDF5, NeXus, TIFF, PNG, JPEG, CSV or raw file, or a folder
-    with a picture for each view. `fanbeam inspect` shows how it is understood.
+    SINOGRAM is a folder with a picture for each view, or a file that holds a sinogram, a stack of
+    them or a cone's pictures. The file may be .npy, .npz, MATLAB, HDF5, NeXus, TIFF, PNG, JPEG, CSV
+    or raw. `fanbeam inspect` shows how it is understood.
     """
     for path in outputs:
         check_image_name(path)

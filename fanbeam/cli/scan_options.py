@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
+from fanbeam.cli.sections import Section
 from fanbeam.common import checks
 from fanbeam.errors import FanbeamError
 from fanbeam.measurement.opening import ReadOptions
@@ -15,44 +16,73 @@ _Settings = TypeVar("_Settings")
 
 _OPTIONS = (
     click.argument("sinogram"),
-    click.option(
+    Section.INPUT.option(
+        "--dataset", metavar="NAME", help="The array to read, in a file that holds several."
+    ),
+    Section.INPUT.option(
+        "--axes", metavar="ORDER", help="The order of a stack's axes, as in views,slices,elements."
+    ),
+    Section.INPUT.option(
+        "--transpose", is_flag=True, help="The file has a row for each element, not for each view."
+    ),
+    Section.INPUT.option(
+        "--slices", metavar="N|START:STOP",
+        help="Take only these slices of a stack or a volume, counted from 0.",
+    ),
+    Section.INPUT.option(
+        "--bin", type=int, metavar="N", help="Average N elements, or in a cone N × N pixels."
+    ),
+    Section.GEOMETRY.option(
         "--scan", metavar="FILE",
-        help="The scan file, or a scanner's .xtekct, .log or .pca; some sinograms need none.",
+        help="The scan file, or a scanner's .xtekct, .log or .pca file. A sinogram that carries "
+        "its geometry needs none.",
     ),
-    click.option("--dataset", metavar="NAME", help="Which array, in a file with several."),
-    click.option("--axes", metavar="ORDER", help="A stack's axes, as in views,slices,elements."),
-    click.option("--transpose", is_flag=True, help="The file has a row for each element."),
-    click.option("--slices", metavar="N|START:STOP", help="Part of a stack or volume, from 0."),
-    click.option("--bin", type=int, metavar="N", help="Average N elements; of a cone, N × N."),
-    click.option("--angles", metavar="FILE", help="Each view's angle; FILE:NAME picks a column."),
-    click.option("--radians", is_flag=True, help="The listed angles are in radians."),
-    click.option("--reverse", is_flag=True, help="Change the sign of every angle."),
-    click.option(
+    Section.GEOMETRY.option(
+        "--angles", metavar="FILE", help="A file with each view's angle. FILE:NAME picks a column."
+    ),
+    Section.GEOMETRY.option("--radians", is_flag=True, help="The listed angles are in radians."),
+    Section.GEOMETRY.option("--reverse", is_flag=True, help="Change the sign of every angle."),
+    Section.GEOMETRY.option(
         "--center", metavar="auto|OFFSET",
-        help="Set the axis's offset, in unbinned elements, or find it and a cone's roll.",
+        help="Find the axis's offset and a cone's roll, or set the offset in unbinned elements.",
     ),
-    click.option(
-        "--flat", metavar="FILE", multiple=True, help="Counts with no object; repeatable."
+    Section.GEOMETRY.option(
+        "--half-fan", is_flag=True,
+        help="The detector was moved aside, and sees a little over half of the object.",
     ),
-    click.option("--dark", metavar="FILE", multiple=True, help="Counts with no beam; repeatable."),
-    click.option("--i0", type=float, metavar="COUNT", help="One count in place of a flat."),
-    click.option(
+    Section.COUNTS.option(
+        "--flat", metavar="FILE", multiple=True,
+        help="Counts with the beam on and no object. It may be repeated.",
+    ),
+    Section.COUNTS.option(
+        "--dark", metavar="FILE", multiple=True,
+        help="Counts with the beam off. It may be repeated.",
+    ),
+    Section.COUNTS.option(
+        "--i0", type=float, metavar="COUNT", help="The count in air, in place of --flat."
+    ),
+    Section.COUNTS.option(
         "--levels", metavar="linear|srgb|GAMMA",
-        help="How pictures' levels stand for light.  [default: as their files are marked]",
+        help="How the pictures' levels stand for light.  [default: as their files are marked]",
     ),
-    click.option("--scale", type=float, metavar="FACTOR", help="Multiply the line integrals."),
-    click.option(
+    Section.COUNTS.option(
+        "--scale", type=float, metavar="FACTOR", help="Multiply the line integrals by this."
+    ),
+    Section.REPAIRS.option(
+        "--mend/--no-mend", default=True,
+        help="Interpolate over bad elements and stray samples.  [default: mend]",
+    ),
+    Section.REPAIRS.option(
+        "--air", metavar="auto", help="Subtract from each view what it reads beside the object."
+    ),
+    Section.REPAIRS.option(
         "--beam-hardening", metavar="C2[,C3...]",
         help="Correct cupping: each line integral p becomes p + C2 p² + C3 p³ and so on.",
     ),
-    click.option("--air", metavar="auto", help="Level each view by the air beside the object."),
-    click.option(
-        "--mend/--no-mend", default=True,
-        help="Mend stuck, hot and noisy elements and zingers.  [default: mend]",
+    Section.REPAIRS.option("--rings", is_flag=True, help="Suppress rings around the axis."),
+    Section.REPAIRS.option(
+        "--pad", is_flag=True, help="Extend the views of an object that is wider than the detector."
     ),
-    click.option("--rings", is_flag=True, help="Suppress rings."),
-    click.option("--pad", is_flag=True, help="Continue the views of an object that overflows."),
-    click.option("--half-fan", is_flag=True, help="The detector was moved aside to see more."),
 )  # fmt: skip
 
 

@@ -24,10 +24,10 @@ _COUNTS_SECONDS_AFTER_FAILURE = 1.0
 @click.option("--seed", type=click.IntRange(0), default=1, help="Of the first round's data.")
 @click.option("--quick", is_flag=True, help="Small cases, for an emulated board.")
 def command(port: str, core: str | None, rounds: int, seed: int, quick: bool) -> None:
-    """Drive a board at full rate with hard jobs, and compare every pixel with the golden model.
+    """Test a board against the golden model.
 
-    The report names no address or file, so it can be passed on. The exit status is 0 if every
-    case passes, and 1 if any fails.
+    It runs hard jobs at full rate, and compares every pixel. The report names no address or file,
+    so it can be passed on. The exit status is 0 if every case passes, and 1 if any fails.
     """
     click.echo(
         f"fanbeam {metadata.version('fanbeam')}, Python {platform.python_version()}, "

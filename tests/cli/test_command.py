@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,9 +10,12 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from fanbeam.cli import _COMMANDS, _fanbeam
 from fanbeam.cli.progress import progress_bar
+from fanbeam.reconstruction.engines.choice import ENGINES
+from fanbeam.reference import METHODS
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -25,6 +29,24 @@ def test_every_option_has_help(name):
     lacking = {(name, option.name) for option in options if (option.help or "[").startswith("[")}
     assert command.help
     assert not lacking
+
+
+def test_no_summary_is_cut_off():
+    text = CliRunner().invoke(_fanbeam, ["--help"], terminal_width=78).output
+    summaries = text.partition("Commands:")[2].strip().splitlines()
+    assert len(summaries) == len(_COMMANDS)
+    assert not [line for line in summaries if line.endswith("...")]
+
+
+def test_reconstruct_groups_its_options_and_explains_each_choice():
+    text = CliRunner().invoke(_fanbeam, ["reconstruct", "--help"]).output
+    command = _fanbeam.get_command(click.Context(_fanbeam), "reconstruct")
+    sorted_in, _, rest = text.partition("Other options:")
+    for option in command.params[1:]:
+        assert f" {option.opts[-1]} " in sorted_in.replace("\n", " ")
+    for choice in (*ENGINES, *METHODS):
+        assert re.search(rf"^ +{choice}  +[A-Z]", sorted_in, re.M)
+    assert rest.count("fanbeam reconstruct") == 2
 
 
 @pytest.mark.parametrize("how", ["closed", "broken pipe"])
