@@ -147,13 +147,17 @@ def can_align(miniature: Miniature) -> bool:
     return len(miniature.rows) >= _FEWEST_ROWS and min(miniature.pictures.shape[1:]) > 16
 
 
-def summed_fit(miniature: Miniature, cone: Cone) -> Fit:
-    """The `rough_fit` of all the rows together, which needs no object in the source's plane."""
+def summed(miniature: Miniature, cone: Cone) -> tuple[Floats, Geometry]:
+    """All the rows together as one fan, which needs no object in the source's plane."""
     bins, fan = miniature.bins, _fan_of(miniature, cone)
     offset = bins.offset(fan.center_offset)
     small = replace(fan, elements=bins.count, step=fan.step * bins.width, center_offset=offset)
-    fit = rough_fit(miniature.pictures.mean(axis=0, dtype=np.float64), small)
-    return replace(fit, center_offset=bins.stored_offset(fit.center_offset))
+    return miniature.pictures.mean(axis=0, dtype=np.float64), small
+
+
+def summed_fit(miniature: Miniature, cone: Cone) -> Fit:
+    fit = rough_fit(*summed(miniature, cone))
+    return replace(fit, center_offset=miniature.bins.stored_offset(fit.center_offset))
 
 
 def is_clearly_better(mismatches: Floats, others: Floats, factor: float) -> bool:

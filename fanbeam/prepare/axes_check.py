@@ -10,10 +10,12 @@ from fanbeam.measurement.opening import Measurement
 from fanbeam.prepare.center import CLEAR_MISMATCH, centered, rough_fit
 from fanbeam.prepare.geometry_check import BETTER, SMALLEST_SIDE
 from fanbeam.prepare.integrals import rough_integrals
-from fanbeam.prepare.slices import stored_slices
+from fanbeam.prepare.stored import stored_slices
 from fanbeam.scan import Scan
 
 _ROWS_AVERAGED = 8
+_NEAR = 0.1
+"""Of the detector: an axis that is misplaced by no more is a common slip."""
 
 
 def shows_an_object(sinogram: Floats) -> bool:
@@ -22,8 +24,13 @@ def shows_an_object(sinogram: Floats) -> bool:
     return bool(sample.var(axis=1).mean() > 0.2 * sample.var())
 
 
-def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | None:
-    """The advice for the order in which opposite rays agree far better than by `mismatch`."""
+def better_axes(measurement: Measurement, scan: Scan, mismatch: float, aside: float) -> str | None:
+    """The advice for the order in which opposite rays agree far better than by `mismatch`.
+
+    That was with the axis `aside` from its stated place, by so much of the detector.
+    """
+    # Many an object is its own mirror image from top to bottom, about whatever row it lies in.
+    farthest = max(aside, _NEAR) if mismatch < CLEAR_MISMATCH else 1
     best, advice = min(mismatch / BETTER, CLEAR_MISMATCH / 2), None
     for stack in measurement.stack.unbinned.rearranged(scan):
         if min(stack.views, stack.elements) < SMALLEST_SIDE:
@@ -34,14 +41,13 @@ def better_axes(measurement: Measurement, scan: Scan, mismatch: float) -> str | 
             values = np.mean([rough_integrals(s.values, s.flat, s.dark) for s in stored], axis=0)
             if not shows_an_object(values) or not np.ptp(values, axis=0).any():
                 continue
-            fit = min(
-                rough_fit(values, centered(turning, *values.shape)).mismatch
-                for turning in (scan, scan.reversed())
-            )
+            geometries = [centered(turning, *values.shape) for turning in (scan, scan.reversed())]
+            fit = min((rough_fit(values, each) for each in geometries), key=lambda f: f.mismatch)
         except FanbeamError:
             continue  # The scan or the flats cannot have that shape, so it is no rival.
-        if fit < best:
-            best, advice = fit, measurement.stack.advice(stack.axes)
+        is_near = abs(fit.center_offset - scan.common_offset) <= farthest * stack.elements
+        if fit.mismatch < best and is_near:
+            best, advice = fit.mismatch, measurement.stack.advice(stack.axes)
     return advice and f"another order of the stack's axes fits the data better; {advice}"
 
 

@@ -10,11 +10,13 @@ import numpy as np
 
 from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
-from fanbeam.prepare.opposites import Opposites
+from fanbeam.prepare.opposites import Blurred, Opposites
 from fanbeam.scan import Scan
 
 CLEAR_MISMATCH = 0.25
 """Opposite rays that agree no better than this show no axis."""
+_BEYOND_DOUBT = 2e-3
+"""Opposite rays agree this well about no other place than the axis."""
 _GOOD_SPREAD = 0.05
 
 
@@ -56,17 +58,27 @@ def find_center(sinogram: Floats, geometry: Geometry) -> Center | None:
 
 def rough_fit(sinogram: Floats, geometry: Geometry) -> Fit:
     """The best axis on nearly the whole detector, from a small blurred copy of the sinogram."""
-    pairs = Opposites(sinogram, geometry, columns=128, directions=60)
-    shifts = np.arange(0.04 * geometry.elements, 0.96 * geometry.elements, pairs.bin)
-    shifts -= geometry.center
-    best = float(min(shifts, key=pairs.mismatch))
-    shift = _lowest(pairs.mismatch, best, pairs.bin / 2, 0.01 * pairs.bin)
-    return Fit(geometry.center_offset + shift, pairs.mismatch(shift))
+    blurred = Blurred(sinogram)
+    pairs, width = Opposites(blurred, geometry, directions=60), blurred.bin
+
+    def best_among(shifts: Floats) -> Fit:
+        best = float(min(shifts, key=pairs.mismatch))
+        shift = _lowest(pairs.mismatch, best, width / 2, 0.01 * width)
+        return Fit(geometry.center_offset + shift, pairs.mismatch(shift))
+
+    # Most scans are right as they are stated, and that spares the long search.
+    if pairs.mismatch(0) < _BEYOND_DOUBT:
+        near = best_among(np.zeros(1))
+        if abs(near.center_offset - geometry.center_offset) < width / 2:
+            return near
+    return best_among(
+        np.arange(0.04 * geometry.elements, 0.96 * geometry.elements, width) - geometry.center
+    )
 
 
 def refine(sinogram: Floats, geometry: Geometry, rough: Fit) -> Center:
     """The offset near a rough one, from all the detail in the sinogram."""
-    pairs = Opposites(sinogram, geometry, columns=512, directions=720)
+    pairs = Opposites(Blurred(sinogram, columns=512), geometry, directions=720)
     start, reach = rough.center_offset - geometry.center_offset, max(2, geometry.elements / 100)
     pairs.narrow(start - 3 * reach, start + 3 * reach)
 

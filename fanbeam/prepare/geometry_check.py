@@ -1,6 +1,7 @@
 """Whether another geometry than the stated one fits a sinogram better."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -9,12 +10,14 @@ import numpy as np
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
-from fanbeam.geometry.coverage import coverage_of
+from fanbeam.prepare.agreement import ViewsInTurn
 from fanbeam.prepare.center import CLEAR_MISMATCH, Fit, refine, rough_fit
-from fanbeam.prepare.opposites import Opposites
+from fanbeam.prepare.opposites import Blurred, Opposites
+from fanbeam.prepare.redundancy import is_short_scan
 from fanbeam.scan import Scan
 
 DISAGREE = "opposite rays disagree"
+TURNS_DISAGREE = "the turns disagree"
 DATA_FIT = "the data fit"
 SMALLEST_SIDE = 32
 BETTER = 2.5
@@ -37,6 +40,8 @@ class Advice:
     reverse: str = "change the sign of the angles, or give --reverse"
     as_stated: Callable[[float], float] = float
     """A centre offset in the elements that the user counts in."""
+    coarseness: tuple[int, int] = (1, 1)
+    """How many of the file's views, and of its elements, one of the sinogram's stands for."""
     is_cone: bool = False
     lists_offsets: bool = False
     """Whether the scan has a center_offset for each view."""
@@ -79,11 +84,44 @@ def geometry_warnings(
                 return [best]
     if looks_transposed(sinogram):
         return [advice.swapped]
+    blurred = Blurred(sinogram)
+    if warning := motion_warning(blurred, geometry, stated, advice):
+        return [warning]
     offset = None if geometry.lists_rays else offset_apart(sinogram, geometry, stated)
     if offset is not None:
         better = advice.offset(offset, geometry.center_offset)
         return [f"{DATA_FIT} {better}; set that, or give --center auto"]
-    return _disagreement(sinogram, geometry, stated, advice)
+    return _disagreement(blurred, geometry, stated, advice)
+
+
+def motion_warning(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice) -> str | None:
+    """The likeliest cause, if the views do not show one object that turns as the scan says."""
+    views, (stride, width) = ViewsInTurn(blurred, geometry), advice.coarseness
+    if not views.is_dense:
+        return None
+    if jumps := views.jumps():
+        size = jumps * width
+        mend = "if they were shifted on purpose, give center_offset a value for each view"
+        if advice.lists_offsets:
+            mend = "check the sign and the order of the values of center_offset"
+        return f"the views jump sideways by about {size:.2g} elements and blur the image; {mend}"
+    shift = (best.center_offset - geometry.center_offset) * (best.mismatch < CLEAR_MISMATCH)
+    turns = 360 / geometry.views, 360 / (geometry.views - 1)
+    if step := views.better_step(shift, turns):
+        stated = float(np.median(np.diff(np.degrees(np.unwrap(geometry.angles))))) / stride
+        found = f"{math.copysign(step / stride, stated):.6g}"
+        if step in turns and stride == 1:
+            return f"one whole turn fits the data better; check whether the step is {found}"
+        # In a short scan, a wrong fan moves opposite rays much as a wrong step does.
+        mend = "correct the angles" + ", or else check the distances" * is_short_scan(geometry)
+        return f"a step of {found}° fits the data better than {stated:.6g}°; {mend}"
+    if share := views.turns_differ():
+        return (
+            f"{TURNS_DISAGREE} by about {share:.0%}, as in a helical scan, which fanbeam cannot "
+            "reconstruct, and the image is their mean; if the object only moved or changed "
+            "between them, give the views of one turn"
+        )
+    return None
 
 
 def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None) -> float | None:
@@ -99,9 +137,17 @@ def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None)
     return None
 
 
-def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit, advice: Advice) -> list[str]:
+def disagrees(sinogram: Floats, geometry: Geometry) -> bool:
+    """Whether opposite rays differ by more than the noise, wherever the axis is taken to be."""
+    if min(sinogram.shape) < SMALLEST_SIDE:
+        return False
+    shift = rough_fit(sinogram, geometry).center_offset - geometry.center_offset
+    return Opposites(Blurred(sinogram), geometry, directions=180).unexplained(shift) > _INCONSISTENT
+
+
+def _disagreement(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice) -> list[str]:
     """Opposite rays that differ although no other setting that was tried mends it."""
-    pairs = Opposites(sinogram, geometry, columns=128, directions=180)
+    pairs = Opposites(blurred, geometry, directions=180)
     shift = best.center_offset - geometry.center_offset
     # An offset that is too small to be mentioned is not held against the scan either.
     shifts = [0.0, shift] if abs(shift) < _WORTH_SAYING else [0.0]
@@ -114,7 +160,8 @@ def _disagreement(sinogram: Floats, geometry: Geometry, best: Fit, advice: Advic
         causes = "the angles, and that the rays are parallel and no fan"
     return [
         f"{DISAGREE} by about {np.sqrt(excess):.0%}, which is more than the noise "
-        f"explains; check {causes}, or whether the object moved or the source drifted"
+        f"explains; check {causes}, or whether the source drifted or the object moved, as in a "
+        "helical scan"
     ]
 
 
@@ -132,18 +179,7 @@ def _rivals(sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice) ->
         rivals[advice.swapped] = rough_fit(sinogram.T, swapped)
     except FanbeamError:
         pass  # The scan cannot have that shape, so it is no rival.
-    if isinstance(scan.angles, Mapping):
-        step = float(np.copysign(360 / views, scan.angles["step"]))
-        if abs(step / scan.angles["step"] - 1) > 0.02 and _has_opposites(geometry):
-            turn = dataclasses.replace(geometry, angles=np.radians(step) * np.arange(views))
-            name = f"one whole turn fits the data better; check whether the step is {step:.6g}"
-            rivals[name] = rough_fit(sinogram, turn)
     return rivals
-
-
-def _has_opposites(geometry: Geometry) -> bool:
-    """A round object fits any angles, so too short a scan must not lose by having no pairs."""
-    return coverage_of(geometry.angles).extent > np.pi
 
 
 def looks_transposed(sinogram: Floats) -> bool:

@@ -12,6 +12,7 @@ from scipy import ndimage
 from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.coverage import TURN, coverage_of
+from fanbeam.measurement.binning import mean_of
 
 _BLUR = 1.5
 _MARGIN = 3
@@ -20,7 +21,8 @@ _MARGIN = 3
 _RAY_SPACING = 0.9371
 _FEWEST_PAIRS = 16
 _FEWEST_TO_BLAME = 200
-_NOISE_MARGIN = 2
+NOISE_MARGIN = 2
+"""Rays disagree only by what exceeds this many times the roughness from view to view."""
 _SLACK = 1e-6
 
 
@@ -37,17 +39,27 @@ class Side:
         return Side(*(part[chosen] for part in vars(self).values()))
 
 
-class Opposites:
-    """Pairs of opposite rays in up to `directions` directions, on about `columns` elements."""
+class Blurred:
+    """A sinogram on about so many `columns`, each the mean of `bin` elements, and then blurred."""
 
-    def __init__(self, sinogram: Floats, geometry: Geometry, columns: int, directions: int) -> None:
-        views, elements = sinogram.shape
-        self.bin = max(1, round(elements / columns))
-        binned = sinogram[:, : elements // self.bin * self.bin].reshape(views, -1, self.bin)
-        self._data = ndimage.gaussian_filter1d(binned.mean(axis=2), _BLUR, axis=1, mode="nearest")
+    def __init__(self, sinogram: Floats, columns: float = 128) -> None:
+        self.bin = width = max(1, round(sinogram.shape[1] / columns))
+        end = sinogram.shape[1] // width * width
+        binned = mean_of([sinogram[:, first:end:width] for first in range(width)])
+        self.values: Floats = ndimage.gaussian_filter1d(binned, _BLUR, axis=1, mode="nearest")
+
+    def column(self, element: Floats) -> Floats:
+        return (element - (self.bin - 1) / 2) / self.bin
+
+
+class Opposites:
+    """Pairs of opposite rays in up to so many `directions`."""
+
+    def __init__(self, blurred: Blurred, geometry: Geometry, directions: int) -> None:
+        self._blurred, self._data = blurred, blurred.values
         self._order = np.argsort(geometry.angles % TURN, kind="stable")
         self._floor = 1e-3 * float(self._data.var()) + 1e-300
-        self._sides = opposite_sides(geometry, self.bin, directions)
+        self._sides = opposite_sides(geometry, blurred.bin, directions)
 
     @property
     def independent(self) -> float:
@@ -100,10 +112,10 @@ class Opposites:
         )
         # Inside a plain object there is hardly any contrast, but the source wavers as much.
         spread = max(float(one.var() + two.var()), 0.4 * float(np.mean(self._data**2)), 1e-300)
-        return float(np.mean(difference**2) - _NOISE_MARGIN * expected) / spread
+        return float(np.mean(difference**2) - NOISE_MARGIN * expected) / spread
 
     def _column(self, side: Side, shift: float) -> Floats:
-        return np.asarray((side.element + (shift - (self.bin - 1) / 2)) / self.bin)
+        return self._blurred.column(side.element + shift)
 
     def _on_detector(self, shift: float) -> Mask:
         high, low = (self._column(side, shift) for side in self._sides)
@@ -128,10 +140,7 @@ def opposite_sides(geometry: Geometry, spacing: float, directions: int) -> tuple
     axis = float(geometry.index_of(np.zeros(1))[0])
     reach = np.arange(0.3, geometry.elements / 2, _RAY_SPACING * spacing)
     fan = geometry.fan_angle(axis + reach)
-    parallel = geometry.detector == "parallel"
-    slope = geometry.ray_distance(axis + reach) if parallel else np.tan(fan)
-    is_lopsided = geometry.lists_rays or geometry.axis_shift
-    mirrored = geometry.index_of(-slope) if is_lopsided else axis - reach
+    mirrored = mirrored_elements(geometry, axis + reach)
 
     coverage = coverage_of(geometry.angles)
     arcs = coverage.arcs or ((float(geometry.angles[0]), TURN),)
@@ -146,6 +155,15 @@ def opposite_sides(geometry: Geometry, spacing: float, directions: int) -> tuple
             break
         normals = normals[np.linspace(0, len(normals) - 1, directions).astype(int)]
     return one[seen], two[seen]
+
+
+def mirrored_elements(geometry: Geometry, elements: Floats) -> Floats:
+    """Those whose rays pass the axis at the same distance, on its other side."""
+    if not (geometry.lists_rays or geometry.axis_shift):
+        return 2 * geometry.center - elements
+    if geometry.detector == "parallel":
+        return geometry.index_of(-geometry.ray_distance(elements))
+    return geometry.index_of(-np.tan(geometry.fan_angle(elements)))
 
 
 def _locate(

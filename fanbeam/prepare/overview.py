@@ -51,7 +51,7 @@ def of_measurement(measurement: Measurement) -> list[Row]:
 
 
 class Study:
-    """A stack's middle slice, or the source's plane of a cone, prepared as far as is possible."""
+    """A stack's judged slice, or the source's plane of a cone, prepared as far as is possible."""
 
     def __init__(self, measurement: Measurement, options: PrepareOptions) -> None:
         try:
@@ -69,11 +69,11 @@ class Study:
     def rows(self) -> list[Row]:
         slices = self._slices
         values = f"line integrals from {self.sinogram.min():.4g} to {self.sinogram.max():.4g}"
-        values += ", made from counts" * (slices.middle.flat is not None)
+        values += ", made from counts" * (slices.judged.flat is not None)
         if self.miniature:
             values += ", in the source's plane"
         elif slices.is_stack:
-            values += f", in slice {slices.middle.index}"
+            values += f", in slice {slices.judged.index}"
         if self.settled is None:
             return [
                 ("values", values),
@@ -82,7 +82,7 @@ class Study:
         return [("values", values), *_of_geometry(self.settled)]
 
     def findings(self) -> list[str]:
-        """What `reconstruct` would warn of in the middle slice."""
+        """What `reconstruct` would warn of in that slice."""
         if self.settled is None:
             stack = self._slices.measurement.stack
             swapped = Advice(swap=stack.advice(stack.swapped_axes)).swapped

@@ -14,11 +14,13 @@ from fanbeam.prepare.alignment import (
     OppositePictures,
     can_align,
     is_clearly_better,
+    summed,
     summed_fit,
 )
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, refine, rough_fit
 from fanbeam.prepare.epipolar import epipolar_roll
-from fanbeam.prepare.geometry_check import DATA_FIT, SMALLEST_SIDE, Advice
+from fanbeam.prepare.geometry_check import DATA_FIT, SMALLEST_SIDE, Advice, motion_warning
+from fanbeam.prepare.opposites import Blurred
 from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.redundancy import is_short_scan
 from fanbeam.prepare.roll import Roll
@@ -96,6 +98,16 @@ class PanelCheck:
         if not best.is_sure:
             checks.warn(tilt.doubt(offset))
         return bins.offset(offset)
+
+    def motion_warnings(self, scan: Scan, advice: Advice) -> list[str]:
+        """What all the rows together show of the views' motion, where the plane shows nothing."""
+        if not can_align(self._miniature):
+            return []
+        sinogram, fan = summed(self._miniature, self._cone(scan))
+        width, stride = self._miniature.bins.width, self._miniature.views.step
+        coarse = replace(advice, coarseness=(stride, advice.coarseness[1] * width))
+        warning = motion_warning(Blurred(sinogram), fan, rough_fit(sinogram, fan), coarse)
+        return [warning] if warning else []
 
     def objections(self, scan: Scan, advice: Advice, *, is_found: bool) -> list[str]:
         """`is_found` if the scan's offset and roll came from `aligned`."""

@@ -1,6 +1,7 @@
 """Settling the geometry on a few slices or rows, and what those say against it."""
 
 import dataclasses
+from functools import cached_property
 
 import numpy as np
 
@@ -14,17 +15,20 @@ from fanbeam.prepare import redundancy, tilt
 from fanbeam.prepare.alignment import Alignment
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
-from fanbeam.prepare.cone_check import cone_warning
+from fanbeam.prepare.cone_check import cone_warning, has_pictures, may_be_cone, trusted_rows
 from fanbeam.prepare.framing import framing_for
 from fanbeam.prepare.geometry_check import (
     DATA_FIT,
     DISAGREE,
+    TURNS_DISAGREE,
     Advice,
+    disagrees,
     geometry_warnings,
     offset_apart,
 )
 from fanbeam.prepare.panel_check import PanelCheck
 from fanbeam.prepare.preparation import Cleaning, Preparation
+from fanbeam.prepare.probes import contrast, telling_slices
 from fanbeam.prepare.slices import PrepareOptions, Slices
 from fanbeam.scan import Scan
 
@@ -37,7 +41,7 @@ _Runs = list[tuple[range, float]]
 class Settled:
     """A `Preparation`, and the `sample` on which it was judged.
 
-    That is a stack's middle slice, or the fan in the source's plane of a cone.
+    That is a slice of a stack that holds something, or the fan in the source's plane of a cone.
     """
 
     def __init__(self, slices: Slices, scan: Scan, options: PrepareOptions) -> None:
@@ -80,7 +84,8 @@ class Settled:
         else:
             runs = self._settle_stack() if stated is None else self._accept(stated)
 
-        offset = next(offset for indices, offset in runs if slices.middle.index in indices)
+        self._runs = runs
+        offset = self._offset_of(slices.indices[len(slices.indices) // 2])
         ends = [self._geometry(run[1]) for run in (runs[0], runs[-1]) if len(runs) > 1]
         self._scan = dataclasses.replace(self._scan, center_offset=offset)
         self.preparation = Preparation(
@@ -103,14 +108,17 @@ class Settled:
 
     def geometry_warnings(self) -> list[str]:
         """What speaks against the geometry, before any work is spent on it."""
-        framing = self.preparation.framing
-        measured = framing.measured
-        found = self._objections(self._scan, measured) or self._tilt_warnings(measured)
-        others = (
-            redundancy.coverage_warning(measured),
-            cone_warning(self._slices.measurement.stack, self._scan, framing.imaged),
-        )
-        return [*found, *filter(None, others)]
+        measured = self.preparation.framing.measured
+        judged = self._geometry(self._offset_of(self._slices.judged.index))
+        found = self._objections(self._scan, judged) or self._tilt_warnings(measured)
+        if may_be_cone(self._slices.measurement.stack, self._scan):
+            found = self._with_cone(found)
+        return [*found, *filter(None, [redundancy.coverage_warning(measured)])]
+
+    @cached_property
+    def is_empty(self) -> bool:
+        """Whether even the judged slice shows nothing above its noise."""
+        return contrast(self._slices.judged) <= 0
 
     def panel_fit(self) -> Alignment | None:
         """Of a cone, in binned elements."""
@@ -136,6 +144,9 @@ class Settled:
         if self._slices.shifts is None:
             return common
         return np.array(scan.view_offsets) + round(common - scan.common_offset, 8)
+
+    def _offset_of(self, index: int) -> float:
+        return next(offset for indices, offset in self._runs if index in indices)
 
     def _geometry(self, offset: float) -> Geometry:
         return dataclasses.replace(self._scan, center_offset=offset).geometry(*self._shape)
@@ -188,7 +199,7 @@ class Settled:
             return False
         self._place_axis(offsets)
         before = self.tally.mended
-        self.sample, self.tally = self._cleaning(self._slices.middle)
+        self.sample, self.tally = self._cleaning(self._slices.judged)
         return self.tally.mended != before
 
     def _place_axis(self, offsets: list[float]) -> None:
@@ -205,7 +216,7 @@ class Settled:
 
     def _fitted_axis(self) -> tilt.AxisLine:
         geometry, slices = centered(self._scan, *self._shape), self._slices
-        middle = slices.middle.index
+        middle = slices.judged.index
         found = {middle: find_center(self.sample, geometry)}
         for stored in slices.outer:
             found[stored.index] = find_center(self._cleaning(stored)[0], geometry)
@@ -233,7 +244,7 @@ class Settled:
     def _warn_of_doubts(self, line: tilt.AxisLine) -> None:
         as_stated = self._bins.stored_offset
         if not any(center.is_sure for center in self._centers.values()):
-            checks.warn(tilt.doubt(as_stated(line.offset + line.slope * self._slices.middle.index)))
+            checks.warn(tilt.doubt(as_stated(line.offset + line.slope * self._slices.judged.index)))
         if line.strays:
             offsets = ((n, as_stated(self._centers[n].offset)) for n in line.strays)
             own = ", ".join(f"{offset:.2f} in slice {n}" for n, offset in offsets)
@@ -250,6 +261,7 @@ class Settled:
             swap=stack.advice(stack.swapped_axes),
             reverse=f"{reverse} --reverse",
             as_stated=self._bins.stored_offset,
+            coarseness=(1, self._bins.width),
             is_cone=self._check is not None,
             lists_offsets=self._slices.shifts is not None,
         )
@@ -257,18 +269,48 @@ class Settled:
     def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:
         measurement, check = self._slices.measurement, self._check
         if check and not check.is_telling(scan, self.sample):
-            return check.objections(scan, self._advice, is_found=self._is_automatic)
+            found = check.motion_warnings(scan, self._advice)
+            return found or check.objections(scan, self._advice, is_found=self._is_automatic)
         fit = self._fit or self._rough_fit(geometry)
         found = geometry_warnings(self.sample, scan, geometry, self._advice, fit)
         # A wrong roll tilts the plane, so what the whole pictures show comes before these two.
         if check and all(text.startswith((DATA_FIT, DISAGREE)) for text in found):
             found = check.objections(scan, self._advice, is_found=self._is_automatic) or found
         if measurement.stack.slices > 1 and min(self._shape) > 1:
-            mismatch = fit.mismatch if fit and shows_an_object(self.sample) else 1.0
-            is_doubtful = mismatch > (_AGREEING if found else CLEAR_MISMATCH)
-            if is_doubtful and (other := better_axes(measurement, self._unbinned, mismatch)):
-                return [other]
+            sample = self.sample
+            if self.is_empty and not check and len(self._slices.indices) < measurement.stack.slices:
+                whole = telling_slices(range(measurement.stack.slices), self._slices.stored)
+                sample = self._cleaning(whole[0])[0]
+                fit = fit and rough_fit(sample, geometry)
+            fit = fit if fit and shows_an_object(sample) else Fit(geometry.center_offset, 1.0)
+            if fit.mismatch > (_AGREEING if found else CLEAR_MISMATCH):
+                aside = abs(fit.center_offset - geometry.center_offset) / geometry.elements
+                if other := better_axes(measurement, self._unbinned, fit.mismatch, aside):
+                    return [other]
         return found
+
+    def _with_cone(self, found: list[str]) -> list[str]:
+        """These objections and the warning of a cone, without whichever would lead astray."""
+        slices, framing = self._slices, self.preparation.framing
+        stack, rows = slices.measurement.stack, trusted_rows(slices.measurement.stack, framing.imaged)
+        warning = cone_warning(stack, self._scan, framing.imaged, slices.indices)
+        is_aside = slices.judged.index not in rows
+        if any(text.startswith(TURNS_DISAGREE) for text in found):
+            return found
+        if is_aside and any(text.startswith(DISAGREE) for text in found):
+            # Away from the source's plane, opposite rays only cross.
+            (middle,) = slices.stored([stack.slices // 2])
+            is_empty = contrast(middle) <= 0
+            is_cone = not disagrees(self._cleaning(middle)[0], framing.measured)
+            if is_cone and (has_pictures(stack) or not is_empty):
+                return [warning]
+        elif is_aside and found and stack.slices // 2 in slices.indices:
+            return found  # The rows that could be trusted are empty, so the geometry comes first.
+        elif not (found or is_aside or self.is_empty or has_pictures(stack)):
+            outer = (each for each in slices.outer if each.index not in rows)
+            if any(disagrees(self._cleaning(each)[0], framing.measured) for each in outer):
+                return [warning]
+        return found + [warning] * has_pictures(stack)
 
     def _tilt_warnings(self, geometry: Geometry) -> list[str]:
         if self._is_automatic or geometry.lists_rays:

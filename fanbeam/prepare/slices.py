@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,6 @@ import numpy as np
 from fanbeam.common import checks, limits
 from fanbeam.common.arrays import Floats, Mask
 from fanbeam.errors import FanbeamError
-from fanbeam.files.stored import Array
 from fanbeam.geometry.coverage import TURN, coverage_of
 from fanbeam.measurement.binning import binned_scan
 from fanbeam.measurement.opening import Measurement
@@ -22,6 +21,8 @@ from fanbeam.prepare.defects.survey import Motion
 from fanbeam.prepare.hardening import checked_hardening
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
 from fanbeam.prepare.miniature import Miniature
+from fanbeam.prepare.probes import telling_slices
+from fanbeam.prepare.stored import StoredSlice, stored_slices
 from fanbeam.prepare.tally import Levels, OutOfRange, Tally
 from fanbeam.prepare.values_check import check_are_integrals
 from fanbeam.scan import Scan
@@ -49,38 +50,6 @@ class PrepareOptions:
     mend: bool = True
     air: str | None = None
     bin: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class StoredSlice:
-    """One slice as it was measured, with the means of its flats and darks."""
-
-    index: int
-    values: Array
-    flat: Floats | None
-    dark: Floats | None
-
-
-def frame_means(
-    measurement: Measurement, indices: Sequence[int]
-) -> Iterator[tuple[Floats | None, Floats | None]]:
-    """The flat and the dark of each of these slices."""
-    flats, darks = (
-        frames.means(indices) if frames else [None] * len(indices)
-        for frames in (measurement.flats, measurement.darks)
-    )
-    return zip(flats, darks, strict=True)
-
-
-def stored_slices(measurement: Measurement, indices: Sequence[int]) -> Iterator[StoredSlice]:
-    return with_frames(measurement.stack, indices, frame_means(measurement, indices))
-
-
-def with_frames(
-    stack: Stack, indices: Sequence[int], frames: Iterable[tuple[Floats | None, Floats | None]]
-) -> Iterator[StoredSlice]:
-    for index, values, means in zip(indices, stack.sinograms(indices), frames, strict=True):
-        yield StoredSlice(index, values, *means)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -132,9 +101,9 @@ class Conversion:
 
 
 class Slices:
-    """The chosen slices of a measurement, and what the middle one shows without a geometry.
+    """The chosen slices of a measurement, and what the `judged` one shows without a geometry.
 
-    Of a cone, they are all the rows, and the middle one is that in the source's plane. `--slices`
+    Of a cone, they are all the rows, and the judged one is that in the source's plane. `--slices`
     picks among the slices of its volume, and nothing that is settled may depend on that.
     """
 
@@ -162,13 +131,13 @@ class Slices:
             has_flat_frames=bool(flats and any(array.size > 1 for array in flats.arrays)),
         )
         self.kept: dict[int, StoredSlice] = {}
-        """What was read along with the middle slice, as a pass may decode every view."""
+        """What was read along with the judged slice, as a pass may decode every view."""
         self.air = AirRange()
         """What a cone's air reads, unless it is levelled."""
         self.miniature = Miniature(stack, scale, self.shifts) if is_cone else None
         candidates = self._read_cone(options) if is_cone else self._read_stack()
-        self.middle, (self.sample, self.tally) = self._first_usable(candidates, options)
-        self.outer = [] if is_cone else [s for s in self.kept.values() if s is not self.middle]
+        self.judged, (self.sample, self.tally) = self._first_usable(candidates, options)
+        self.outer = [] if is_cone else [s for s in self.kept.values() if s is not self.judged]
         if self.tally.airless or (is_cone and self.conversion.air is None):
             raise FanbeamError(
                 f"--air auto finds no air at either end of the detector in {stack.array.label}; "
@@ -181,12 +150,9 @@ class Slices:
         return stored_slices(self.measurement, indices)
 
     def _read_stack(self) -> list[int]:
-        """Keep the middle slice, which is returned, and one from near each end."""
-        count = len(self.indices)
-        middle = self.indices[count // 2]
-        outer = {self.indices[count // 8], self.indices[-1 - count // 8]} - {middle}
-        self.kept = {each.index: each for each in self.stored([middle, *sorted(outer)])}
-        return [middle]
+        """Keep the slice to judge by, which is returned, and one from near each end."""
+        self.kept = {each.index: each for each in telling_slices(self.indices, self.stored)}
+        return list(self.kept)[:1]
 
     def _read_cone(self, options: PrepareOptions) -> list[int]:
         """Make the miniature, keep the rows around the source's plane, and return the nearest."""

@@ -39,6 +39,8 @@ class Run:
     slices: int
     progress: Progress
     warn: Callable[[str], None]
+    probed: int | None = None
+    """The place of the slice on which a stack's rounding is judged; None if they hold nothing."""
     first: int = 0
     """The slices before this engine's first, which other engines take."""
     is_board_proven: bool = False

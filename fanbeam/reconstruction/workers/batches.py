@@ -9,7 +9,7 @@ from fanbeam.common.arrays import Floats, Progress, keep_freed_memory
 from fanbeam.common.sliding import reading_order, sliding
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.source import Source, source_of
-from fanbeam.prepare.slices import StoredSlice, frame_means, stored_slices, with_frames
+from fanbeam.prepare.stored import StoredSlice, frame_means, stored_slices, with_frames
 from fanbeam.reconstruction.settings import RunSettings
 from fanbeam.reconstruction.slice_loop import Totals, open_slice_loop
 from fanbeam.reconstruction.workers.board_pool import Assignment

@@ -23,7 +23,7 @@ from fanbeam.errors import FanbeamWarning
 from fanbeam.files.stored import Array, Indexable, Mapped
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import SINOGRAMS, Stack
-from fanbeam.prepare.slices import StoredSlice, frame_means
+from fanbeam.prepare.stored import StoredSlice, frame_means
 from fanbeam.reconstruction.settings import RunSettings
 from fanbeam.reconstruction.workers.batches import Finished, batch_length, make_batch
 from fanbeam.reconstruction.workers.board_pool import Assignment, Board, BoardPool, Lock

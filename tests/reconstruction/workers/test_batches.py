@@ -10,7 +10,7 @@ from shared_runs import SCAN, STACK
 import fanbeam
 from fanbeam.measurement.opening import ReadOptions, open_measurement
 from fanbeam.planning import kept
-from fanbeam.prepare.slices import stored_slices
+from fanbeam.prepare.stored import stored_slices
 from fanbeam.reconstruction.reconstructor import ImageOptions, PrepareOptions, Reconstructor
 from fanbeam.reconstruction.workers.batches import make_batch
 from fanbeam.reconstruction.workers.board_pool import Assignment

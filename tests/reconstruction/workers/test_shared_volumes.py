@@ -11,7 +11,7 @@ from small_cores import SMALL_CORES
 
 import fanbeam
 from fanbeam.measurement.opening import ReadOptions, open_measurement
-from fanbeam.prepare.slices import stored_slices
+from fanbeam.prepare.stored import stored_slices
 from fanbeam.reconstruction.reconstructor import ImageOptions, PrepareOptions, Reconstructor
 from fanbeam.reconstruction.slice_loop import Totals
 from fanbeam.reconstruction.workers.batches import make_batch
