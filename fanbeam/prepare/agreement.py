@@ -13,10 +13,9 @@ from scipy import ndimage
 from fanbeam.common.arrays import Floats
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.coverage import TURN
+from fanbeam.prepare.defects.survey import WIDEST_STEP
 from fanbeam.prepare.opposites import NOISE_MARGIN, Blurred, mirrored_elements
 
-_WIDEST_STEP = math.radians(13)
-"""With fewer views than this gives, no motion looks smooth."""
 _FEWEST_VIEWS, _FEWEST_PAIRS, _SAMPLED_VIEWS = 16, 200, 100
 _LEAST_JUMP = 0.5
 """In elements, RMS. A sharp edge that passes from one element to the next seems to jump by less."""
@@ -30,7 +29,7 @@ _STEP_GAIN = 2
 _LEAST_SLIP = 0.75
 """Elements by which a wrong step must move the rim of the field of view in half a turn."""
 _SAMPLING, _FAR_OFF = 1e-5, 5e-3
-"""Of the variance: what interpolation leaves between opposite rays, and what takes a wide search."""
+"""Of the variance: what interpolation leaves between opposite rays, and what asks a wide search."""
 _SCALES = np.exp(np.linspace(-0.3, 0.3, 21))
 _NUDGES = np.array([1e-3, 0.05])
 """Of the step, and in columns: by so much the search moves each, to feel which way to go."""
@@ -45,7 +44,7 @@ class ViewsInTurn:
         angles = np.unwrap(geometry.angles)
         self._direction = 1 if angles[-1] > angles[0] else -1
         steps = np.diff(angles) * self._direction
-        if steps.min() < 0 or np.median(steps) > _WIDEST_STEP:
+        if steps.min() < 0 or np.median(steps) > WIDEST_STEP:
             # Shuffled or interlaced, so that only the angle within a turn tells what is near.
             angles = geometry.angles % TURN
         self._angles, views = np.unique(np.round(angles * self._direction, 9), return_index=True)
@@ -57,7 +56,7 @@ class ViewsInTurn:
     @property
     def is_dense(self) -> bool:
         """Whether the views lie close enough for any of the questions below."""
-        return self._step <= _WIDEST_STEP
+        return self._step <= WIDEST_STEP
 
     def jumps(self) -> float | None:
         """By how many elements the views jump sideways, RMS, if that is what makes them rough."""
@@ -66,11 +65,13 @@ class ViewsInTurn:
         # Divided differences of the fourth order leave nothing of smooth motion, at any steps.
         apart = self._angles[fives] - self._angles[fives][:, None]
         weights = 1 / np.where(apart, apart, 1).prod(axis=0)
-        weights *= (apart[0, 4] < 4 * _WIDEST_STEP) / np.linalg.norm(weights, axis=0)
+        weights *= (apart[0, 4] < 4 * WIDEST_STEP) / np.linalg.norm(weights, axis=0)
         views = self._data[fives]
         fine = np.einsum("kv,kvc->vc", weights, views), views.mean(axis=0)
         for width, least in _JUMPS_EXPLAIN.items():
-            rough, mean = fine if width == 1 else (Blurred(x, x.shape[1] / width).values for x in fine)
+            rough, mean = (
+                fine if width == 1 else (Blurred(x, x.shape[1] / width).values for x in fine)
+            )
             # A flickering source lifts a whole view, which is no shift.
             rough, slopes = _centred(rough), _centred(np.gradient(mean, axis=1))
             along, steepness = (rough * slopes).sum(axis=1), (slopes**2).sum(axis=1) + 1e-300
@@ -105,7 +106,10 @@ class ViewsInTurn:
         pairs = _LaterOpposites(self._data, self._blurred, self._geometry, lag * self._direction)
         own, floor = pairs.differences(1, shift) ** 2, _SAMPLING * self._variance + 1e-300
         # Blurred along the views, noise leaves about a third of the bends between two rays.
-        if np.isnan(own).all() or np.nanmean(own) < floor + np.median(self._bends()) * _STEP_GAIN / 3:
+        if (
+            np.isnan(own).all()
+            or np.nanmean(own) < floor + np.median(self._bends()) * _STEP_GAIN / 3
+        ):
             return None
 
         def gain(scale: float, shift: float) -> float:

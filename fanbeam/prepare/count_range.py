@@ -7,13 +7,14 @@ next. Each slice is judged on a few of its views, which takes next to no time.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fanbeam.common.arrays import Floats
 from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
 from fanbeam.prepare.tally import OutOfRange
 
-_SAMPLED_VIEWS = 24
+_SAMPLED_VIEWS, _FEWEST_WINDOWS = 24, 50
 _PILE = 5
 """The crest of a smooth shadow has at most 2.4 times as many samples as the next value."""
 _DARK = 0.05
@@ -24,8 +25,8 @@ _HELD = 0.8
 """The share of those that are there in the next view too. If only the noise is cut, it is half."""
 _NOISY = 0.6
 """In steps of the converter. Rounding alone gives 0.29."""
-_WHITE = 0.5
-"""Noise changes as much in one view as in two, and an object a sixteenth as much."""
+_WHITE = 0.4
+"""Noise changes as much from one sample to the next as over two, an object a sixteenth as much."""
 _FINEST = 2.0**-17
 """Of the open beam: half a step of 16 bits, for values that show no steps of their own."""
 _LEAP = 0.75
@@ -86,7 +87,10 @@ def out_of_range(stored: Array, flat: Floats, dark: Floats | None, has_frames: b
         return OutOfRange()
     # In a simulation without noise, air is one value too.
     is_counted = _is_full_scale(flat_top) or _is_full_scale(top) or not (sample % 1).any()
-    if not ((_is_full_scale(top) and flat_top > top) or (is_counted and _is_noisy(stored, top))):
+    is_measured = is_counted and _is_noisy(stored.T, top)
+    # Fine detail flickers from view to view too, so a top at an odd value takes more proof.
+    is_measured = is_measured and (_is_full_scale(top) or _is_noisy(stored, top))
+    if not (is_measured or (_is_full_scale(top) and flat_top > top)):
         return OutOfRange()
     return OutOfRange(counts_top=top * is_clipped, flat_top=flat_top * is_flat_clipped)
 
@@ -121,15 +125,14 @@ def _step(sample: Array) -> float:
 
 
 def _is_noisy(stored: Array, top: float) -> bool:
-    """Whether the samples below the top flicker from view to view."""
-    starts = few_views(np.arange(len(stored) - 8))
-    windows = stored[starts + np.arange(9)[:, None]].astype(np.float64)
-    below = windows[:, (windows < top).all(axis=0)]
-    if not below.size:
+    """Whether even the smoothest samples below the top flicker along the rows of `stored`."""
+    windows = sliding_window_view(few_views(stored), 9, axis=1).astype(np.float64)
+    below = windows[(windows < top).all(axis=2)]
+    if len(below) < _FEWEST_WINDOWS:
         return False
-    near, far = (np.median(np.abs(np.diff(part, 4, axis=0))) for part in (below[:5], below[::2]))
-    # The median of such a difference is 5.64 standard deviations.
-    return bool(near > max(_WHITE * far, 5.64 * _NOISY * _step(below)))
+    near, far = (np.quantile(np.abs(np.diff(x, 4)), 0.25) for x in (below[:, :5], below[:, ::2]))
+    # That quartile of a fourth difference is 2.67 standard deviations.
+    return bool(near > max(_WHITE * far, 2.67 * _NOISY * _step(below[:, 0])))
 
 
 def _check_sign(values: Array, dark: Floats | None, name: str) -> None:
@@ -150,17 +153,16 @@ def _wraps_at(sample: Array, low: float, top: float) -> int:
     period = 1 << math.ceil(top - low - 1).bit_length()
     if top - low < 0.9 * period or period < 256:
         return 0
-    steps = np.diff(sample.astype(np.float32), axis=1)
-    views, places = np.nonzero(np.abs(steps[:, 1:-1]) > _LEAP * period)
-    if 2 * len(np.unique(views)) < len(sample) // 2:
+    counts = (sample[:, :: sample.shape[1] // 256 + 1].astype(np.float32) - low) / period
+    fours = sliding_window_view(counts, 4, axis=1)
+    leaps = np.abs(np.diff(counts)[:, 1:-1]) > _LEAP
+    if leaps.any(axis=1).mean() < 0.25:
         return 0
-    before, leaps, after = (steps[views, places + n] for n in range(3))
-    # An edge is steepest in its middle. Across a wrap, the counts go on against the leap.
-    around = -np.sign(leaps) * np.array([before, after])
-    goes_on = np.mean(np.sign(around) * (np.abs(np.abs(around / period) - 0.255) < 0.245)) > 0.3
+    fours = fours[leaps]
+    before, high, least, after = np.where(fours[:, 1:2] > fours[:, 2:3], fours, fours[:, ::-1]).T
+    # Towards an edge the counts fall. Towards a wrap they rise, and then rise on.
+    rises = (high - before > 0.01) & (high - before < 0.5) & (after - least > -0.01)
     # Noise about the end of the range leaps to and fro, between values that no fault repeats.
-    flickers = (np.abs(leaps) > 0.98 * period) & (around[1] > 0.98 * period)
-    between = sample[views[flickers], places[flickers] + 2]
-    ends = (between[between > (low + top) / 2], between[between < (low + top) / 2])
-    is_noise = all(len(np.unique(end)) > 1 for end in ends)
-    return period * bool(goes_on or is_noise)
+    close = high - least > 0.98
+    ends = high[close & (high - before > 0.98)], least[close & (after - least > 0.98)]
+    return period * bool(rises.mean() > 0.6 or all(len(np.unique(end)) > 1 for end in ends))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -137,12 +137,18 @@ def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None)
     return None
 
 
-def disagrees(sinogram: Floats, geometry: Geometry) -> bool:
-    """Whether opposite rays differ by more than the noise, wherever the axis is taken to be."""
-    if min(sinogram.shape) < SMALLEST_SIDE:
-        return False
-    shift = rough_fit(sinogram, geometry).center_offset - geometry.center_offset
-    return Opposites(Blurred(sinogram), geometry, directions=180).unexplained(shift) > _INCONSISTENT
+def shows_a_cone(middle: Floats, others: Iterable[Floats], geometry: Geometry) -> bool:
+    """Whether opposite rays disagree far more in one of these slices than in the middle one.
+
+    Away from the source's plane, those of a cone only cross.
+    """
+
+    def excess(sinogram: Floats) -> float:
+        shift = rough_fit(sinogram, geometry).center_offset - geometry.center_offset
+        return Opposites(Blurred(sinogram), geometry, directions=180).unexplained(shift)
+
+    worst = max(map(excess, others), default=0) if min(middle.shape) >= SMALLEST_SIDE else 0
+    return worst > _INCONSISTENT and worst > BETTER * excess(middle)
 
 
 def _disagreement(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice) -> list[str]:

@@ -12,7 +12,6 @@ from scipy import ndimage
 from fanbeam.common.arrays import Floats, Ints, Mask
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.coverage import TURN, coverage_of
-from fanbeam.measurement.binning import mean_of
 
 _BLUR = 1.5
 _MARGIN = 3
@@ -43,9 +42,15 @@ class Blurred:
     """A sinogram on about so many `columns`, each the mean of `bin` elements, and then blurred."""
 
     def __init__(self, sinogram: Floats, columns: float = 128) -> None:
-        self.bin = width = max(1, round(sinogram.shape[1] / columns))
-        end = sinogram.shape[1] // width * width
-        binned = mean_of([sinogram[:, first:end:width] for first in range(width)])
+        views, elements = sinogram.shape
+        self.bin = width = max(1, round(elements / columns))
+        binned = sinogram
+        if width > 1:
+            parts = sinogram[:, : elements // width * width].reshape(views, -1, width)
+            places = (np.arange(width) - (width - 1) / 2) / width
+            means, moments = parts @ np.full(width, 1 / width), parts @ (places / width)
+            # With a share passed on to the next bin, a thin wire keeps its place within its own.
+            binned = means - np.gradient(moments, axis=1)
         self.values: Floats = ndimage.gaussian_filter1d(binned, _BLUR, axis=1, mode="nearest")
 
     def column(self, element: Floats) -> Floats:
@@ -105,7 +110,7 @@ class Opposites:
         bends = np.empty_like(in_turn)
         bends[self._order] = np.pad(np.diff(in_turn, 2, axis=0) / 2, ((1, 1), (0, 0)), "edge")
         squares = bends**2
-        squares[:, 1:-1] += (np.diff(self._data, 2, axis=1) / 4) ** 2
+        squares[:, 1:-1] += (np.diff(self._data, 2, axis=1) / 2.5) ** 2
         expected = sum(
             np.mean(squares[side.before, np.rint(self._column(side, shift)).astype(np.intp)])
             for side in sides

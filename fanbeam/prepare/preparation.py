@@ -57,6 +57,10 @@ class Preparation:
     """Of the middle slice."""
     runs: tuple[tuple[range, float], ...]
     """The chosen slices in order, grouped by the centre offset that they share."""
+    judged: int
+    """The place, among those, of the slice on which the geometry was judged."""
+    is_empty: bool
+    """Whether even that slice of a stack shows nothing above its noise."""
     panel: Panel | None = None
     """Only a cone has one. Its slices, here, are the rows of its pictures."""
     air: AirRange = field(default_factory=AirRange)

@@ -1,7 +1,6 @@
 """Settling the geometry on a few slices or rows, and what those say against it."""
 
 import dataclasses
-from functools import cached_property
 
 import numpy as np
 
@@ -22,9 +21,9 @@ from fanbeam.prepare.geometry_check import (
     DISAGREE,
     TURNS_DISAGREE,
     Advice,
-    disagrees,
     geometry_warnings,
     offset_apart,
+    shows_a_cone,
 )
 from fanbeam.prepare.panel_check import PanelCheck
 from fanbeam.prepare.preparation import Cleaning, Preparation
@@ -73,6 +72,7 @@ class Settled:
         self.sample, self.tally = self._cleaning.finished(slices.sample), slices.tally
         self._check = PanelCheck(slices) if slices.miniature else None
 
+        self._is_empty = not self._check and contrast(slices.judged) <= 0
         self._fit: Fit | None = None
         stated = _stated_offset(self._unbinned, options.center)
         self._is_automatic = stated is None
@@ -102,6 +102,8 @@ class Settled:
                 self._geometry(offset), ends, half_fan=options.half_fan, pad=options.pad
             ),
             runs=tuple(runs),
+            judged=slices.indices.index(slices.judged.index),
+            is_empty=self._is_empty,
         )
         _note_what_moved(self.preparation.scan, self.preparation.framing.measured)
         slices.kept.clear()
@@ -109,16 +111,13 @@ class Settled:
     def geometry_warnings(self) -> list[str]:
         """What speaks against the geometry, before any work is spent on it."""
         measured = self.preparation.framing.measured
-        judged = self._geometry(self._offset_of(self._slices.judged.index))
+        judged = dataclasses.replace(
+            measured, center_offset=self._offset_of(self._slices.judged.index)
+        )
         found = self._objections(self._scan, judged) or self._tilt_warnings(measured)
         if may_be_cone(self._slices.measurement.stack, self._scan):
             found = self._with_cone(found)
         return [*found, *filter(None, [redundancy.coverage_warning(measured)])]
-
-    @cached_property
-    def is_empty(self) -> bool:
-        """Whether even the judged slice shows nothing above its noise."""
-        return contrast(self._slices.judged) <= 0
 
     def panel_fit(self) -> Alignment | None:
         """Of a cone, in binned elements."""
@@ -267,7 +266,7 @@ class Settled:
         )
 
     def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:
-        measurement, check = self._slices.measurement, self._check
+        check = self._check
         if check and not check.is_telling(scan, self.sample):
             found = check.motion_warnings(scan, self._advice)
             return found or check.objections(scan, self._advice, is_found=self._is_automatic)
@@ -276,40 +275,46 @@ class Settled:
         # A wrong roll tilts the plane, so what the whole pictures show comes before these two.
         if check and all(text.startswith((DATA_FIT, DISAGREE)) for text in found):
             found = check.objections(scan, self._advice, is_found=self._is_automatic) or found
-        if measurement.stack.slices > 1 and min(self._shape) > 1:
-            sample = self.sample
-            if self.is_empty and not check and len(self._slices.indices) < measurement.stack.slices:
-                whole = telling_slices(range(measurement.stack.slices), self._slices.stored)
-                sample = self._cleaning(whole[0])[0]
-                fit = fit and rough_fit(sample, geometry)
-            fit = fit if fit and shows_an_object(sample) else Fit(geometry.center_offset, 1.0)
-            if fit.mismatch > (_AGREEING if found else CLEAR_MISMATCH):
-                aside = abs(fit.center_offset - geometry.center_offset) / geometry.elements
-                if other := better_axes(measurement, self._unbinned, fit.mismatch, aside):
-                    return [other]
-        return found
+        other = self._other_axes(geometry, fit, _AGREEING if found else CLEAR_MISMATCH)
+        return [other] if other else found
+
+    def _other_axes(self, geometry: Geometry, fit: Fit | None, doubtful: float) -> str | None:
+        """The advice for a stack whose `fit` is worse than `doubtful`, if another order helps."""
+        slices, sample = self._slices, self.sample
+        every = range(slices.measurement.stack.slices)
+        if len(every) < 2 or min(self._shape) < 2:
+            return None
+        if self._is_empty and len(slices.indices) < len(every):
+            sample = self._cleaning(telling_slices(every, slices.stored)[0])[0]
+            fit = fit and rough_fit(sample, geometry)
+        if not (fit and shows_an_object(sample)):
+            fit = Fit(geometry.center_offset, 1.0)
+        if fit.mismatch <= doubtful:
+            return None
+        aside = abs(fit.center_offset - geometry.center_offset) / geometry.elements
+        return better_axes(slices.measurement, self._unbinned, fit.mismatch, aside)
 
     def _with_cone(self, found: list[str]) -> list[str]:
         """These objections and the warning of a cone, without whichever would lead astray."""
         slices, framing = self._slices, self.preparation.framing
-        stack, rows = slices.measurement.stack, trusted_rows(slices.measurement.stack, framing.imaged)
+        stack = slices.measurement.stack
         warning = cone_warning(stack, self._scan, framing.imaged, slices.indices)
-        is_aside = slices.judged.index not in rows
+        rows = trusted_rows(stack, framing.imaged)
         if any(text.startswith(TURNS_DISAGREE) for text in found):
             return found
-        if is_aside and any(text.startswith(DISAGREE) for text in found):
-            # Away from the source's plane, opposite rays only cross.
+        if slices.judged.index in rows:
+            if not (found or self._is_empty or has_pictures(stack)):
+                outer = (self._cleaning(each)[0] for each in slices.outer if each.index not in rows)
+                return [warning] * shows_a_cone(self.sample, outer, framing.measured)
+        elif any(text.startswith(DISAGREE) for text in found):
             (middle,) = slices.stored([stack.slices // 2])
-            is_empty = contrast(middle) <= 0
-            is_cone = not disagrees(self._cleaning(middle)[0], framing.measured)
-            if is_cone and (has_pictures(stack) or not is_empty):
+            is_known = has_pictures(stack) or contrast(middle) > 0
+            if is_known and shows_a_cone(
+                self._cleaning(middle)[0], [self.sample], framing.measured
+            ):
                 return [warning]
-        elif is_aside and found and stack.slices // 2 in slices.indices:
-            return found  # The rows that could be trusted are empty, so the geometry comes first.
-        elif not (found or is_aside or self.is_empty or has_pictures(stack)):
-            outer = (each for each in slices.outer if each.index not in rows)
-            if any(disagrees(self._cleaning(each)[0], framing.measured) for each in outer):
-                return [warning]
+        elif found and slices.indices[len(slices.indices) // 2] in rows:
+            return found  # The rows that could be trusted hold nothing.
         return found + [warning] * has_pictures(stack)
 
     def _tilt_warnings(self, geometry: Geometry) -> list[str]:

@@ -17,7 +17,7 @@ from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
 from fanbeam.prepare.air import AirRange, air_levels, air_range, common_levels
 from fanbeam.prepare.count_range import out_of_range
-from fanbeam.prepare.defects.survey import Motion
+from fanbeam.prepare.defects.survey import WIDEST_STEP, Motion
 from fanbeam.prepare.hardening import checked_hardening
 from fanbeam.prepare.integrals import UnusableSliceError, line_integrals
 from fanbeam.prepare.miniature import Miniature
@@ -237,7 +237,8 @@ def _motion(scan: Scan | None, views: int) -> Motion:
     if len(angles) != views or views < 2:
         return Motion()
     steps, order = np.diff(angles), None
-    if not ((steps >= 0).all() or (steps <= 0).all()):
+    is_interlaced = np.ptp(angles) > TURN and np.median(np.abs(steps)) > WIDEST_STEP
+    if is_interlaced or not ((steps >= 0).all() or (steps <= 0).all()):
         order = np.argsort(angles % TURN, kind="stable")
         steps = np.diff(angles[order] % TURN)
     step = float(np.quantile(np.abs(steps), 0.9))

@@ -23,7 +23,7 @@ def check_are_integrals(stored: Array, *, overflows: bool = False) -> None:
 
     If the user has said that the object `overflows`, ends that read about 1 prove nothing.
     """
-    sample = stored[:: max(1, len(stored) // 256)].astype(np.float64)
+    sample = stored[:: max(1, len(stored) // 64)].astype(np.float64)
     sample[~(np.abs(sample) < HUGE)] = np.nan
     if np.isnan(sample).mean() > 0.5 or sample.shape[1] < 16:
         return

@@ -46,9 +46,9 @@ def open_slice_loop(
 
     That takes the slices or rows that `settings.stored` names for them, once they are cleaned.
     """
-    slices = len(settings.indices)
+    slices, prepared = len(settings.indices), settings.preparation
     run = Run(
-        settings.grid, slices, progress, warn,
+        settings.grid, slices, progress, warn, judged=prepared.judged, is_empty=prepared.is_empty,
         first=places.start, is_board_proven=is_board_proven, is_batch=len(places) < slices,
     )  # fmt: skip
 
@@ -72,11 +72,11 @@ def open_slice_loop(
         before = range(places.start)[-1:]
         tallied = set(panel.tallied_rows(settings.rows(before)) if before else ())
         upright = panel.upright(settings.rows(places), cleaned, tallied)
-        rows = sinograms(upright, settings.preparation.framing)
+        rows = sinograms(upright, prepared.framing)
         return engine.volume_slices(volume, rows, settings.indices[places.start : places.stop])
 
     def images(cleaned: Iterable[Cleaned]) -> Iterator[Floats]:
-        volume, panel = settings.volume, settings.preparation.panel
+        volume, panel = settings.volume, prepared.panel
         yield from (
             volume_images(cleaned, volume, panel) if volume and panel else stack_images(cleaned)
         )

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from fanbeam.common.arrays import Floats, Ints, Mask
 
+WIDEST_STEP = math.radians(10.5)
+"""Between views that lie farther apart, no motion looks smooth."""
 _SAMPLED_VIEWS = 47
 _STRETCHES = 12
 _NOTICEABLE = 0.02

@@ -39,8 +39,10 @@ class Run:
     slices: int
     progress: Progress
     warn: Callable[[str], None]
-    probed: int | None = None
-    """The place of the slice on which a stack's rounding is judged; None if they hold nothing."""
+    judged: int = 0
+    """The place of the slice of a stack on which the rounding is measured."""
+    is_empty: bool = False
+    """Whether even that holds only noise, beside which any rounding looks large."""
     first: int = 0
     """The slices before this engine's first, which other engines take."""
     is_board_proven: bool = False

@@ -72,7 +72,7 @@ class IntegerEngine(Engine):
         slices = (Slice(*plan.job(sinogram, self._run.warn), sinogram) for sinogram in sinograms)
         for each, outcome in self._computed(plan.setup, slices):
             image = plan.image(each.job, outcome, each.unit, each.exact)
-            if self._done == self._run.slices // 2:
+            if self._done == self._run.judged:
                 self._note_rounding(rounding_error(plan, each.exact, image), plan.setup)
             yield image
 
@@ -118,7 +118,7 @@ class IntegerEngine(Engine):
 
     def _note_rounding(self, error: float, setup: Setup) -> None:
         self._facts["rounding_error"] = float(f"{error:.3g}")
-        if error > NOTICEABLE:
+        if error > NOTICEABLE and not self._run.is_empty:
             self._run.warn(
                 f"the core's widths put the image {error:.2%} of its peak from floating point, "
                 "RMS; for less, raise word_bits, fraction_bits or sum_bits in a core file"
