@@ -47,6 +47,8 @@ def air_levels(sinogram: Floats, peak: float) -> Floats | None:
     ends = [end for side in (sinogram, sinogram[:, ::-1]) if (end := _end(side, peak))]
     if not ends:
         return None
+    if any(np.ptp(_stretches(levels)) > _NOTICEABLE * peak for levels, _ in ends):
+        ends = _unshaded(sinogram, ends, peak)
     usual = [median(levels[clear]) for levels, clear in ends]
     lowest = min(usual)
     if len(ends) == 2 and max(usual) - lowest < 0.1 * (peak - lowest):
@@ -54,10 +56,7 @@ def air_levels(sinogram: Floats, peak: float) -> Floats | None:
         both = left_clear & right_clear
         half = median((right - left)[both]) / 2 if both.any() else 0.0
         left, right = left + half, right - half
-        # The source changes both ends alike, so one that reads more is behind something.
-        apart = np.abs(right - left) > max(4 * _noise(right - left), 1e-3 * (peak - lowest))
-        either = np.where(apart, np.minimum(left, right), (left + right) / 2)
-        levels = np.where(both, either, np.where(left_clear, left, right))
+        levels = np.where(both, (left + right) / 2, np.where(left_clear, left, right))
         clear = left_clear | right_clear
     else:
         levels, clear = ends[usual.index(lowest)]
@@ -111,6 +110,24 @@ def _end(sinogram: Floats, peak: float) -> tuple[Floats, Mask] | None:
     return best
 
 
+def _unshaded(
+    sinogram: Floats, ends: list[tuple[Floats, Mask]], peak: float
+) -> list[tuple[Floats, Mask]]:
+    """These ends without the views in which something level, such as a stand's leg, passes them.
+
+    A source that drifts changes the brightest stretch of the view as much as the end.
+    """
+    views, elements = sinogram.shape
+    width = elements // _FEWEST_ELEMENTS // 2 + 1
+    least = sinogram[:, : elements // width * width].reshape(views, -1, width).mean(axis=2).min(1)
+    kept = []
+    for levels, clear in ends:
+        shade = levels - least
+        margin = max(4 * _noise(shade), _NOTICEABLE * peak)
+        kept.append((levels, clear & (shade <= np.quantile(shade[clear], 0.2) + margin)))
+    return kept
+
+
 def _is_surely_flat(band: Floats, noise: float, allowed: float) -> bool:
     """In every part of the scan, and with so little noise that a slope would have shown."""
     means = _stretches(band)
@@ -125,9 +142,15 @@ def _stretches(series: Floats) -> Floats:
     return np.asarray(whole.reshape(*series.shape[:-1], -1, count).mean(axis=-1))
 
 
-def air_range(levels: Floats) -> AirRange:
+def common_range(rows: Floats) -> AirRange:
+    """Of those levels. If the rows differ by more, levelling whole pictures would not help."""
+    usual = np.median(rows, axis=1)
+    return air_range(common_levels(rows), 2 * median(np.abs(usual - np.median(usual))))
+
+
+def air_range(levels: Floats, doubt: float = 0.0) -> AirRange:
     means = _stretches(levels)
-    is_clear = np.abs(means) > 5 * _noise(levels) / np.sqrt(len(levels) / len(means))
+    is_clear = np.abs(means) > doubt + 5 * _noise(levels) / np.sqrt(len(levels) / len(means))
     means = np.where(is_clear, means, 0)
     return AirRange(float(means.min()), float(means.max()))
 

@@ -17,8 +17,10 @@ from fanbeam.prepare.redundancy import is_short_scan
 from fanbeam.scan import Scan
 
 DISAGREE = "opposite rays disagree"
-TURNS_DISAGREE = "the turns disagree"
 DATA_FIT = "the data fit"
+TURNS_DISAGREE = "the turns disagree"
+MOTION = ("the views jump", "one whole turn", "a step of", TURNS_DISAGREE)
+"""How the warnings begin that the callers have to tell apart."""
 SMALLEST_SIDE = 32
 BETTER = 2.5
 """How many times better another reading must fit to be advised."""

@@ -24,7 +24,7 @@ def end_levels(sinogram: Floats) -> tuple[float, float]:
 
     def level(end: Floats) -> float:
         noise = median(np.abs(np.append(0, np.diff(end)))) / np.sqrt(smooth)
-        return float(ndimage.median_filter(end, smooth, mode="reflect").max() - 4 * noise)
+        return float(ndimage.median_filter(end, smooth, mode="reflect").max() - 6 * noise)
 
     return level(sinogram[:, 0].copy()), level(sinogram[:, -1].copy())
 

@@ -19,6 +19,7 @@ from fanbeam.prepare.framing import framing_for
 from fanbeam.prepare.geometry_check import (
     DATA_FIT,
     DISAGREE,
+    MOTION,
     TURNS_DISAGREE,
     Advice,
     geometry_warnings,
@@ -110,6 +111,8 @@ class Settled:
 
     def geometry_warnings(self) -> list[str]:
         """What speaks against the geometry, before any work is spent on it."""
+        if self.tally.out_of_range.wrapped_at:
+            return []  # Such counts contradict any geometry.
         measured = self.preparation.framing.measured
         judged = dataclasses.replace(
             measured, center_offset=self._offset_of(self._slices.judged.index)
@@ -275,7 +278,8 @@ class Settled:
         # A wrong roll tilts the plane, so what the whole pictures show comes before these two.
         if check and all(text.startswith((DATA_FIT, DISAGREE)) for text in found):
             found = check.objections(scan, self._advice, is_found=self._is_automatic) or found
-        other = self._other_axes(geometry, fit, _AGREEING if found else CLEAR_MISMATCH)
+        is_explained = all(text.startswith(MOTION) for text in found)
+        other = self._other_axes(geometry, fit, CLEAR_MISMATCH if is_explained else _AGREEING)
         return [other] if other else found
 
     def _other_axes(self, geometry: Geometry, fit: Fit | None, doubtful: float) -> str | None:
@@ -291,8 +295,7 @@ class Settled:
             fit = Fit(geometry.center_offset, 1.0)
         if fit.mismatch <= doubtful:
             return None
-        aside = abs(fit.center_offset - geometry.center_offset) / geometry.elements
-        return better_axes(slices.measurement, self._unbinned, fit.mismatch, aside)
+        return better_axes(slices.measurement, self._unbinned, geometry, fit)
 
     def _with_cone(self, found: list[str]) -> list[str]:
         """These objections and the warning of a cone, without whichever would lead astray."""

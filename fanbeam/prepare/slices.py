@@ -15,7 +15,7 @@ from fanbeam.geometry.coverage import TURN, coverage_of
 from fanbeam.measurement.binning import binned_scan
 from fanbeam.measurement.opening import Measurement
 from fanbeam.measurement.stack import Stack
-from fanbeam.prepare.air import AirRange, air_levels, air_range, common_levels
+from fanbeam.prepare.air import AirRange, air_levels, air_range, common_levels, common_range
 from fanbeam.prepare.count_range import out_of_range
 from fanbeam.prepare.defects.survey import WIDEST_STEP, Motion
 from fanbeam.prepare.hardening import checked_hardening
@@ -180,7 +180,10 @@ class Slices:
         blank &= options.mend and blank.mean() < _MOST_BLANK
         air = common_levels(np.array(airs)) if airs else None
         if not self.conversion.levels_air:
-            self.air, air = AirRange() if air is None else air_range(air), np.zeros(stack.views)
+            self.air, air = (
+                common_range(np.array(airs)) if airs else AirRange(),
+                np.zeros(stack.views),
+            )
         self.conversion = replace(self.conversion, blank=blank, air=air)
         return sorted(near, key=lambda row: abs(row - plane))[:_ROWS_BESIDE_THE_PLANE]
 

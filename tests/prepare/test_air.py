@@ -6,7 +6,7 @@ import pytest
 
 from fanbeam import FanbeamError, FanbeamWarning, reconstruct
 from fanbeam.geometry import Grid
-from fanbeam.phantom import HEAD, brain, hounsfield_rms, reference_scan
+from fanbeam.phantom import HEAD, Ellipse, Phantom, brain, hounsfield_rms, reference_scan
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -59,6 +59,15 @@ def test_views_in_which_the_object_covers_both_ends_take_their_neighbours_level(
     expected = result(cut, narrow, pad=True).image
     levelled = result(cut - 0.2, narrow, pad=True, air="auto").image
     assert hounsfield_rms(levelled, expected, brain(GRID)) < 0.5
+
+
+def test_a_leg_that_passes_the_ends_is_no_drift():
+    legs = [
+        Ellipse(value=0.008, a=14, b=14, x=104 * x, y=104 * y) for x, y in [(1, 0), (-0.5, 0.87)]
+    ]
+    values = Phantom([*HEAD.scaled(0.6).ellipses, *legs]).sinogram(SCAN.geometry(360, 256))
+    values += np.random.default_rng(0).normal(0, 0.02, values.shape)
+    assert result(values, pad=True).report["warnings"] == []
 
 
 def test_an_object_is_never_taken_for_air():

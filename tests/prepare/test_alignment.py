@@ -101,6 +101,7 @@ def test_the_measured_cylinders_offset_and_roll_are_found():
             axes="views,elements,slices", center="auto", engine="float", size=4, pixel_size=0.5,
             slices=87,
         )  # fmt: skip
-    assert not any("data" in warning for warning in found.report["warnings"])
+    # The stand does leave the field of view.
+    assert all("overflows" in warning for warning in found.report["warnings"])
     assert found.scan.center_offset == pytest.approx(true.center_offset, abs=0.4)
     assert found.scan.detector_roll == pytest.approx(true.detector_roll, abs=0.3)

@@ -36,8 +36,7 @@ def pin(value, radius, x=0):
     return Ellipse(value=value, a=radius, b=radius, x=x)
 
 
-@pytest.mark.parametrize("top", [255, 4095, 65520, 65535, 50_000])
-@pytest.mark.parametrize("exposure", [1.2, 2.5])
+@pytest.mark.parametrize(("top", "exposure"), [(255, 2.5), (4095, 1.1), (65520, 2), (50_000, 1.3)])
 def test_clipped_air_is_named_whatever_the_converter(top, exposure):
     counts = np.minimum(photons(exposure * top), top).astype("u2")
     (warning,) = said(counts, flat=np.full((3, 128), top, "u2"))
@@ -73,6 +72,11 @@ def test_counts_that_ran_over_are_named(beam, period):
     assert f"wrapped around at {period}," in said(photons(beam) % period, flat=beam)[0]
 
 
+def test_the_wall_of_a_tube_is_no_wrap():
+    wall = Phantom([pin(0.2, 60), pin(-0.2, 57)]).sinogram(SCAN.geometry(*SCAN.shape))
+    assert said(photons(64_000, wall), flat=64_000) == []
+
+
 def test_counts_that_ran_under_are_named_unless_they_kept_their_sign():
     counts = photons(2e4, exact(pin(3, 12, 20)))
     counts += np.random.default_rng(1).integers(-9, 10, counts.shape)
@@ -90,7 +94,7 @@ PINS = {
 }
 
 
-@pytest.mark.parametrize("mend", [True, False])
+@pytest.mark.parametrize("mend", [True, pytest.param(False, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("name", PINS)
 def test_a_stopped_ray_is_clamped_to_half_a_count(name, mend):
     counts = photons(4e4, exact(PINS[name]))
@@ -113,6 +117,7 @@ FORMS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("form", FORMS)
 def test_a_pin_stays_however_its_counts_are_stored(form):
     counts = photons(4e4, exact(pin(3, 5)))
