@@ -6,6 +6,7 @@ side or a turn later, must agree with itself. A cause is only named if undoing i
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -90,12 +91,12 @@ class ViewsInTurn:
             return None
         kept = kept[:: len(kept) // _SAMPLED_VIEWS + 1]
         differences = _centred(self._data[firsts[kept]] - _between(self._data, places[kept, None]))
-        excess = float(np.mean(differences**2) - NOISE_MARGIN * self._bends().mean())
+        excess = float(np.mean(differences**2) - NOISE_MARGIN * self._bends)
         is_clear = excess > _TURNS_DIFFER * self._variance > 0
         return math.sqrt(excess / self._variance) if is_clear else None
 
     def better_step(self, shift: float, guesses: Sequence[float]) -> float | None:
-        """The size of a step, in degrees, with which opposite rays agree far better.
+        """The factor on the step with which opposite rays agree far better.
 
         With the stated step, the axis fits best `shift` elements from its stated place. Of steps
         that fit about as well, one of the `guesses` is preferred, and then that of fewest digits.
@@ -106,10 +107,7 @@ class ViewsInTurn:
         pairs = _LaterOpposites(self._data, self._blurred, self._geometry, lag * self._direction)
         own, floor = pairs.differences(1, shift) ** 2, _SAMPLING * self._variance + 1e-300
         # Blurred along the views, noise leaves about a third of the bends between two rays.
-        if (
-            np.isnan(own).all()
-            or np.nanmean(own) < floor + np.median(self._bends()) * _STEP_GAIN / 3
-        ):
+        if np.isnan(own).all() or np.nanmean(own) < floor + self._bends * _STEP_GAIN / 3:
             return None
 
         def gain(scale: float, shift: float) -> float:
@@ -120,21 +118,21 @@ class ViewsInTurn:
 
         stated, start = math.degrees(self._step), (1.0, shift)
         if np.nanmean(own) > _FAR_OFF * self._variance:
-            scales = [*_SCALES, *(step / stated for step in guesses)]
+            scales = [*_SCALES, *guesses]
             start = max(((s, x) for s in scales for x in {0, shift}), key=lambda each: gain(*each))
         scale, shift = pairs.fitted(*start)
         most = gain(scale, shift)
         if most < _STEP_GAIN or abs(scale - 1) * np.pi * self._geometry.elements / 2 < _LEAST_SLIP:
             return None
-        rounded = [float(f"{scale * stated:.{digits}g}") for digits in range(2, 7)]
-        good = (step for step in [*guesses, *rounded] if gain(step / stated, shift) > 0.95 * most)
-        return next(good, scale * stated)
+        rounded = [float(f"{scale * stated:.{digits}g}") / stated for digits in range(2, 7)]
+        return next((s for s in [*guesses, *rounded] if gain(s, shift) > 0.95 * most), scale)
 
-    def _bends(self) -> Floats:
-        """Squared distances of views from their neighbours' mean: noise, and missed detail."""
+    @cached_property
+    def _bends(self) -> float:
+        """The mean square distance of views from their neighbours': noise, and missed detail."""
         views = np.arange(1, len(self._data) - 1, len(self._data) // _SAMPLED_VIEWS + 1)
         before, own, after = (self._data[views + lag] for lag in (-1, 0, 1))
-        return _centred(own - (before + after) / 2) ** 2
+        return float(np.mean(_centred(own - (before + after) / 2) ** 2))
 
 
 class _LaterOpposites:

@@ -1,7 +1,6 @@
 """Whether another geometry than the stated one fits a sinogram better."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -77,16 +76,21 @@ def geometry_warnings(
     if min(sinogram.shape) < SMALLEST_SIDE or np.ptp(sinogram) == 0:
         return []
     stated = rough or rough_fit(sinogram, geometry)
+    blurred = Blurred(sinogram)
     if stated.mismatch > _NEGLIGIBLE:
         rivals = _rivals(sinogram, scan, geometry, advice)
         best = min(rivals, key=lambda name: rivals[name].mismatch, default=None)
-        if best is not None:
-            mismatch = rivals[best].mismatch + _NEGLIGIBLE
-            if mismatch < min(stated.mismatch / BETTER, CLEAR_MISMATCH):
+        least = min(stated.mismatch / BETTER, CLEAR_MISMATCH) - _NEGLIGIBLE
+        if best is not None and rivals[best].mismatch < least:
+            # With a wrong step, so few rays may seem opposite that anything fits them.
+            scale = _step_scale(ViewsInTurn(blurred, geometry), geometry, stated)
+            other = scale and dataclasses.replace(
+                geometry, angles=np.unwrap(geometry.angles) * scale
+            )
+            if not other or rough_fit(sinogram, other).mismatch > rivals[best].mismatch:
                 return [best]
     if looks_transposed(sinogram):
         return [advice.swapped]
-    blurred = Blurred(sinogram)
     if warning := motion_warning(blurred, geometry, stated, advice):
         return [warning]
     offset = None if geometry.lists_rays else offset_apart(sinogram, geometry, stated)
@@ -107,12 +111,10 @@ def motion_warning(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advi
         if advice.lists_offsets:
             mend = "check the sign and the order of the values of center_offset"
         return f"the views jump sideways by about {size:.2g} elements and blur the image; {mend}"
-    shift = (best.center_offset - geometry.center_offset) * (best.mismatch < CLEAR_MISMATCH)
-    turns = 360 / geometry.views, 360 / (geometry.views - 1)
-    if step := views.better_step(shift, turns):
-        stated = float(np.median(np.diff(np.degrees(np.unwrap(geometry.angles))))) / stride
-        found = f"{math.copysign(step / stride, stated):.6g}"
-        if step in turns and stride == 1:
+    if scale := _step_scale(views, geometry, best):
+        stated = _step_of(geometry) / stride
+        found = f"{scale * stated:.6g}"
+        if scale in _whole_turns(geometry) and stride == 1:
             return f"one whole turn fits the data better; check whether the step is {found}"
         # In a short scan, a wrong fan moves opposite rays much as a wrong step does.
         mend = "correct the angles" + ", or else check the distances" * is_short_scan(geometry)
@@ -124,6 +126,20 @@ def motion_warning(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advi
             "between them, give the views of one turn"
         )
     return None
+
+
+def _step_scale(views: ViewsInTurn, geometry: Geometry, best: Fit) -> float | None:
+    shift = (best.center_offset - geometry.center_offset) * (best.mismatch < CLEAR_MISMATCH)
+    return views.better_step(shift, _whole_turns(geometry)) if views.is_dense else None
+
+
+def _step_of(geometry: Geometry) -> float:
+    return float(np.median(np.diff(np.degrees(np.unwrap(geometry.angles)))))
+
+
+def _whole_turns(geometry: Geometry) -> list[float]:
+    """The factors on the step that make one turn, without a view at 360° and with one."""
+    return [360 / (geometry.views - n) / (abs(_step_of(geometry)) or 1) for n in (0, 1)]
 
 
 def offset_apart(sinogram: Floats, geometry: Geometry, rough: Fit | None = None) -> float | None:

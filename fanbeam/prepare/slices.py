@@ -240,7 +240,7 @@ def _motion(scan: Scan | None, views: int) -> Motion:
     if len(angles) != views or views < 2:
         return Motion()
     steps, order = np.diff(angles), None
-    is_interlaced = np.ptp(angles) > TURN and np.median(np.abs(steps)) > WIDEST_STEP
+    is_interlaced = np.ptp(angles) > TURN and np.median(np.abs(steps)) > 2 * WIDEST_STEP
     if is_interlaced or not ((steps >= 0).all() or (steps <= 0).all()):
         order = np.argsort(angles % TURN, kind="stable")
         steps = np.diff(angles[order] % TURN)
