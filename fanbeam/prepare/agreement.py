@@ -31,6 +31,8 @@ _LEAST_SLIP = 0.75
 """Elements by which a wrong step must move the rim of the field of view in half a turn."""
 _SAMPLING, _FAR_OFF = 1e-5, 5e-3
 """Of the variance: what interpolation leaves between opposite rays, and what asks a wide search."""
+_EDGE_DOUBT = 1.0
+"""Times a blurred edge's second difference: what moving it by about half an element changes."""
 _SCALES = np.exp(np.linspace(-0.3, 0.3, 21))
 _NUDGES = np.array([1e-3, 0.05])
 """Of the step, and in columns: by so much the search moves each, to feel which way to go."""
@@ -77,7 +79,7 @@ class ViewsInTurn:
             rough, slopes = _centred(rough), _centred(np.gradient(mean, axis=1))
             along, steepness = (rough * slopes).sum(axis=1), (slopes**2).sum(axis=1) + 1e-300
             explained = float(np.sum(along**2 / steepness))
-            size = math.sqrt(explained / steepness.sum()) * self._blurred.bin * width
+            size: float = math.sqrt(explained / steepness.sum()) * self._blurred.bin * width
             if explained > least * np.sum(rough**2) and size > _LEAST_JUMP:
                 return size
         return None
@@ -107,13 +109,14 @@ class ViewsInTurn:
         pairs = _LaterOpposites(self._data, self._blurred, self._geometry, lag * self._direction)
         own, floor = pairs.differences(1, shift) ** 2, _SAMPLING * self._variance + 1e-300
         # Blurred along the views, noise leaves about a third of the bends between two rays.
-        if np.isnan(own).all() or np.nanmean(own) < floor + self._bends * _STEP_GAIN / 3:
+        explained = floor + self._bends * _STEP_GAIN / 3 + self._coarseness
+        if np.isnan(own).all() or np.nanmean(own) < explained:
             return None
 
         def gain(scale: float, shift: float) -> float:
             other = pairs.differences(scale, shift) ** 2
             both = np.isfinite(own + other)
-            is_enough = np.count_nonzero(both) >= _FEWEST_PAIRS
+            is_enough = np.count_nonzero(both) >= _FEWEST_PAIRS and own[both].mean() > explained
             return float(own[both].mean() / (other[both].mean() + floor)) if is_enough else 0.0
 
         stated, start = math.degrees(self._step), (1.0, shift)
@@ -121,11 +124,19 @@ class ViewsInTurn:
             scales = [*_SCALES, *guesses]
             start = max(((s, x) for s in scales for x in {0, shift}), key=lambda each: gain(*each))
         scale, shift = pairs.fitted(*start)
-        most = gain(scale, shift)
-        if most < _STEP_GAIN or abs(scale - 1) * np.pi * self._geometry.elements / 2 < _LEAST_SLIP:
+        most, slip = gain(scale, shift), abs(scale - 1) * np.pi * self._geometry.elements / 2
+        if most < _STEP_GAIN or slip < _LEAST_SLIP:
             return None
+        if most < _STEP_GAIN * gain(*pairs.fitted(1, shift, keeps_step=True)):
+            return None  # It is the axis that fits better.
         rounded = [float(f"{scale * stated:.{digits}g}") / stated for digits in range(2, 7)]
         return next((s for s in [*guesses, *rounded] if gain(s, shift) > 0.95 * most), scale)
+
+    @property
+    def _coarseness(self) -> float:
+        """What sharp edges may differ by, as each is known only to the nearest element."""
+        curves = np.diff(self._data[:: len(self._data) // 32 + 1], 2, axis=1)
+        return float(np.mean(curves**2)) * (_EDGE_DOUBT / self._blurred.bin) ** 2
 
     @cached_property
     def _bends(self) -> float:
@@ -165,9 +176,9 @@ class _LaterOpposites:
         differences -= (differences.sum(axis=1) / inside.sum(axis=1).clip(1))[:, None]
         return np.where(inside, differences, np.nan)
 
-    def fitted(self, scale: float, shift: float) -> tuple[float, float]:
+    def fitted(self, scale: float, shift: float, keeps_step: bool = False) -> tuple[float, float]:
         """The best of both near these, by Gauss and Newton's method. Each can mimic the other."""
-        place, nudges = np.array([scale, shift]), _NUDGES * [1, self._bin]
+        place, nudges = np.array([scale, shift]), _NUDGES * [not keeps_step, self._bin]
         for _ in range(_MOST_STRIDES):
             here = self.differences(*place)
             slopes = np.array([self.differences(*(place + to)) - here for to in np.diag(nudges)])

@@ -54,7 +54,7 @@ class Blurred:
         self.values: Floats = ndimage.gaussian_filter1d(binned, _BLUR, axis=1, mode="nearest")
 
     def column(self, element: Floats) -> Floats:
-        return (element - (self.bin - 1) / 2) / self.bin
+        return np.asarray((element - (self.bin - 1) / 2) / self.bin)
 
 
 class Opposites:

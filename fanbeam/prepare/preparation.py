@@ -14,7 +14,8 @@ from fanbeam.prepare.framing import Framing
 from fanbeam.prepare.hardening import Hardening
 from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.rings import without_stripes
-from fanbeam.prepare.slices import Conversion, StoredSlice
+from fanbeam.prepare.slices import Conversion
+from fanbeam.prepare.stored import StoredSlice
 from fanbeam.prepare.tally import Levels, Tally
 from fanbeam.scan import Scan
 

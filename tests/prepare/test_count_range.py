@@ -89,6 +89,7 @@ PINS = {
     "on the axis": pin(3, 4),
     "sharp, on the axis": pin(900, 2),
     "beside the axis": pin(3, 4, 1.5),
+    "swinging about it": pin(900, 2, 3),
     "sharp, far out": pin(900, 2, 24),
     "most of the slice": pin(3, 60),
 }

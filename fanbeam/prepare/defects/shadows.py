@@ -25,6 +25,8 @@ _DEEP = 1.0
 _PENUMBRA, _TUBE = 0.05, 0.15
 """Of that depth: how much darker a shadow's neighbours are, and the inside of a tube."""
 _WIDEST_WALL = 4
+_ON_AXIS = 0.75
+"""Elements from the middle of a run to the axis. One element farther, a pair is plainly dead."""
 _DAYLIGHT = 3.0
 """A slice in which hardly any line integral is lower shows no object, only a dead row."""
 
@@ -62,11 +64,11 @@ def standing_shadows(values: Floats, suspects: Mask, motion: Motion) -> Mask:
         depth = usual[(first + last) // 2] - np.fmin.reduce(around)
         if motion.axis is None:
             is_centred = width > elements / 4
+        elif width == 1:
+            is_centred = max(abs(first - place) for place in motion.axis) < _ON_AXIS / 2
         else:
-            # One element alone is dead, since a pin that hid it would shade its neighbours.
-            slack = max(0.75, width / 4)
+            slack = max(_ON_AXIS, width / 4)
             is_centred = motion.axis[0] - slack <= (first + last) / 2 <= motion.axis[1] + slack
-            is_centred &= width > 1
         shadows[run] = depth > _DEEP and (
             is_centred
             or min(left - far_left, right - far_right) > _PENUMBRA * depth
@@ -81,11 +83,19 @@ def _often_unlit(unlit: Mask) -> Mask:
     found = np.zeros(len(counts), dtype=bool)
     for share in (*_SHARES, 1):
         for run in _runs(counts >= max(share * views, min(views, _FEWEST_VIEWS))):
-            sides = [counts[n] for n in (run.start - 1, run.stop) if 0 <= n < len(counts)]
-            least, beside = counts[run].min(), max(sides, default=0)
-            found[run] |= _STANDS_OUT * least > counts[run].max() and _STANDS_OUT * beside < least
+            first, last = run.start, run.stop - 1
+            least = counts[run].min()
+            beside = max(
+                (counts[n] for n in (first - 1, last + 1) if 0 <= n < len(counts)), default=0
+            )
+            # A shadow that swings to and fro never covers both ends of its path at once.
+            together = np.count_nonzero(unlit[:, first] & unlit[:, last])
+            if 2 * together * views > counts[first] * counts[last]:
+                found[run] |= _STANDS_OUT * least > max(counts[run].max(), _STANDS_OUT**2 * beside)
             # Where shadows often pass, a dead element is the one that never sees light.
-            found[run] |= least == views and run.stop - run.start <= 2 and beside < 0.75 * views
+            found[run] |= (
+                least == views and last - first < 2 and beside < (1 - 1 / _STANDS_OUT) * views
+            )
     return found
 
 
