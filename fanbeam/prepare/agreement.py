@@ -130,13 +130,14 @@ class ViewsInTurn:
         if most < _STEP_GAIN * gain(*pairs.fitted(1, shift, keeps_step=True)):
             return None  # It is the axis that fits better.
         rounded = [float(f"{scale * stated:.{digits}g}") / stated for digits in range(2, 7)]
-        return next((s for s in [*guesses, *rounded] if gain(s, shift) > 0.95 * most), scale)
+        guess = max(guesses, key=lambda each: gain(each, shift))
+        return next((s for s in [guess, *rounded] if gain(s, shift) > 0.95 * most), scale)
 
     @property
     def _coarseness(self) -> float:
         """What sharp edges may differ by, as each is known only to the nearest element."""
         curves = np.diff(self._data[:: len(self._data) // 32 + 1], 2, axis=1)
-        return float(np.mean(curves**2)) * (_EDGE_DOUBT / self._blurred.bin) ** 2
+        return float(np.mean(curves**2) * (_EDGE_DOUBT / self._blurred.bin) ** 2)
 
     @cached_property
     def _bends(self) -> float:

@@ -29,6 +29,7 @@ _INCONSISTENT = 8e-4
 """Scatter and a wavering source leave up to a third of this in good measured scans."""
 _INCONSISTENT_CONE = 4e-3
 """A cone's row is only near the source's plane. A good measured one left up to 2.7e-3."""
+_BARELY_OVER_A_TURN = np.radians(400)
 _WORTH_SAYING = 1.0
 """Elements by which the axis must be off."""
 
@@ -120,10 +121,12 @@ def motion_warning(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advi
         mend = "correct the angles" + ", or else check the distances" * is_short_scan(geometry)
         return f"a step of {found}° fits the data better than {stated:.6g}°; {mend}"
     if share := views.turns_differ():
+        mend = "if the object only moved or changed between them, give the views of one turn"
+        if np.ptp(np.unwrap(geometry.angles)) < _BARELY_OVER_A_TURN:
+            mend = "if the scan was meant to be one turn, check the step"
         return (
             f"{TURNS_DISAGREE} by about {share:.0%}, as in a helical scan, which fanbeam cannot "
-            "reconstruct, and the image is their mean; if the object only moved or changed "
-            "between them, give the views of one turn"
+            f"reconstruct, and the image is their mean; {mend}"
         )
     return None
 
