@@ -14,7 +14,7 @@ from fanbeam.errors import FanbeamError
 from fanbeam.files.stored import Array
 from fanbeam.prepare.tally import OutOfRange
 
-_SAMPLED_VIEWS, _FEWEST_WINDOWS = 24, 50
+_SAMPLED_VIEWS, _FEWEST_WINDOWS, _SMALLEST_SIDE = 24, 50, 16
 _PILE = 5
 """The crest of a smooth shadow has at most 2.4 times as many samples as the next value."""
 _DARK = 0.05
@@ -29,8 +29,12 @@ _WHITE = 0.4
 """Noise changes as much from one sample to the next as over two, an object a sixteenth as much."""
 _FINEST = 2.0**-17
 """Of the open beam: half a step of 16 bits, for values that show no steps of their own."""
-_LEAP = 0.75
-"""Of the range, from one element to the next."""
+_SIGNED = 0.01
+"""The share of the samples that must lie far below the dark."""
+_FILLED, _LEAP, _WHOLE_LEAP, _RISE = 0.9, 0.75, 0.98, 0.01
+"""Of the range: what wrapped counts span, and steps between elements at a wrap and beside it."""
+_LEAPING, _RISING = 0.25, 0.6
+"""The shares of the views that must have such a leap, and of the leaps that come out of a rise."""
 
 
 def few_views(values: Array) -> Array:
@@ -39,6 +43,8 @@ def few_views(values: Array) -> Array:
 
 def piled_at_bottom(stored: Array, beam: float | None) -> float | None:
     """The darkest value, if many rays read it. Without a `beam` the values are line integrals."""
+    if min(stored.shape) < _SMALLEST_SIDE:
+        return None
     sample = few_views(stored)
     darkest = np.fmin.reduce(sample, None) if beam else np.fmax.reduce(sample, None)
     if not (darkest < _DARK * beam if beam else darkest > -math.log(_DARK)):
@@ -72,7 +78,7 @@ def out_of_range(stored: Array, flat: Floats, dark: Floats | None, has_frames: b
     if min(low, flat.min()) < 0:
         _check_sign(sample, dark, "the counts")
         _check_sign(flat, dark, "the flat")
-    if not 0 < top - low < math.inf or min(stored.shape) < 16:
+    if not 0 < top - low < math.inf or min(stored.shape) < _SMALLEST_SIDE:
         return OutOfRange()
     if period := _wraps_at(sample, low, top):
         return OutOfRange(wrapped_at=period)
@@ -140,7 +146,8 @@ def _check_sign(values: Array, dark: Floats | None, name: str) -> None:
     bits = 8 if values.dtype == np.int8 else 16
     far_below = values[values - (0.0 if dark is None else dark) < -(2 ** (bits - 4))]
     # A single value would be a mark for dead elements.
-    if len(far_below) > 0.01 * values.size and 0 < np.ptp(far_below.astype(float)) < 2**bits:
+    is_spread = len(far_below) > _SIGNED * values.size and far_below.min() < far_below.max()
+    if is_spread and np.nanmax(np.abs(values.astype(float))) <= 2 ** (bits - 1):
         raise FanbeamError(
             f"{name} fall{'s' * (values.ndim == 1)} to {far_below.min():.0f}, so unsigned counts "
             "seem to have been stored as signed, and the bright ones have wrapped; convert the "
@@ -151,18 +158,18 @@ def _check_sign(values: Array, dark: Floats | None, name: str) -> None:
 def _wraps_at(sample: Array, low: float, top: float) -> int:
     """The power of two at which the counts start again from the other end, or 0."""
     period = 1 << math.ceil(top - low - 1).bit_length()
-    if top - low < 0.9 * period or period < 256:
+    if top - low < _FILLED * period or period < 256:
         return 0
     counts = (sample[:, :: sample.shape[1] // 256 + 1].astype(np.float32) - low) / period
     fours = sliding_window_view(counts, 4, axis=1)
     leaps = np.abs(np.diff(counts)[:, 1:-1]) > _LEAP
-    if leaps.any(axis=1).mean() < 0.25:
+    if leaps.any(axis=1).mean() < _LEAPING:
         return 0
     fours = fours[leaps]
     before, high, least, after = np.where(fours[:, 1:2] > fours[:, 2:3], fours, fours[:, ::-1]).T
     # Towards an edge the counts fall. Towards a wrap they rise, and then rise on.
-    rises = (high - before > 0.01) & (high - before < 0.5) & (after - least > -0.01)
+    rises = (high - before > _RISE) & (high - before < 1 / 2) & (after - least > -_RISE)
     # Noise about the end of the range leaps to and fro, between values that no fault repeats.
-    close = high - least > 0.98
-    ends = high[close & (high - before > 0.98)], least[close & (after - least > 0.98)]
-    return period * bool(rises.mean() > 0.6 or all(len(np.unique(end)) > 1 for end in ends))
+    to, fro, back = np.array([high - before, high - least, after - least]) > _WHOLE_LEAP
+    ends = high[to & fro], least[fro & back]
+    return period * bool(rises.mean() > _RISING or all(len(np.unique(end)) > 1 for end in ends))

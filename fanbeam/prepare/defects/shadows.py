@@ -18,7 +18,8 @@ _SHADE = math.log(2)
 """A wire that stops one element's ray takes at least half the light of one in every view."""
 _SHARES = (0.04, 0.16, 0.64)
 _STANDS_OUT = 4
-"""A dead element is unlit this many times as often as its neighbours, so one share lies between."""
+"""A dead element is unlit so many times as often as its neighbours, and one of those shares of the
+views then lies between them. A shadow's trace must beat chance by as much."""
 _FEWEST_VIEWS, _FEWEST_SHADOWED = 16, 3
 _DEEP = 1.0
 """The least by which the line integrals of an opaque shadow lie above those beside it."""
@@ -27,8 +28,8 @@ _PENUMBRA, _TUBE = 0.05, 0.15
 _WIDEST_WALL = 4
 _ON_AXIS = 0.75
 """Elements from the middle of a run to the axis. One element farther, a pair is plainly dead."""
-_DAYLIGHT = 3.0
-"""A slice in which hardly any line integral is lower shows no object, only a dead row."""
+_MOSTLY, _HARDLY, _DAYLIGHT = 0.4, 0.02, 3.0
+"""A slice that is mostly unlit, and has hardly any line integral below the last, is a dead row."""
 
 
 def sort_unlit(values: Floats, unlit: Mask, motion: Motion) -> tuple[Mask, Mask]:
@@ -39,7 +40,7 @@ def sort_unlit(values: Floats, unlit: Mask, motion: Motion) -> tuple[Mask, Mask]
     failing = _often_unlit(unlit)
     standing = standing_shadows(values, failing, motion)
     rest = unlit & ~failing
-    if not rest.any() or (unlit.mean() > 0.4 and np.mean(values < _DAYLIGHT) < 0.02):
+    if not rest.any() or (unlit.mean() > _MOSTLY and np.mean(values < _DAYLIGHT) < _HARDLY):
         return failing & ~standing, unlit & standing
     order = np.arange(len(values)) if motion.order is None else motion.order
     others = np.where(failing & ~standing, np.nan, values)[order]
@@ -90,12 +91,12 @@ def _often_unlit(unlit: Mask) -> Mask:
             )
             # A shadow that swings to and fro never covers both ends of its path at once.
             together = np.count_nonzero(unlit[:, first] & unlit[:, last])
-            if 2 * together * views > counts[first] * counts[last]:
-                found[run] |= _STANDS_OUT * least > max(counts[run].max(), _STANDS_OUT**2 * beside)
+            is_still = 2 * together * views > counts[first] * counts[last]
+            is_even = _STANDS_OUT * least > counts[run].max()
+            found[run] |= is_still and is_even and least > _STANDS_OUT * beside
             # Where shadows often pass, a dead element is the one that never sees light.
-            found[run] |= (
-                least == views and last - first < 2 and beside < (1 - 1 / _STANDS_OUT) * views
-            )
+            is_beside_light = _STANDS_OUT * (views - beside) > views
+            found[run] |= least == views and last - first < 2 and is_beside_light
     return found
 
 
@@ -121,5 +122,5 @@ def _moving(values: Floats, unlit: Mask, dim: Mask, motion: Motion) -> Mask:
     near = ndimage.maximum_filter1d(shaded, 2 * motion.reach(*values.shape) + 1, axis=1)
     followed = unlit & (np.roll(near, 1, axis=0) | np.roll(near, -1, axis=0))
     missed = 1 - np.count_nonzero(followed) / np.count_nonzero(unlit)
-    is_trace = near.any(axis=1).mean() > 0.5 and missed < (1 - near.mean()) ** 2 / 4
+    is_trace = near.any(axis=1).mean() > 0.5 and missed < (1 - near.mean()) ** 2 / _STANDS_OUT
     return np.asarray(followed & is_trace)
