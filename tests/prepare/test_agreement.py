@@ -93,6 +93,7 @@ def test_a_helix(views, step):
 UNEVEN = np.arange(120) * 3 + np.random.default_rng(2).uniform(-1.2, 1.2, 120)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "scan",
     [
@@ -166,6 +167,7 @@ def test_a_dead_middle_slice_leaves_the_others_to_judge_by():
     assert said(stack, scan) == ["slices left at 0 because most of their samples are dead: 1"]
 
 
+@pytest.mark.thorough
 def test_a_cone_with_an_empty_plane_still_shows_its_step():
     counts = low_object(replace(CONE, angles={"step": 6.6}))
     assert re.match(r"a step of 6\.[56]", said(counts, CONE, slices=0)[0])
