@@ -39,7 +39,7 @@ board = Board(
     clock_mhz=102,
     ethernet=Ethernet(tx_delay_ns=0, rx_delay_ns=2),
     ring_bytes=8192,
-    seed=1,
+    seed=2,
     reroute=True,
     loader="colorlight-i9",
 )

@@ -34,7 +34,8 @@ class _Plan:
     group_rows: tuple[int, int, int]
     """Of its first lanes, its lookup and its last lanes."""
     image_across: tuple[int, int]
-    image_rows: tuple[int, int]
+    image_rows: tuple[int, int] | tuple[int]
+    """Along one row it does not come back, as both ways' buses would jam that row's wires."""
     left_rows: tuple[int, int, int]
     """At the left edge: of the convolver, the rest of the filter, and all else."""
 
@@ -66,7 +67,7 @@ _PLANS = {
     "45F": _Plan(
         columns=(*range(4, 40, 9), *range(42, 86, 9)), ram_rows=(10, 34, 58),
         multiplier_rows=(22, 46), fewest_groups=3, groups_across=(14, 86),
-        group_rows=(16, 26, 36), image_across=(24, 86), image_rows=(58, 58),
+        group_rows=(16, 26, 36), image_across=(24, 86), image_rows=(58,),
         left_rows=(52, 40, 10),
     ),
     "25F": _Plan(
@@ -106,7 +107,7 @@ def pin_blocks(cells: dict[str, Cell], device: str) -> bool:
 
 def _image_spots(plan: _Plan, names: Iterable[str]) -> dict[str, Spot]:
     banks, (left, right) = sorted(names, key=natural_order), plan.image_across
-    along = (np.arange(len(banks)) + 0.5) / max(len(banks), 1) * 2 - 1
+    along = (np.arange(len(banks)) + 0.5) / max(len(banks), 1) * len(plan.image_rows) - 1
     return {
         name: (left + (right - left) * abs(share), plan.image_rows[int(share >= 0)])
         for name, share in zip(banks, along, strict=True)

@@ -32,3 +32,14 @@ def test_a_small_or_oversized_core_is_left_to_the_placer():
     for cells in (blocks(2), blocks(7, banks=200)):
         assert not pin_blocks(cells, "LFE5U-85F")
         assert not any(cell["attributes"] for cell in cells.values())
+
+
+@pytest.mark.parametrize(("device", "groups", "banks"), [("85F", 7, 64), ("45F", 4, 32)])
+def test_neighbouring_banks_of_the_image_lie_side_by_side(device, groups, banks):
+    cells = blocks(groups, banks)
+    cells = {name: cell for name, cell in cells.items() if not name.endswith("part")}
+    assert pin_blocks(cells, f"LFE5U-{device}")
+    sites = (cell["attributes"]["BEL"] for name, cell in cells.items() if ".bank" in name)
+    columns = [int(re.match(r"X(\d+)", site)[1]) for site in sites]
+    eights = [columns[first : first + 8] for first in range(0, banks, 8)]
+    assert max(max(each) - min(each) for each in eights) < (30 if device == "85F" else 22)
