@@ -114,5 +114,5 @@ def test_astra_parallel_vectors(ray):
     assert (scan.detector, scan.elements) == ("parallel", 160)
     assert (scan.detector_pitch, scan.center_offset) == pytest.approx((0.8, -2.5))
     np.testing.assert_allclose(np.exp(1j * np.radians(scan.angles)), turns, atol=1e-9)
-    with pytest.raises(FanbeamError, match="changes from view to view"):
-        astra("parallel_vec", turns, ray, np.linspace(0, 2, 180), 0.8)
+    sliding = astra("parallel_vec", turns, ray, np.linspace(0, 2, 180), 0.8)
+    np.testing.assert_allclose(sliding.view_offsets, np.linspace(0, -2.5, 180), atol=1e-6)
