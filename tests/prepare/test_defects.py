@@ -142,6 +142,17 @@ def test_detail_is_no_defect_and_draws_no_warning(detail, scan):
         assert result(sinogram, scan, flat, size=8).report["warnings"] == []
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_wires_stay_in_a_coarse_scan_while_a_weak_element_is_mended(seed):
+    random, scan = np.random.default_rng(seed), reference_scan(views=33, elements=512)
+    wires = [Ellipse(value=1, a=0.6, b=0.6, x=x, y=y) for x, y in random.uniform(-55, 55, (5, 2))]
+    counts = random.poisson(BEAM * np.exp(-exact(scan, Phantom([DISC, *wires])))).astype(float)
+    assert result(counts, scan, size=8).report["mended_samples"] == 0
+    counts[:, 400] *= 0.5
+    with pytest.warns(FanbeamWarning, match="mended 33 samples"):
+        result(counts, scan, size=8)
+
+
 def test_a_wire_stays_when_the_axis_is_not_where_it_is_said_to_be():
     scan = reference_scan(elements=256, center_offset=-6.5)
     values = exact(scan, Phantom(DETAILS["a wire on the axis"]))

@@ -44,9 +44,9 @@ def bad_elements(values: Floats, spiky: Ints, survey: Survey, motion: Motion) ->
     extra, which = np.nonzero(is_suspect[suspects + np.arange(_WIDEST)[:, None]])
     runs = _Runs(suspects[which], suspects[which] + extra, elements)
     signs = (
-        _are_stuck(runs, survey),
+        _are_stuck(runs, survey) & (not motion.is_coarse),
         _are_offset(runs, survey, pattern),
-        _are_noisy(runs, survey),
+        _are_noisy(runs, survey) & (not motion.is_coarse),
         _may_stray(runs, values, survey),
     )
     for number in np.flatnonzero(np.any(signs, axis=0)).tolist():

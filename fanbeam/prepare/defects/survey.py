@@ -18,6 +18,8 @@ _NOTICEABLE = 0.02
 _SPIKE_IN_SIGMAS = 4.5
 _BEND_IN_SIGMAS = 0.826
 """The median distance of white noise from the mean of its two neighbours."""
+_COARSE_STEP = math.radians(7)
+"""From view to view, a wire halfway out then jumps by a thirtieth of the detector."""
 _BLOCK = 2**16
 """Samples taken at once: few enough to stay in the cache."""
 
@@ -33,6 +35,11 @@ class Motion:
     span: float = 2 * np.pi
     axis: tuple[float, float] | None = None
     """The elements between which the axis projects; None as long as it could be anywhere."""
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a thin detail leaves no trace to follow, and so looks like a fault."""
+        return self.step > _COARSE_STEP
 
     def reach(self, views: int, elements: int) -> int:
         """Elements by which the rim of the field of view moves in a view, nearest to the source."""

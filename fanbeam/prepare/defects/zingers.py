@@ -44,7 +44,7 @@ def zingers(
             & (size > _SIGMAS * noise)
             & (detail < 0.25 * size + 2 * noise)
         )
-    found = is_alone & (echoes < 2)
+    found = is_alone & (echoes < 2) & (not motion.is_coarse)
     found |= (heights < 0) & (values[rows, columns] < brightest) & (echoes < 3)
 
     # A dark spike is what a wire makes, so it takes more.
