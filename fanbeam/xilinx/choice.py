@@ -19,6 +19,8 @@ from fanbeam.xilinx.clocks import slice_clocks
 from fanbeam.xilinx.estimate import BASE, estimate
 from fanbeam.xilinx.parts import NOUNS, Part, Resources
 
+_CLOCKS_ERROR = 0.02
+"""Of their estimate. A weight for each lane costs much, so it must gain more than that."""
 _FEWEST_ROWS = 32
 """A tile with fewer gains nothing over a narrower one."""
 _USUAL_VIEWS, _USUAL_ELEMENTS = 721, 560
@@ -100,12 +102,17 @@ def choose(
             f"the filter and the bus leave no room for a lane in the {part.name}; give "
             f"--max-elements {BASE.max_elements}, a narrower --bus-bits, or a larger part"
         )
-    best = min(fitting, key=lambda choice: (choice.clocks, -choice.core.lanes))
+    best = min(fitting, key=_rank)
     if image is None:
         return best
     counts = _lane_counts(best.plan)
     enough = bisect_left(counts, True, key=lambda n: best.with_lanes(n).clocks <= best.clocks)
     return best.with_lanes(counts[enough])
+
+
+def _rank(choice: Choice) -> tuple[float, int]:
+    doubt = _CLOCKS_ERROR if choice.core.views_per_weight == 1 else 0
+    return choice.clocks * (1 + doubt), -choice.core.lanes
 
 
 def _lane_counts(plan: Plan) -> range:
