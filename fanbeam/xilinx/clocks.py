@@ -38,4 +38,4 @@ def slice_clocks(core: Core, plan: Plan, accelerator: Accelerator | None = None)
     joining = SPAN * (spans + turnaround_spans(core, elements)) * turns / core.lanes
     until_last_join = np.maximum.reduce([arriving, joining, SPAN * spans])
     starting = core.lane_words + longest + _SKIPPING_CLOCKS * spans[0]
-    return round(starting + until_last_join.sum() + SPAN * spans[-1])
+    return round(float(starting + until_last_join.sum() + SPAN * spans[-1]))
