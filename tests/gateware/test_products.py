@@ -29,7 +29,7 @@ def operand_bits(component):
         (Filter, _WIDE, 18),
         (Filter, _WIDE.replace(word_bits=19, smooth_term="arc"), 18),
         (AxiCore, SMALL_CORES["cone"].replace(word_bits=20), 25),
-        (MemoryCore, Accelerator(core=_WIDE), 25),
+        pytest.param(MemoryCore, Accelerator(core=_WIDE), 25, marks=pytest.mark.slow),
     ],
     ids=["filter", "arc-filter", "cone", "accelerator"],
 )
