@@ -61,7 +61,7 @@ class Mender(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # A buffered queue keeps the gaps between its words while it stalls, and they cost clocks.
-        entries = Queue(self._entry, self._depth, slack=self._slack, buffered=False)
+        entries = Queue(self._entry, self._depth, slack=self._slack, buffered=False, masked=False)
         m.submodules.entries = entries
         m.d.comb += self.room.eq(entries.room)
         self._count_runs(m, entries.i)

@@ -13,6 +13,8 @@ _BLOCK_OPERAND = 18
 """Signed bits: both operands of an ECP5's multiplier block, and the narrower one of a DSP48."""
 _SPLIT_STEPS = 3
 """Two for the sum of up to four partial products, and one to add that to the block's."""
+_LONGEST_IN_MEMORY = 1025
+"""A longer delay may become block RAMs end to end, with a multiplexer behind their slow outputs."""
 
 
 class Term(NamedTuple):
@@ -47,6 +49,9 @@ class Pipeline:
         """As `delay`, in a memory where that is smaller. What it held at first is undefined."""
         if steps < _SHORTEST_IN_MEMORY:
             return self.delay(value, steps, name)
+        if steps > _LONGEST_IN_MEMORY:
+            value = self.long_delay(value, steps - _LONGEST_IN_MEMORY, f"{name}_early")
+            steps = _LONGEST_IN_MEMORY
         memory = ram(self.m, name, value.shape(), steps - 1)
         write, read = memory.write_port(), memory.read_port()
         # Reading one word ahead keeps the two ports apart.
