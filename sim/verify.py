@@ -15,7 +15,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from fanbeam.core import Core
-from fanbeam.core.accelerator import Accelerator
+from fanbeam.core.accelerator import accelerator_for
 from fanbeam.core.file import core_text
 from fanbeam.errors import FanbeamError, suggestion
 from fanbeam.files.atomic import replacing
@@ -48,12 +48,16 @@ def verify(
     fail_fast: bool = False,
     status: Callable[[str], None] = lambda text: None,
     bus_bits: int | None = None,
+    live: bool = False,
 ) -> list[Check]:
     """Run the tests whose names hold `match`, on these blocks or on all that the core has.
 
-    With `bus_bits`, they are those of the whole core on a memory bus of that width.
+    With `bus_bits`, they are those of the whole core on a memory bus of that width. A `live`
+    accelerator also has those of a live run.
     """
-    accelerator = None if bus_bits is None else Accelerator(core=core, bus_bits=bus_bits)
+    accelerator = accelerator_for(
+        core, "stream" if bus_bits is None else "memory", bus_bits, live=live
+    )
     if accelerator and blocks:
         raise FanbeamError("the memory bus has one bench, for the whole core; leave out --block")
     for block in blocks:
@@ -87,6 +91,7 @@ def verify(
             accelerator.pinned_core if accelerator else core_text(core)
         )
         (folder / "timing.json").write_text(json.dumps(timing))
+        names |= {"live_run": "live-run"} if live else {}
         environment = _environment(harness.TOP, list(names), match, seed, fail_fast)
         with replacing(log or folder / "log.txt") as log_path:
             ending = _simulate(command, folder, environment, log_path, status)

@@ -11,7 +11,7 @@ _Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def bus_options(meaning: str) -> Callable[[_Command], _Command]:
-    """`--bus`, with what it means to this command, and `--bus-bits`."""
+    """`--bus`, with what it means to this command, `--bus-bits` and `--live`."""
     bus = click.option(
         "--bus", type=click.Choice(BUSES, case_sensitive=False), default="stream",
         show_default=True, help=meaning,
@@ -19,4 +19,7 @@ def bus_options(meaning: str) -> Callable[[_Command], _Command]:
     bits = click.option(
         "--bus-bits", type=int, metavar="32|64|128", help="Of that master; 64 by default."
     )
-    return lambda command: bus(bits(command))
+    live = click.option(
+        "--live", is_flag=True, help="With --bus memory, also take a detector's counts on s_axis."
+    )
+    return lambda command: bus(bits(live(command)))

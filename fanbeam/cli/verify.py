@@ -38,6 +38,7 @@ def command(
     core: str,
     bus: str,
     bus_bits: int | None,
+    live: bool,
     blocks: tuple[str, ...],
     match: str,
     simulator: str,
@@ -53,11 +54,11 @@ def command(
     from fanbeam.sim.verify import verify
 
     chosen = load_core(core)
-    accelerator = accelerator_for(chosen, bus, bus_bits)
+    accelerator = accelerator_for(chosen, bus, bus_bits, live=live)
     checks = verify(
         chosen, blocks=blocks, match=match, simulator=simulator.lower(), seed=seed,
         waves=waves, log=log, fail_fast=fail_fast, status=lambda text: click.echo(text, err=True),
-        bus_bits=accelerator.bus_bits if accelerator else None,
+        bus_bits=accelerator.bus_bits if accelerator else None, live=live,
     )  # fmt: skip
     for block, group in groupby(checks, key=lambda check: check.block):
         listed = list(group)

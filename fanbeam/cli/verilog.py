@@ -46,6 +46,7 @@ def command(
     block: str,
     bus: str,
     bus_bits: int | None,
+    live: bool,
     max_elements: int | None,
     reset_low: bool,
     scan: str | None,
@@ -98,14 +99,15 @@ def command(
                 f"add {' and '.join(missing)}"
             )
     if part is not None:
-        choice = choose(part_named(part), accelerator_for(BASE, bus, bus_bits, max_elements), image)
+        accelerator = accelerator_for(BASE, bus, bus_bits, max_elements, live)
+        choice = choose(part_named(part), accelerator, image)
         chosen = choice.core
         # At once, since the Verilog of hundreds of lanes takes minutes.
         click.echo(choice)
     plan = None if image is None else plan_scan(chosen, *image, windows=False)
     for path in export(
         chosen, folder, name=name, block=block, plan=plan, scan=loaded, bus=bus, bus_bits=bus_bits,
-        max_elements=max_elements, reset_low=reset_low,
+        max_elements=max_elements, live=live, reset_low=reset_low,
         core_file=choice.core_file if choice else None,
     ):  # fmt: skip
         click.echo(path)

@@ -31,6 +31,10 @@ class Design:
         return MemoryCore(self.accelerator) if self.accelerator else BLOCKS[self.block](self.core)
 
     @property
+    def is_live(self) -> bool:
+        return self.accelerator is not None and self.accelerator.live
+
+    @property
     def array_core(self) -> Core:
         return self.accelerator.array_core if self.accelerator else self.core
 
@@ -80,6 +84,7 @@ class Design:
         if self.accelerator:
             options += ["--bus", "memory", "--bus-bits", str(self.accelerator.bus_bits)]
             options += ["--max-elements", str(self.filter_core.max_elements)]
+            options += ["--live"] * self.is_live
         options += ["--reset-low"] * self.reset_low
         return " ".join(["fanbeam verilog", *options, *further, "--name", self.name, "-o ."])
 

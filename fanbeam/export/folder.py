@@ -39,6 +39,7 @@ def export(
     bus: str = "stream",
     bus_bits: int | None = None,
     max_elements: int | None = None,
+    live: bool = False,
     reset_low: bool = False,
     core_file: str | None = None,
 ) -> list[Path]:
@@ -51,7 +52,7 @@ def export(
     check_block(core, block)
     name = f"fanbeam_{block.replace('-', '_')}" if name is None else name
     _check_name(name)
-    accelerator = accelerator_for(core, bus, bus_bits, max_elements)
+    accelerator = accelerator_for(core, bus, bus_bits, max_elements, live)
     if accelerator and (block != WHOLE or plan is not None):
         raise FanbeamError(
             "--bus memory is for a whole core, whose C library plans each scan at run time; "

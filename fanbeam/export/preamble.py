@@ -96,7 +96,7 @@ _CONE_USE = _USE | {
 def preamble(design: Design) -> str:
     core, block, component = design.core, design.block, design.component
     if design.accelerator:
-        notes = _accelerator_notes(component)
+        notes = _accelerator_notes(component) | (_live_notes() if design.is_live else {})
     else:
         notes = (
             _core_notes(core, component) if block == WHOLE else _block_notes(core, block, component)
@@ -203,6 +203,17 @@ def _accelerator_notes(component: wiring.Component) -> dict[str, list[str]]:
             "read data is never held up.",
             "One clock of reset is enough, if the bus is reset with it. The registers then wait "
             f"about {component.reset_clocks} clocks. To stop a run on a live bus, abort it.",
+        )
+    }
+
+
+def _live_notes() -> dict[str, list[str]]:
+    return {
+        "A live run": _wrapped(
+            "s_axis takes a detector's counts, and TREADY is always high. TLAST ends each view. "
+            "With a view's first count, bit 0 of TUSER marks the first view of a turn, and the "
+            "other bits may number the views. Each image is made from the latest turn's worth of "
+            "views, and irq is high while one waits to be taken, or a fault to be acknowledged."
         )
     }
 

@@ -5,6 +5,7 @@ import re
 from amaranth import Shape
 from amaranth.lib import wiring
 
+from fanbeam.core.live import USER_BITS
 from fanbeam.export.design import Design
 from fanbeam.gateware.verilog.convert import ports
 
@@ -140,6 +141,10 @@ def litex_file(design: Design) -> str:
             "soc.bus.add_master(name, core.m_axi)",
             "soc.irq.add(name, use_loc_if_exists=True)",
         ]
+        if design.is_live:
+            summary += " Join `s_axis` to the detector."
+            stream = f"axi.AXIStreamInterface(data_width=16, user_width={USER_BITS})"
+            interfaces.append(f"self.s_axis = {stream}")
     else:
         summary = (
             "Join the streams `s_axis` and `m_axis` to your own. The event `error` is its pin."

@@ -8,8 +8,9 @@ from fanbeam.core import Core, registers
 from fanbeam.core.accelerator import WINDOW_WORDS, Accelerator, Errors, Program
 from fanbeam.core.job import Pixels, Samples, Schedule, Tile, Windows, Words
 from fanbeam.model.backproject import overflow_mark, tile_pixels
+from fanbeam.model.corrector import Corrected, correct
 from fanbeam.model.filter import filter_views
-from fanbeam.model.integers import rounded, saturated
+from fanbeam.model.integers import rounded, saturated, unsigned
 
 
 def _numbers(words: Words) -> Ints:
@@ -33,31 +34,67 @@ def listed_tile(core: Core, words: Words, shift: int) -> Tile:
     )
 
 
-def stored_views(
-    accelerator: Accelerator, program: Program, sinogram: Samples
-) -> tuple[Ints, bool]:
-    """The filtered views as they lie in memory, and whether any value saturated."""
-    firsts, gains = (
-        _numbers(program.view_list[:, :2])[:, 0],
-        program.view_list[:, 2].astype(np.int64),
-    )
-    samples = sliding_window_view(sinogram.ravel(), program.setup.elements)[firsts]
-    views, clipped = filter_views(accelerator.filter_core, program.setup, samples, gains)
-    stored, narrowed = saturated(rounded(views, program.value_shift), accelerator.stored_bits)
-    return stored, clipped or narrowed
+def listed_views(program: Program) -> tuple[Ints, Ints]:
+    """For each lane, its view's first sample and its gain."""
+    return _numbers(program.view_list[:, :2])[:, 0], program.view_list[:, 2].astype(np.int64)
+
+
+def line_integrals(program: Program, views: Samples) -> Corrected:
+    """What reaches the filter. Counts are taken as unsigned, whatever their type."""
+    if program.correction is None:
+        none = np.zeros(views.shape, dtype=bool)
+        return Corrected(views.astype(np.int64), none, none)
+    corrected = correct(program.correction, views.astype(np.uint16))
+    return corrected._replace(saturated=corrected.saturated & (not program.lenient))
+
+
+def narrowed(accelerator: Accelerator, program: Program, views: Ints) -> tuple[Ints, bool]:
+    """Filtered views as they lie in memory, and whether any value saturated on the way."""
+    shift = program.value_shift
+    stored = rounded(views, shift)
+    if program.unbiased and shift:
+        stored -= stored & (unsigned(views, shift) == 1 << (shift - 1))
+    return saturated(stored, accelerator.stored_bits)
+
+
+def _lanes(program: Program, sinogram: Samples) -> tuple[Corrected, Ints]:
+    """Each lane's samples, which raise no flag in an empty one, and its gains."""
+    firsts, gains = listed_views(program)
+    views = sliding_window_view(sinogram.ravel(), program.setup.elements)[firsts]
+    samples, *flags = line_integrals(program, views)
+    corrected = Corrected(samples, *(each & (gains != 0)[:, None] for each in flags))
+    return corrected, gains if program.weights is None else program.weights.astype(np.int64)
+
+
+def clamped_counts(program: Program, sinogram: Samples) -> int:
+    """What one slice adds to the register `CLAMPED`."""
+    return int(_lanes(program, sinogram)[0].clamped.sum())
 
 
 def run_slice(
     accelerator: Accelerator, program: Program, sinogram: Samples
 ) -> tuple[Pixels, Errors]:
-    """One image, as a row of pixels. With any flag, the run ends and the image is unfinished.
+    """One image, as a row of pixels. With any flag, the run ends and the image is unfinished."""
+    corrected, gains = _lanes(program, sinogram)
+    views, clipped = filter_views(accelerator.filter_core, program.setup, corrected.samples, gains)
+    stored, cut = narrowed(accelerator, program, views)
+    image, overflowed = backprojected(accelerator, program, stored)
+    flags = {
+        Errors.SAMPLE_OVERFLOW: corrected.saturated.any(),
+        Errors.FILTER_OVERFLOW: clipped or cut,
+        Errors.SUM_OVERFLOW: overflowed,
+    }
+    return image, Errors(sum(flag for flag, is_set in flags.items() if is_set))
+
+
+def backprojected(accelerator: Accelerator, program: Program, stored: Ints) -> tuple[Pixels, bool]:
+    """The image of each lane's stored view, and whether any of its pixels overflowed.
 
     A lane keeps what earlier windows left beyond the present one, so the pixels that the rows keep
     must not read there, unless all windows are of one length.
     """
     core = accelerator.array_core
-    stored, clipped = stored_views(accelerator, program, sinogram)
-    stored <<= core.formats.value - accelerator.stored_bits
+    stored = stored << (core.formats.value - accelerator.stored_bits)
     parts = []
     for words in program.tile_list:
         tile = listed_tile(core, words, program.sum_shift)
@@ -74,5 +111,4 @@ def run_slice(
     for first, (before, count, total) in zip(firsts, program.row_list[:, 2:].tolist(), strict=True):
         image[first : first + count] = pixels[start + before :: program.oversampling][:count]
         start += total
-    errors = Errors.FILTER_OVERFLOW if clipped else Errors(0)
-    return image, errors | Errors.SUM_OVERFLOW if image.min() == overflow_mark(core) else errors
+    return image, bool(image.min() == overflow_mark(core))

@@ -16,7 +16,8 @@ _SAMPLES_AT_ONCE = 24_000
 
 
 def preweight(formats: Formats, samples: Ints | Samples, gains: Ints, preweights: Ints) -> Ints:
-    scaled = np.multiply(samples, gains[:, None], dtype=np.int32)
+    """There is a gain for each view, or for each sample."""
+    scaled = np.multiply(samples, gains.reshape(len(gains), -1), dtype=np.int32)
     round_in_place(scaled, SAMPLE_BITS + GAIN_BITS - formats.word)
     values: Ints = scaled * preweights
     round_in_place(values, formats.word)

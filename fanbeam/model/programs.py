@@ -12,6 +12,7 @@ from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, SPAN
 from fanbeam.core.job import Samples, Setup, view_headers
 from fanbeam.model import stimulus
 from fanbeam.model.accelerator import run_slice
+from fanbeam.model.corrector import correction_for
 
 
 def random_setup(
@@ -58,6 +59,32 @@ def random_run(
     while any(run_slice(accelerator, program, sinogram)[1] for sinogram in samples):
         samples = np.trunc(samples / 2).astype(np.int16)
     return program, samples
+
+
+def with_counts(
+    rng: Generator, program: Program, shape: tuple[int, ...]
+) -> tuple[Program, Samples]:
+    """The program with a corrector that has some bad elements, and counts of which some are dark.
+
+    Its scale is so coarse that they overflow nothing, in any order.
+    """
+    elements = program.setup.elements
+    dark, flat = rng.uniform(100, 900, elements), rng.uniform(2000, 65535, elements)
+    bad = np.flatnonzero(rng.random(elements) < 0.2)[: elements - 1]
+    correction = replace(
+        correction_for(dark, flat, bad, largest=100), scale=int(rng.integers(8, 40))
+    )
+    counts = rng.integers(1000, 65536, shape)
+    counts[rng.random(shape) < 0.03] = 50
+    # A clamped count is at full scale, whatever the scale.
+    gentle = replace(program, value_shift=MOST_VALUE_SHIFT, sum_shift=7, unbiased=True)
+    return replace(gentle, correction=correction), counts.astype(np.uint16).view(np.int16)
+
+
+def with_weights(rng: Generator, program: Program) -> Program:
+    """Each sample has a gain of its own, which is no more than its view's."""
+    shares = rng.random((program.setup.views, program.setup.elements))
+    return replace(program, weights=(shares * program.view_list[:, 2:]).astype(np.uint16))
 
 
 def overflowing(

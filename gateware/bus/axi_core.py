@@ -1,6 +1,6 @@
 """The whole core, behind its AXI ports."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -49,8 +49,9 @@ def load_tables(
     tables: Collection[Register],
     filter_: Filter,
     array: AccumulatorArray,
+    further: Mapping[Register, wiring.PureInterface] | None = None,
 ) -> None:
-    """Give the filter and the array their settings and tables."""
+    """Give the filter and the array their settings and tables, and `further` ports theirs."""
     m.d.comb += [
         filter_.elements.eq(file.elements),
         filter_.arc.eq(file.mode[bit_of(Mode.ARC)]),
@@ -66,9 +67,26 @@ def load_tables(
         registers.DETECTOR_MAP: array.detector_map,
         registers.PREWEIGHT: filter_.preweights,
         registers.TAPER: filter_.taper,
+        **(further or {}),
     }
     for enable, table in zip(file.table_enables, tables, strict=True):
         drive(m, ports[table], enable, file.table_address, file.table_data)
+
+
+def add_regions(
+    m: Module, regions: Mapping[str, Mapping[str, wiring.Component]], flushing: Value
+) -> None:
+    """Add the parts, which `flushing` resets: each region a clock after the one before.
+
+    A region's reset comes straight from a register of its own, so that it travels less.
+    """
+    for region, parts in regions.items():
+        m.domains += (domain := ClockDomain(region, local=True))
+        copy = Signal(name=f"resets_{region}", init=1, reset_less=True)
+        m.d.sync += copy.eq(flushing)
+        m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(flushing := copy)]
+        for name, part in parts.items():
+            m.submodules[name] = DomainRenamer(region)(part)
 
 
 class AxiCore(wiring.Component):
@@ -137,14 +155,7 @@ class AxiCore(wiring.Component):
             "filter": {"filter": filter_},
             "array": {"array": array},
         }
-        # Each region's reset comes straight from a register of its own, so that it travels less.
-        for region, parts in regions.items():
-            m.domains += (domain := ClockDomain(region, local=True))
-            copy = Signal(name=f"resets_{region}", init=1, reset_less=True)
-            m.d.sync += copy.eq(flushing)
-            m.d.comb += [domain.clk.eq(ClockSignal()), domain.rst.eq(flushing := copy)]
-            for name, part in parts.items():
-                m.submodules[name] = DomainRenamer(region)(part)
+        add_regions(m, regions, flushing)
 
         m.d.comb += [
             entry.i.payload.word.eq(self.s_axis_tdata),

@@ -56,7 +56,7 @@ class RegisterFile(wiring.Component):
         While this is high, writes to settings and tables are refused.
     resetting : In(1)
         While this is high, new reads and writes wait, and `errors` is cleared.
-    faults : In(len(Errors))
+    faults : In(flags)
         Each high bit sets its flag in `errors`.
     cycles : In(CYCLE_BITS)
         The two cycle registers show this count.
@@ -70,10 +70,13 @@ class RegisterFile(wiring.Component):
         These hold that write's word address and its word.
     sinogram, image, filtered, filtered_odd, view_list, tile_list, row_list : Out
     sinogram_samples, image_pixels, slices, tiles, rows, oversampling, value_shift, sum_shift : Out
+    weights, dark, count_scale, image_odd, turn_views, ring_turns : Out
         Each of the further `settings` adds an output, named after its register in lower case. These
         are the accelerator's.
-    status, slices_done : In
+    status, slices_done, clamped, events, last_view, last_place, image_flags, views_seen : In
         Each register in `shown` adds an input in the same way. These are the accelerator's.
+    acknowledge, release : Out
+        Each register in `pulsed` adds an output on which the written bits pulse, even while `busy`.
     """
 
     def __init__(
@@ -85,27 +88,31 @@ class RegisterFile(wiring.Component):
         clock_hz: int | None = None,
         settings: Sequence[Setting] = (),
         shown: Mapping[Register, int] | None = None,
+        pulsed: Mapping[Register, int] | None = None,
         commands: int = len(Control),
+        flags: int = len(Errors),
     ) -> None:
         self._core, self._constants, self._tables = core, constants, tables
         self._clock_hz, self._settings, self._shown = clock_hz, settings, shown or {}
+        self._pulsed = pulsed or {}
         further = {
             each.register.name.lower(): Out(range(each.high + 1), init=each.low)
             for each in settings
         }
         further |= {register.name.lower(): In(bits) for register, bits in self._shown.items()}
+        further |= {register.name.lower(): Out(bits) for register, bits in self._pulsed.items()}
         super().__init__(
             {
                 **AXI_LITE,
                 "busy": In(1),
                 "resetting": In(1),
-                "faults": In(len(Errors)),
+                "faults": In(flags),
                 "cycles": In(registers.CYCLE_BITS),
                 "elements": Out(range(core.max_elements + 1), init=registers.MIN_ELEMENTS),
                 "views": Out(range(core.max_views + 1), init=core.views_per_weight),
                 "boost": Out(BOOST_BITS),
                 "mode": Out(len(Mode)),
-                "errors": Out(len(Errors)),
+                "errors": Out(flags),
                 "control": Out(commands),
                 "table_enables": Out(len(tables)),
                 "table_address": Out(registers.ADDRESS_BITS - 2),
@@ -168,6 +175,10 @@ class RegisterFile(wiring.Component):
         is_setup = Cat(tables, *(chosen for _, chosen in settings)).any()
 
         stage = Signal(2)
+        is_command = is_control
+        for register in self._pulsed:
+            is_command |= (is_this := is_at(register))
+            m.d.sync += getattr(self, register.name.lower()).eq(Mux(stage[1] & is_this, word, 0))
         refused = Signal()
         setting = Signal(len(settings))
         idle = ~stage.any() & ~self.awready & ~self.bvalid & ~self.resetting
@@ -178,7 +189,7 @@ class RegisterFile(wiring.Component):
             self.control.eq(Mux(stage[1] & is_control, word, 0)),
             self.table_enables.eq(Mux(stage[1] & ~self.busy, tables, 0)),
             setting.eq(Mux(stage[1] & ~self.busy, Cat(chosen for _, chosen in settings), 0)),
-            refused.eq(stage[1] & ~is_control & (self.busy | ~is_setup)),
+            refused.eq(stage[1] & ~is_command & (self.busy | ~is_setup)),
         ]
         for chosen, (register, _) in zip(setting, settings, strict=True):
             with m.If(chosen):
@@ -194,6 +205,7 @@ class RegisterFile(wiring.Component):
         contents: dict[registers.Register, Value | int] = {
             **self._constants,
             registers.CONTROL: 0,
+            **dict.fromkeys(self._pulsed, 0),
             registers.STATUS: self.busy,
             registers.ERRORS: self.errors,
             registers.CYCLES_LOW: self.cycles[:32],

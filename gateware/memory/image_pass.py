@@ -1,6 +1,6 @@
 """From the tiles' spans to plain images in memory."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -8,9 +8,11 @@ from fanbeam.core.accelerator import ROW_WORDS, Accelerator
 from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.spec import PIXEL_BITS
 from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.memory.countdown import Countdown
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
-from fanbeam.gateware.memory.transfers import RUNS, offer_run
+from fanbeam.gateware.memory.transfers import ADDRESSES, RUNS, offer_run
+from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves, values
 
@@ -22,6 +24,8 @@ class ImagePass(ListPass):
     -------
     start, list_runs, list, bad_list
         These are as in `ListPass`, for the list of rows.
+    images : In(ADDRESSES)
+        This gives each image's place in memory.
     pixels : In(stream)
         The array's tiles arrive here as `value` and `last`.
     image_runs : Out(RUNS), words : Out(stream of 32 bits)
@@ -37,89 +41,106 @@ class ImagePass(ListPass):
     def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:
         super().__init__(
             accelerator, file,
-            pixels=In(values(accelerator.array_core.pixel_bits)), image_runs=Out(RUNS),
-            words=Out(stream.Signature(PIXEL_BITS)), run_stored=In(1), slice_done=Out(1),
-            overflow=Out(1),
+            images=In(ADDRESSES), pixels=In(values(accelerator.array_core.pixel_bits)),
+            image_runs=Out(RUNS), words=Out(stream.Signature(PIXEL_BITS)), run_stored=In(1),
+            slice_done=Out(1), overflow=Out(1),
         )  # fmt: skip
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        file = self._file
+        file, pipe = self._file, Pipeline(m)
         pixels = decoupled(m, wiring.flipped(self.pixels), "arriving")
+        words = stream.Signature(PIXEL_BITS).create(path=("kept",))
+        wiring.connect(m, decoupled(m, words, "leaving"), wiring.flipped(self.words))
         mark = -(1 << (len(pixels.payload.value) - 1))
-        image = Signal(ADDRESS_BITS)
-        slices = Signal(len(file.slices))
-        rows = Signal(len(file.rows))
-        zeros = Signal(len(file.image_pixels))
-        passed, wanted, columns = (
-            Signal(SAMPLE_BITS, name=n) for n in ("passed", "wanted", "columns")
+        list_words = times(m, file.rows, ROW_WORDS, "list_words")
+        between_pixels = pipe.register(
+            file.oversampling - 1, "between_pixels", len(file.oversampling)
         )
+        image = Signal(ADDRESS_BITS)
+        rows = Countdown(m, "rows", len(file.rows))
+        zeros = Countdown(m, "zeros", len(file.image_pixels))
+        columns = Countdown(m, "columns", SAMPLE_BITS)
+        passed, wanted = (Countdown(m, name, SAMPLE_BITS, end=0) for name in ("passed", "wanted"))
         ended_tile = Signal()
+        asked = Signal()
         unstored = Signal(8)
-        m.d.sync += unstored.eq(unstored + moves(self.image_runs) - self.run_stored)
+        m.d.sync += [
+            asked.eq(moves(self.image_runs)),
+            unstored.eq(unstored + asked - self.run_stored),
+        ]
         m.d.sync += [self.slice_done.eq(0), self.overflow.eq(0)]
 
         with StateMachine(m, init="idle") as fsm:
             with fsm.state("idle"), m.If(self.start):
-                m.d.sync += image.eq(file.image)
-                fsm.next = "slice"
-            with fsm.state("slice"), m.If(offer_run(m, self.image_runs, image, file.image_pixels)):
-                m.d.sync += [zeros.eq(file.image_pixels), rows.eq(file.rows), slices.eq(slices + 1)]
+                fsm.next = "image"
+            with fsm.state("image"):
+                m.d.comb += self.images.ready.eq(1)
+                m.d.sync += image.eq(self.images.payload)
+                zeros.load(file.image_pixels)
+                rows.load(file.rows)
+                with m.If(self.images.valid):
+                    fsm.next = "open_image"
+            with (
+                fsm.state("open_image"),
+                m.If(offer_run(m, self.image_runs, image, file.image_pixels)),
+            ):
                 fsm.next = "clear"
             with fsm.state("clear"):
-                m.d.comb += self.words.valid.eq(1)
-                with m.If(self.words.ready):
-                    m.d.sync += zeros.eq(zeros - 1)
-                    with m.If(zeros == 1):
+                m.d.comb += words.valid.eq(1)
+                with m.If(words.ready):
+                    zeros.step()
+                    with m.If(zeros.ended):
                         fsm.next = "open_list"
             with (
                 fsm.state("open_list"),
-                m.If(offer_run(m, self.list_runs, file.row_list, times(file.rows, ROW_WORDS))),
+                m.If(offer_run(m, self.list_runs, file.row_list, list_words)),
             ):
                 fsm.next = "entry"
             entry = self._read_entry(m, fsm, ROW_WORDS)
             first, before, count, total = entry[:32], entry[32:48], entry[48:64], entry[64:]
-            self._check_entry(m, fsm, (first + count <= file.image_pixels) & (total != 0), "store")
-            with fsm.state("store"):
-                m.d.sync += [passed.eq(before), wanted.eq(count), columns.eq(total)]
-                with m.If(count == 0):
+            self._check_entry(m, fsm, first + count, file.image_pixels, total != 0, "row")
+            row = pipe.register(image + first.shift_left(2), "row", ADDRESS_BITS)
+            with m.If(fsm.ongoing("judge")):
+                passed.load(before)
+                wanted.load(count)
+                columns.load(total)
+            with fsm.state("row"):
+                with m.If(wanted.ended):
                     fsm.next = "copy"
-                with (
-                    m.Else(),
-                    m.If(offer_run(m, self.image_runs, image + first.shift_left(2), count)),
-                ):
-                    fsm.next = "copy"
+                with m.Else():
+                    fsm.next = "store"
+            with fsm.state("store"), m.If(offer_run(m, self.image_runs, row, count)):
+                fsm.next = "copy"
             with fsm.state("copy"):
-                keeps = (passed == 0) & (wanted != 0)
+                keeps = passed.ended & ~wanted.ended
                 m.d.comb += [
-                    self.words.payload.eq(pixels.payload.value),
-                    self.words.valid.eq(pixels.valid & keeps),
-                    pixels.ready.eq(self.words.ready | ~keeps),
+                    words.payload.eq(pixels.payload.value),
+                    words.valid.eq(pixels.valid & keeps),
+                    pixels.ready.eq(words.ready),
                 ]
-                with m.If(moves(pixels)):
-                    m.d.sync += [
-                        passed.eq(Mux(passed == 0, file.oversampling, passed) - 1),
-                        wanted.eq(wanted - keeps),
-                        columns.eq(columns - 1),
-                        ended_tile.eq(pixels.payload.last),
-                        self.overflow.eq(keeps & (pixels.payload.value == mark)),
-                    ]
-                    with m.If(columns == 1):
-                        m.d.sync += rows.eq(rows - 1)
-                        fsm.next = "stored"
-            with fsm.state("stored"):
-                with m.If((wanted != 0) | (rows == 0) & ~ended_tile):
+                with m.If(pixels.valid & words.ready):
+                    m.d.sync += ended_tile.eq(pixels.payload.last)
+                    m.d.sync += self.overflow.eq(keeps & (pixels.payload.value == mark))
+                    columns.step()
+                    with m.If(passed.ended):
+                        passed.load(between_pixels)
+                    with m.Else():
+                        passed.step()
+                    with m.If(keeps):
+                        wanted.step()
+                    with m.If(columns.ended):
+                        fsm.next = "copied"
+            with fsm.state("copied"):
+                rows.step()
+                with m.If(~wanted.ended | rows.ended & ~ended_tile):
                     m.d.comb += self.bad_list.eq(1)
                     fsm.next = "idle"
-                with m.Elif(rows != 0):
+                with m.Elif(rows.ended):
+                    fsm.next = "finishing"
+                with m.Else():
                     fsm.next = "entry"
-                with m.Elif(unstored == 0):
-                    m.d.sync += [
-                        self.slice_done.eq(1),
-                        image.eq(image + file.image_pixels.shift_left(2)),
-                    ]
-                    with m.If(slices == file.slices):
-                        fsm.next = "idle"
-                    with m.Else():
-                        fsm.next = "slice"
+            with fsm.state("finishing"), m.If(unstored == 0):
+                m.d.sync += self.slice_done.eq(1)
+                fsm.next = "image"
         return m

@@ -98,22 +98,29 @@ class _Arbiter(wiring.Component):
         m.submodules.outstanding = outstanding = Queue(tag, _OPEN_BURSTS, buffered=False)
         offered = Cat(each.valid for each in self.bursts).bit_select(turn, 1)
         burst = Signal(burst_layout(self._bus_bits))
+        # An offer stands until it is taken, so it can be judged a clock ahead.
+        granted = Signal()
         takes = Signal()
-        m.d.comb += [
+        m.d.sync += [
             burst.eq(Array(Value.cast(each.payload) for each in self.bursts)[turn]),
-            takes.eq(offered & free & ~valid & ~self.stop & outstanding.i.ready),
+            granted.eq(offered & free & ~valid & ~granted & outstanding.i.ready),
+        ]
+        m.d.comb += [
+            takes.eq(granted & ~self.stop),
             *(each.ready.eq(takes & (turn == n)) for n, each in enumerate(self.bursts)),
             outstanding.i.payload.eq(Cat(turn, burst.ends)),
             outstanding.i.valid.eq(takes),
             outstanding.o.ready.eq(answered),
         ]
-        with m.If(takes | ~offered):
+        with m.If(granted | ~offered):
             m.d.sync += turn.eq(Mux(turn == self._clients - 1, 0, turn + 1))
         with m.If(ready):
             m.d.sync += valid.eq(0)
         further_beats = (burst.last - burst.first)[:BURST_BITS]
         with m.If(takes):
-            m.d.sync += [valid.eq(1), length.eq(further_beats)]
+            m.d.sync += valid.eq(1)
+        with m.If(granted):
+            m.d.sync += length.eq(further_beats)
             m.d.sync += address.eq(burst.first.shift_left(beat_bits(self._bus_bits)))
         unanswered = Signal(range(_OPEN_BURSTS + 2))
         m.d.sync += unanswered.eq(unanswered + takes - answered)
@@ -149,9 +156,11 @@ class Reader(_Arbiter):
         *_, oldest = self._request(m, "ar", Const(1), answered)
         m.d.sync += [came.eq(self.rvalid), answered.eq(self.rvalid & self.rlast)]
         m.d.sync += self.error.eq(self.rvalid & self.rresp[1])
+        beat = Signal.like(self.beat, name="arrived")
         with m.If(self.rvalid):
-            m.d.sync += self.beat.eq(self.rdata)
-        m.d.comb += [self.rready.eq(1), self.beat_for.eq(came << oldest.client)]
+            m.d.sync += beat.eq(self.rdata)
+        m.d.sync += [self.beat.eq(beat), self.beat_for.eq(came << oldest.client)]
+        m.d.comb += self.rready.eq(1)
         return m
 
 
@@ -186,7 +195,8 @@ class Writer(_Arbiter):
         answered = Signal()
         takes, further_beats, turn, oldest = self._request(m, "aw", ~sending, answered)
         m.d.sync += [answered.eq(self.bvalid), self.error.eq(self.bvalid & self.bresp[1])]
-        m.d.comb += [self.bready.eq(1), self.done.eq((answered & oldest.ends) << oldest.client)]
+        m.d.sync += self.done.eq((answered & oldest.ends) << oldest.client)
+        m.d.comb += self.bready.eq(1)
 
         client = Signal.like(turn, name="client")
         left = Signal(BURST_BITS)

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.formats import SAMPLE_BITS, bits_for
 from fanbeam.gateware.backprojection.raster import WORDS
+from fanbeam.gateware.memory.countdown import Countdown
 from fanbeam.gateware.memory.master import (
     ADDRESS_BITS,
     BURST_BITS,
@@ -13,18 +14,26 @@ from fanbeam.gateware.memory.master import (
     beat_layout,
     burst_layout,
 )
+from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
+from fanbeam.gateware.parts.states import StateMachine
 from fanbeam.gateware.parts.streams import decoupled, moves
 
 RUNS = stream.Signature(data.StructLayout({"address": ADDRESS_BITS, "count": ADDRESS_BITS - 2}))
 """A byte address, and how many words lie there: one or more."""
+ADDRESSES = stream.Signature(ADDRESS_BITS)
 
 _BURST_BEATS = 1 << BURST_BITS
 _QUEUED_RUNS = 8
+_BLOCK_RAM_BEATS = 64
+"""A queue so deep may become a block RAM, whose output is too slow to have logic behind it."""
 
 
 def offer_run(m: Module, runs: stream.Interface, address: Value, count: Value) -> Value:
-    """Offer a run, under the conditions that stand around the call. Gives whether it is taken."""
+    """Offer a run, under the conditions that stand around the call. Gives whether it is taken.
+
+    Both numbers should come straight from registers.
+    """
     m.d.comb += [runs.valid.eq(1), runs.payload.address.eq(address), runs.payload.count.eq(count)]
     return runs.ready
 
@@ -61,39 +70,61 @@ class Fetcher(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         low, burst = beat_bits(self._bus_bits), self.bursts.payload
-        runs = decoupled(m, wiring.flipped(self.runs), "asked")
-        extent = data.StructLayout({"place": low - 1, "count": len(runs.payload.count)})
+        runs = self.runs
+        # Of the run's first word, and of its last counted from there.
+        address = Signal(ADDRESS_BITS - 1)
+        further_words = Signal.like(runs.payload.count, name="further_words")
+        place, following = address[: low - 1], address[low - 1 :]
+        final = Signal(len(following))
+        extent = data.StructLayout({"place": len(place), "further_words": len(further_words)})
         m.submodules.extents = extents = Queue(extent, _QUEUED_RUNS, buffered=False)
-        m.submodules.beats = beats = Queue(self._bus_bits, self._depth, buffered=False)
-        m.d.comb += [beats.i.payload.eq(self.beat), beats.i.valid.eq(self.beat_valid)]
+        m.submodules.beats = beats = Queue(
+            self._bus_bits, self._depth, buffered=self._depth >= _BLOCK_RAM_BEATS
+        )
+        m.d.comb += [
+            beats.i.payload.eq(self.beat),
+            beats.i.valid.eq(self.beat_valid),
+            extents.i.payload.eq(Cat(place, further_words)),
+        ]
 
-        following = Signal(ADDRESS_BITS - low)
-        final = Signal.like(following, name="final")
-        asking = Signal()
         # The queue is ready up to two words short of its depth.
         room = Signal(range(self._depth), init=self._depth - 3)
-        m.d.comb += [
-            runs.ready.eq(~asking & extents.i.ready),
-            extents.i.payload.eq(Cat(runs.payload.address[1:low], runs.payload.count)),
-            extents.i.valid.eq(moves(runs)),
-        ]
-        with m.If(moves(runs)):
-            last_word = runs.payload.address[1:] + runs.payload.count - 1
-            m.d.sync += [following.eq(runs.payload.address[low:]), final.eq(last_word[low - 1 :])]
-            m.d.sync += asking.eq(1)
-        with m.If(asking & ~self.bursts.valid & (room >= _BURST_BEATS)):
-            ends = following[BURST_BITS:] == final[BURST_BITS:]
-            m.d.sync += [
-                self.bursts.valid.eq(1),
-                burst.first.eq(following),
-                burst.last.eq(Mux(ends, final[:BURST_BITS], _BURST_BEATS - 1)),
-                following.eq((following[BURST_BITS:] + 1).shift_left(BURST_BITS)),
-                asking.eq(~ends),
-            ]
-        with m.If(moves(self.bursts)):
-            m.d.sync += self.bursts.valid.eq(0)
-        asked = Mux(moves(self.bursts), (burst.last - burst.first)[:BURST_BITS] + 1, 0)
-        m.d.sync += room.eq(room - asked + moves(beats.o))
+        freed = Signal()
+        pipe = Pipeline(m)
+        has_room = pipe.register(room >= _BURST_BEATS, "has_room")
+        ends = pipe.register(following[BURST_BITS:] == final[BURST_BITS:], "ends")
+        further_beats = pipe.register(burst.last - burst.first, "further_beats", BURST_BITS)
+        with StateMachine(m, init="idle") as fsm:
+            with fsm.state("idle"):
+                m.d.comb += runs.ready.eq(1)
+                m.d.sync += address.eq(runs.payload.address[1:])
+                m.d.sync += further_words.eq(runs.payload.count - 1)
+                with m.If(runs.valid):
+                    fsm.next = "measuring"
+            with fsm.state("measuring"):
+                m.d.comb += extents.i.valid.eq(1)
+                m.d.sync += final.eq((address + further_words)[len(place) :])
+                with m.If(extents.i.ready):
+                    fsm.next = "comparing"
+            with fsm.state("comparing"):
+                fsm.next = "asking"
+            with fsm.state("asking"):
+                m.d.sync += [burst.first.eq(following), burst.ends.eq(ends)]
+                m.d.sync += burst.last.eq(Mux(ends, final[:BURST_BITS], _BURST_BEATS - 1))
+                with m.If(has_room):
+                    fsm.next = "offering"
+            with fsm.state("offering"):
+                m.d.comb += self.bursts.valid.eq(1)
+                with m.If(self.bursts.ready):
+                    fsm.next = "counting"
+            with fsm.state("counting"):
+                m.d.sync += following.eq((following[BURST_BITS:] + 1).shift_left(BURST_BITS))
+                with m.If(burst.ends):
+                    fsm.next = "idle"
+                with m.Else():
+                    fsm.next = "comparing"
+        asked = Mux(fsm.ongoing("counting"), further_beats + 1, 0)
+        m.d.sync += [freed.eq(moves(beats.o)), room.eq(room - asked + freed)]
         words = decoupled(m, self._unpack(m, extents.o, beats.o), "given")
         wiring.connect(m, words, wiring.flipped(self.o))
         return m
@@ -102,25 +133,20 @@ class Fetcher(wiring.Component):
     def _unpack(m: Module, extents: stream.Interface, beats: stream.Interface) -> stream.Interface:
         words = WORDS.create(path=("words",))
         place = Signal.like(extents.payload.place, name="place")
-        left = Signal.like(extents.payload.count, name="left")
-        is_last = Signal()
+        left = Countdown(m, "left", len(extents.payload.further_words), end=0)
         giving = Signal()
         m.d.comb += [
             extents.ready.eq(~giving),
             words.valid.eq(giving & beats.valid),
-            words.payload.eq(Cat(beats.payload.word_select(place, SAMPLE_BITS), is_last)),
-            beats.ready.eq(giving & words.ready & (place.all() | is_last)),
+            words.payload.eq(Cat(beats.payload.word_select(place, SAMPLE_BITS), left.ended)),
+            beats.ready.eq(giving & words.ready & (place.all() | left.ended)),
         ]
-        with m.If(moves(extents)):
-            m.d.sync += [
-                giving.eq(1),
-                place.eq(extents.payload.place),
-                left.eq(extents.payload.count),
-            ]
-            m.d.sync += is_last.eq(extents.payload.count == 1)
-        with m.If(moves(words)):
-            m.d.sync += [giving.eq(~is_last), place.eq(place + 1), left.eq(left - 1)]
-            m.d.sync += is_last.eq(left == 2)
+        with m.If(~giving):
+            m.d.sync += [giving.eq(extents.valid), place.eq(extents.payload.place)]
+            left.load(extents.payload.further_words)
+        with m.Elif(moves(words)):
+            m.d.sync += [giving.eq(~left.ended), place.eq(place + 1)]
+            left.step()
         return words
 
 
@@ -152,13 +178,10 @@ class Storer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        runs = decoupled(m, wiring.flipped(self.runs), "asked")
-        word_bytes = len(self.i.payload) // 8
-        m.submodules.filled = beats = Queue(
-            self.beats.payload.shape(), 4 * _BURST_BEATS, slack=1, buffered=False
-        )
+        runs, word_bytes = self.runs, len(self.i.payload) // 8
+        m.submodules.filled = beats = Queue(self.beats.payload.shape(), _BLOCK_RAM_BEATS, slack=2)
         m.submodules.closed = bursts = Queue(
-            self.bursts.payload.shape(), _QUEUED_RUNS, slack=1, buffered=False
+            self.bursts.payload.shape(), _QUEUED_RUNS, slack=2, buffered=False
         )
         wiring.connect(m, beats.o, wiring.flipped(self.beats))
         wiring.connect(m, bursts.o, wiring.flipped(self.bursts))
@@ -166,14 +189,20 @@ class Storer(wiring.Component):
         address = Signal(ADDRESS_BITS - bits_for(word_bytes))
         within = beat_bits(self._bus_bits) - bits_for(word_bytes)
         place, beat = address[:within], address[within:]
-        left = Signal.like(runs.payload.count, name="left")
-        is_last = Signal()
+        left = Countdown(m, "left", len(runs.payload.count))
+        is_last = left.ended
         taking = Signal()
+        has_room = Signal()
         opens_burst = Signal(init=1)
-        m.d.comb += [runs.ready.eq(~taking), self.i.ready.eq(taking & beats.room & bursts.room)]
-        with m.If(moves(runs)):
-            m.d.sync += [address.eq(runs.payload.address[bits_for(word_bytes) :]), taking.eq(1)]
-            m.d.sync += [left.eq(runs.payload.count), is_last.eq(runs.payload.count == 1)]
+        m.d.sync += has_room.eq(beats.room & bursts.room)
+        m.d.comb += [runs.ready.eq(~taking), self.i.ready.eq(taking & has_room)]
+        with m.If(~taking):
+            m.d.sync += address.eq(runs.payload.address[bits_for(word_bytes) :])
+            m.d.sync += taking.eq(runs.valid)
+            left.load(runs.payload.count)
+        with m.Elif(moves(self.i)):
+            m.d.sync += [address.eq(address + 1), taking.eq(~is_last)]
+            left.step()
 
         filling, burst = beats.i.payload, bursts.i.payload
         m.d.sync += [beats.i.valid.eq(0), bursts.i.valid.eq(0)]
@@ -190,6 +219,4 @@ class Storer(wiring.Component):
                 m.d.sync += burst.first.eq(beat)
             m.d.sync += [burst.last.eq(beat), burst.ends.eq(is_last), opens_burst.eq(closes_burst)]
             m.d.sync += [beats.i.valid.eq(closes_beat), bursts.i.valid.eq(closes_burst)]
-            m.d.sync += [address.eq(address + 1), left.eq(left - 1), is_last.eq(left == 2)]
-            m.d.sync += taking.eq(~is_last)
         return m

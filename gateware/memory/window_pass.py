@@ -9,9 +9,10 @@ from fanbeam.core.accelerator import WINDOW_WORDS, Accelerator
 from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.memory.countdown import Countdown
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
-from fanbeam.gateware.memory.transfers import RUNS, offer_run
+from fanbeam.gateware.memory.transfers import ADDRESSES, RUNS, offer_run
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
@@ -30,9 +31,8 @@ class WindowPass(ListPass):
         These are as in `ListPass`, for the list of tiles.
     window_runs : Out(RUNS), windows : In(stream)
         The pass asks a `Fetcher` for each window, and receives it.
-    view_stored : In(1)
-        This pulses when another filtered view is in memory. No window is asked for before its view
-        is there.
+    sources : In(ADDRESSES)
+        For each tile, this gives each lane's filtered view. An image begins when its first comes.
     tile, headers, views : Out(stream)
         These go to the members of `AccumulatorArray` with the same names.
     """
@@ -40,7 +40,7 @@ class WindowPass(ListPass):
     def __init__(self, accelerator: Accelerator, file: RegisterFile) -> None:
         super().__init__(
             accelerator, file,
-            window_runs=Out(RUNS), windows=In(WORDS), view_stored=In(1), tile=Out(WORDS),
+            window_runs=Out(RUNS), windows=In(WORDS), sources=In(ADDRESSES), tile=Out(WORDS),
             headers=Out(stream.Signature(SAMPLE_BITS)),
             views=Out(values(accelerator.array_core.formats.value)),
         )  # fmt: skip
@@ -48,75 +48,73 @@ class WindowPass(ListPass):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         core, file, word = self._accelerator.array_core, self._file, self.list.payload.word
-        packet_words = registers.tile_packet_words(core)
-        tile_words = Pipeline(m).register(
-            packet_words + times(file.views, WINDOW_WORDS), "tile_words"
-        )
-        m.submodules.waiting = headers = Queue(SAMPLE_BITS, _HEADER_WORDS, buffered=False)
+        pipe, packet_words = Pipeline(m), registers.tile_packet_words(core)
+        window_words = times(m, file.views, WINDOW_WORDS, "window_words")
+        tile_words = pipe.register(packet_words + window_words, "tile_words")
+        m.submodules.waiting = headers = Queue(SAMPLE_BITS, _HEADER_WORDS)
         wiring.connect(m, headers.o, wiring.flipped(self.headers))
-        slices = Signal(len(file.slices))
-        tiles = Signal(len(file.tiles))
-        view = Signal(len(file.views))
+        tiles = Countdown(m, "tiles", len(file.tiles))
+        views = Countdown(m, "views_left", len(file.views))
         listed = Signal(ADDRESS_BITS)
         source = Signal(ADDRESS_BITS)
-        place = Signal(range(max(packet_words, WINDOW_WORDS)))
-        # Views in memory, counted from this slice's first.
-        stored = Signal(len(view) + 1)
-        used = Signal(len(view))
-        m.d.sync += [stored.eq(stored + self.view_stored - used), used.eq(0)]
+        # A bit for each word of the packet or the header that is passing.
+        place = Signal(max(packet_words, WINDOW_WORDS), init=1)
+        is_shift = place[registers.SCHEDULE_WORDS - 1]
         m.d.comb += [
-            self.tile.payload.word.eq(
-                Mux(place == registers.SCHEDULE_WORDS - 1, file.sum_shift, word)
-            ),
-            self.tile.payload.last.eq(place == packet_words - 1),
+            self.tile.payload.word.eq(Mux(is_shift, file.sum_shift, word)),
+            self.tile.payload.last.eq(place[packet_words - 1]),
             headers.i.payload.eq(word),
         ]
 
         def passing(sink: stream.Interface, words: int, following: str) -> None:
             m.d.comb += [sink.valid.eq(self.list.valid), self.list.ready.eq(sink.ready)]
-            with m.If(moves(self.list)):
-                m.d.sync += place.eq(place + 1)
-                with m.If(place == words - 1):
-                    m.d.sync += place.eq(0)
+            with m.If(self.list.valid & sink.ready):
+                m.d.sync += place.eq(place << 1)
+                with m.If(place[words - 1]):
                     fsm.next = following
 
         with StateMachine(m, init="idle") as fsm:
             with fsm.state("idle"), m.If(self.start):
-                fsm.next = "slice"
-            with fsm.state("slice"):
-                m.d.sync += [listed.eq(file.tile_list), tiles.eq(file.tiles)]
-                with m.If(slices == file.slices):
-                    fsm.next = "idle"
-                with m.Else():
+                fsm.next = "image"
+            with fsm.state("image"):
+                m.d.sync += listed.eq(file.tile_list)
+                tiles.load(file.tiles)
+                with m.If(self.sources.valid):
                     fsm.next = "tile"
-            with fsm.state("tile"), m.If(offer_run(m, self.list_runs, listed, tile_words)):
-                m.d.sync += [
-                    listed.eq(listed + tile_words.shift_left(1)),
-                    tiles.eq(tiles - 1),
-                    view.eq(0),
-                ]
-                m.d.sync += source.eq(Mux(slices[0], file.filtered_odd, file.filtered))
-                fsm.next = "packet"
+            with fsm.state("tile"):
+                m.d.sync += place.eq(1)
+                views.load(file.views)
+                with m.If(offer_run(m, self.list_runs, listed, tile_words)):
+                    fsm.next = "packet"
             with fsm.state("packet"):
-                passing(self.tile, packet_words, "entry")
+                passing(self.tile, packet_words, "source")
+            with fsm.state("source"):
+                m.d.comb += self.sources.ready.eq(1)
+                m.d.sync += [source.eq(self.sources.payload), place.eq(1)]
+                with m.If(self.sources.valid):
+                    fsm.next = "entry"
             entry = self._read_entry(m, fsm, 2)
             first, length = entry[:SAMPLE_BITS], entry[SAMPLE_BITS:]
-            fits = (length != 0) & (length <= (1 << core.formats.element) - 2)
-            self._check_entry(m, fsm, fits & (first + length <= file.elements), "fetch")
-            with fsm.state("fetch"), m.If(stored > view):
-                with m.If(offer_run(m, self.window_runs, source + first.shift_left(1), length)):
-                    m.d.sync += [source.eq(source + file.elements.shift_left(1)), view.eq(view + 1)]
-                    fsm.next = "header"
+            fits_lane = (length != 0) & (length <= (1 << core.formats.element) - 2)
+            self._check_entry(m, fsm, first + length, file.elements, fits_lane, "fetch")
+            window = pipe.register(source + first.shift_left(1), "window", ADDRESS_BITS)
+            with fsm.state("fetch"), m.If(offer_run(m, self.window_runs, window, length)):
+                fsm.next = "header"
             with fsm.state("header"):
                 passing(headers.i, WINDOW_WORDS - 2, "placed")
             with fsm.state("placed"):
-                with m.If(view != file.views):
-                    fsm.next = "entry"
-                with m.Elif(tiles != 0):
-                    fsm.next = "tile"
+                views.step()
+                with m.If(views.ended):
+                    fsm.next = "tiled"
                 with m.Else():
-                    m.d.sync += [used.eq(file.views), slices.eq(slices + 1)]
-                    fsm.next = "slice"
+                    fsm.next = "source"
+            with fsm.state("tiled"):
+                m.d.sync += listed.eq(listed + tile_words.shift_left(1))
+                tiles.step()
+                with m.If(tiles.ended):
+                    fsm.next = "image"
+                with m.Else():
+                    fsm.next = "tile"
         self._frame(m)
         return m
 

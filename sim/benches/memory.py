@@ -10,15 +10,16 @@ from cocotb.triggers import First, RisingEdge, Timer
 from cocotbext.axi import AxiBus, AxiSlave
 
 from fanbeam.core import accelerator as layout
-from fanbeam.core.accelerator import ALIGNMENT, Accelerator, Control, Errors, Program, Status
+from fanbeam.core.accelerator import ALIGNMENT, Accelerator, Errors, Program, Status
 from fanbeam.core.job import Samples
+from fanbeam.core.live import IMAGE_ODD
 from fanbeam.core.registers import Register
 from fanbeam.model import programs
-from fanbeam.model.accelerator import run_slice
+from fanbeam.model.accelerator import clamped_counts, run_slice
 from fanbeam.sim.benches.bench import PERIOD_NS, assert_equal
 from fanbeam.sim.benches.registers import RegisterBench
 
-_WRITABLE = (layout.IMAGE, layout.FILTERED, layout.FILTERED_ODD)
+_WRITABLE = (layout.IMAGE, layout.FILTERED, layout.FILTERED_ODD, IMAGE_ODD)
 _QUIET_CLOCKS = 30_000
 """Longer than any of these small runs leaves the bus alone."""
 _ADDRESS = ("valid", "ready", "addr", "len", "size", "burst")
@@ -63,7 +64,8 @@ class Buffers:
 class MemoryBench(RegisterBench):
     def __init__(self, dut: Any) -> None:
         super().__init__(dut, "memory_core")
-        self.accelerator = Accelerator(core=self.core, bus_bits=len(self["m_axi_wdata"]))
+        bits, live = len(self["m_axi_wdata"]), hasattr(self.ports, "s_axis_tdata")
+        self.accelerator = Accelerator(core=self.core, bus_bits=bits, live=live)
         self.buffers = Buffers()
         bus = AxiBus.from_prefix(self.ports, "m_axi")
         self.memory = AxiSlave(bus, self["clk"], self["rst"], target=self.buffers)
@@ -95,28 +97,37 @@ class MemoryBench(RegisterBench):
         setup = replace(usual, preweights=usual.preweights[:elements], arc=arc)
         return programs.random_run(self.accelerator, self.rng, setup, spans, slices)
 
-    async def begin(self, program: Program, samples: Samples) -> None:
-        """Lay the buffers out anywhere, some across 4 KiB or at the very top, and start."""
-        filtered = 2 * program.setup.views * program.setup.elements
-        contents = {
-            layout.SINOGRAM: samples.astype("<i2").tobytes(),
+    async def lay_out(self, program: Program, contents: dict[Register, bytes]) -> None:
+        """Put these buffers and the lists anywhere, some across 4 KiB or at the very top."""
+        contents = contents | {
             layout.VIEW_LIST: program.view_list.astype("<u2").tobytes(),
             layout.TILE_LIST: program.tile_list.astype("<u2").tobytes(),
             layout.ROW_LIST: program.row_list.astype("<u2").tobytes(),
+        }
+        await self.set_up(program)
+        self.buffers.bytes.clear()
+        regions = self.rng.permutation(len(contents))
+        for region, (name, data) in zip(regions, contents.items(), strict=True):
+            address = (int(region) << 29) + 0x10000 - ALIGNMENT * int(self.rng.integers(20))
+            if region == len(contents) - 1:
+                address = (2**32 - max(len(data), 1)) // ALIGNMENT * ALIGNMENT
+            self.buffers.addresses[name], self.buffers.bytes[name] = address, bytearray(data)
+            await self.write(name, address)
+
+    async def begin(self, program: Program, samples: Samples) -> None:
+        filtered = 2 * program.setup.views * program.setup.elements
+        contents = {
+            layout.SINOGRAM: samples.astype("<i2").tobytes(),
             layout.IMAGE: self.rng.bytes(4 * program.image_pixels * len(samples)),
             layout.FILTERED: self.rng.bytes(filtered),
             layout.FILTERED_ODD: self.rng.bytes(filtered * (len(samples) > 1)),
         }
-        await self.set_up(program)
-        for region, (name, data) in zip(self.rng.permutation(7), contents.items(), strict=True):
-            address = (int(region) << 29) + 0x10000 - ALIGNMENT * int(self.rng.integers(20))
-            if region == 6:
-                address = (2**32 - max(len(data), 1)) // ALIGNMENT * ALIGNMENT
-            self.buffers.addresses[name], self.buffers.bytes[name] = address, bytearray(data)
-            await self.write(name, address)
+        if program.weights is not None:
+            contents[layout.WEIGHTS] = program.weights.astype("<u2").tobytes()
+        await self.lay_out(program, contents)
         await self.write(layout.SINOGRAM_SAMPLES, samples.shape[1])
         await self.write(layout.SLICES, len(samples))
-        await self.write(layout.CONTROL, Control.START)
+        await self.write(layout.CONTROL, program.start)
         await self.clocks(4)
 
     async def end(self, errors: int) -> None:
@@ -155,3 +166,5 @@ class MemoryBench(RegisterBench):
         await self.begin(program, samples)
         await self.end(0)
         assert await self.expect_images(program, samples) == len(samples), "slices are missing"
+        clamped = sum(clamped_counts(program, sinogram) for sinogram in samples)
+        assert await self.read(layout.CLAMPED) == clamped, f"CLAMPED is not {clamped}"

@@ -28,6 +28,34 @@ async def stacks_equal_the_model(dut: Any, asking: str, answering: str) -> None:
 
 
 @cocotb.test()
+@cocotb.parametrize((("asking", "answering"), _STALLS[:3]))
+async def counts_and_weights_equal_the_model(dut: Any, asking: str, answering: str) -> None:
+    bench = await MemoryBench.start(dut, asking, answering)
+    program, samples = bench.random_run(6, 11, "flat", [2, 1], 2)
+    # The second lane is empty, so its dark counts are not counted.
+    program.view_list[1, 2] = 0
+    counting, counts = programs.with_counts(bench.rng, program, samples.shape)
+    counts[:, program.view_list[1, 0] :][:, :3] = 0
+    await bench.run(counting, counts)
+    await bench.run(programs.with_weights(bench.rng, counting), counts)
+    gentle = replace(counting, correction=None)
+    await bench.run(programs.with_weights(bench.rng, gentle), samples)
+
+
+@cocotb.test()
+async def counts_beyond_the_scale_end_the_run(dut: Any) -> None:
+    bench = await MemoryBench.start(dut)
+    program, samples = bench.random_run(2, 12, "prefiltered", [1], 1)
+    program.view_list[:, 2] = 99
+    program, counts = programs.with_counts(bench.rng, program, samples.shape)
+    assert program.correction is not None
+    steep = replace(program, correction=replace(program.correction, scale=2**17 - 1))
+    await bench.begin(steep, counts)
+    await bench.end(Errors.SAMPLE_OVERFLOW)
+    await bench.run(replace(steep, lenient=True), counts)
+
+
+@cocotb.test()
 async def bus_errors_end_the_run(dut: Any) -> None:
     bench = await MemoryBench.start(dut, "briefly", "briefly")
     program, samples = bench.random_run(3, 12, "flat", [2, 1], 2)

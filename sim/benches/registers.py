@@ -9,7 +9,7 @@ import cocotb
 from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp
 
 from fanbeam.core import registers
-from fanbeam.core.accelerator import Program
+from fanbeam.core.accelerator import FLAT, Program
 from fanbeam.core.job import Setup
 from fanbeam.core.registers import Register
 from fanbeam.sim.benches.bench import Bench
@@ -72,5 +72,6 @@ class RegisterBench(Bench):
             if self._tables.get(address) != word:
                 self._tables.pop(address, None)
                 assert await self.try_write(address, word), f"a write to {address:#x} was refused"
-            if address >= registers.ARC.address:
+            # A write to FLAT also stores the dark that came before it.
+            if registers.ARC.address <= address < FLAT.address:
                 self._tables[address] = word

@@ -46,7 +46,7 @@ def ports():
         gateware.AxiCore(SMALL_CORES["nearest"]),
         gateware.AxiCore(SMALL_CORES["cone"]),
         gateware.Corrector(SMALL_CORES["plain"]),
-        MemoryCore(Accelerator(core=SMALL_CORES["shifted"])),
+        MemoryCore(Accelerator(core=SMALL_CORES["shifted"], live=True)),
     ]
     found = defaultdict(set)
     fragments = [Fragment.get(design, None) for design in designs]

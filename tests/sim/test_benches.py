@@ -65,6 +65,22 @@ def test_the_core_on_a_memory_bus(name, bits, simulator):
     assert checks and [check for check in checks if check.failure] == []
 
 
+@pytest.mark.parametrize(
+    ("name", "bits", "simulator", "match"),
+    [
+        pytest.param(
+            "shifted", 64, "icarus", "its_mark", marks=[pytest.mark.thorough, needs_icarus]
+        ),
+        pytest.param("shifted", 32, "verilator", "", marks=pytest.mark.slow),
+        pytest.param("overlapping", 128, "verilator", "", marks=pytest.mark.slow),
+    ],
+)
+def test_a_live_run(name, bits, simulator, match):
+    checks = verify(SMALL_CORES[name], bus_bits=bits, live=True, simulator=simulator, match=match)
+    assert "live-run" in {check.block for check in checks}
+    assert [check for check in checks if check.failure] == []
+
+
 @needs_icarus
 @pytest.mark.parametrize("name", ["triangles", "folded-strided", "folded-gilbert", "folded-short"])
 def test_other_kinds_of_convolver(name):
@@ -199,6 +215,7 @@ def test_no_test_is_not_a_pass(command, capsys):
     [
         ({"blocks": ["convolve"]}, "did you mean 'convolver'"),
         ({"blocks": ["upsampler"]}, "linear interpolation has no upsampler"),
+        ({"live": True}, "--live needs --bus memory"),
         ({"simulator": "questa"}, "choose from verilator, icarus"),
         ({"simulator": "icarus"}, "apt install iverilog"),
         ({}, "needs g"),

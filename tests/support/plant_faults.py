@@ -31,6 +31,10 @@ def on_memory(match):
     return (*bench("core", "shifted")[:-4], "--bus", "memory", "--match", match)
 
 
+def live(match):
+    return (*on_memory(match), "--live")
+
+
 def proof(name):
     return (str(ROOT / "tests" / "gateware" / "formal" / "proofs.py"), name)
 
@@ -50,6 +54,10 @@ LENGTHS = bench("core", "brimful", "wrong_length")
 WORST = bench("core", "brimful", "fit_or_are_flagged")
 PAIRS = bench("array", "shifted", "idle=briefly/pressure=never")
 STACKS = on_memory("asking=briefly/answering=briefly")
+WEIGHED = on_memory("weights_equal_the_model/asking=never")
+FOLLOWING = live("detector/asking=never")
+NUMBERED, UNNUMBERED = live("left_out/numbered=True"), live("left_out/numbered=False")
+OVERRUN, RING_FULL = live("channel=w"), live("channel=r")
 MARKED = bench("core", "shifted", "overflow_is_marked")
 PATCHES = bench("array", "cone", "idle=briefly/pressure=never")
 BRICKS = bench("core", "cone", "random_scans_equal_the_model/idle=briefly/pressure=never")
@@ -211,26 +219,50 @@ FAULTS = [
           "filling.strobe.eq(0)", "filling.strobe.eq(filling.strobe)"),
     Fault("master: read runs past its buffer", STACKS, "transfers.py",
           "runs.payload.count - 1", "runs.payload.count + 7"),
-    Fault("master: window read before it is stored", STACKS, "window_pass.py",
-          "stored > view", "stored >= view"),
+    Fault("master: window read before it is stored", STACKS, "stack.py",
+          "unused != 0", "unused >= 0"),
     Fault("master: zeros a pixel too far", STACKS, "image_pass.py",
           "self.image_runs, image, file", "self.image_runs, image + 4, file"),
     Fault("master: write error unseen", on_memory("bus_errors"), "master.py",
           "self.bvalid & self.bresp[1]", "self.bvalid & self.bresp[0]"),
     Fault("master: image done before its last answer", on_memory("bus_errors"), "image_pass.py",
-          "m.Elif(unstored == 0)", "m.Elif(1)"),
+          "m.If(unstored == 0)", "m.If(1)"),
     Fault("master: abort does not wait for the bus", on_memory("abort"), "accelerator.py",
           "reader.idle & writer.idle", "reader.idle | writer.idle"),
     Fault("master: row may pass the image's end", on_memory("lists"), "image_pass.py",
-          "first + count <= file.image_pixels", "first <= file.image_pixels"),
+          "fsm, first + count,", "fsm, first,"),
     Fault("master: address withdrawn", proof("reader"), "master.py",
           "with m.If(ready):", "with m.If(ready | self.stop):"),
     Fault("master: burst begun while stopped", proof("reader"), "master.py",
-          " & ~self.stop & ", " & "),
+          "granted & ~self.stop", "granted"),
     Fault("master: last beat marked early", proof("writer"), "master.py",
           "Cat(words[client], left == 0)", "Cat(words[client], left <= 1)"),
     Fault("master: two writes overlap", proof("writer"), "master.py",
           '"aw", ~sending,', '"aw", Const(1),'),
+    Fault("counts: weights of the first view for all", WEIGHED, "filter_pass.py",
+          "weights + view_bytes", "weights"),
+    Fault("counts: empty lane's darks counted", WEIGHED, "sample_path.py",
+          "is_used & sample.clamped", "sample.clamped"),
+    Fault("counts: halves rounded up", WEIGHED, "sample_path.py", "~self.unbiased", "1"),
+    Fault("live: tile reads a view of the wrong turn", FOLLOWING, "ring_pass.py",
+          "first < chosen.newer_samples", "first <= chosen.newer_samples"),
+    Fault("live: tiles use different views", FOLLOWING, "ring_pass.py",
+          "first < chosen.newer_samples", "first < self.latest.newer_samples"),
+    Fault("live: image shown before its mark", UNNUMBERED, "image_buffers.py",
+          "eq(~latest.confirmed)", "eq(0)"),
+    Fault("live: jump in the numbers unseen", NUMBERED, "framer.py", " | arrival.jumped", ""),
+    Fault("live: long view taken for good", NUMBERED, "framer.py",
+          "record.breaks.eq(~arrival.last)", "record.breaks.eq(0)"),
+    Fault("live: dropped counts unmarked", OVERRUN, "detector_port.py",
+          "arrival.lost.eq(~has_room)", "arrival.lost.eq(0)"),
+    Fault("live: ring overwrites an image's views", RING_FULL, "memory/ring.py",
+          "m.If(~self.reading):", "m.If(1):"),
+    Fault("live: overflow forgotten after one view", live("flags_only"), "memory/ring.py",
+          "tainted.load(file.turn_views)", "tainted.load(file.turn_views - 1)"),
+    Fault("live: buffer reused before its release", live("given_back"), "image_buffers.py",
+          "self.release & taken[side]", "taken[side]"),
+    Fault("live: image shown after a failed write", live("ends_cleanly"), "accelerator.py",
+          " & is_live & ~control.stop", " & is_live"),
     Fault("write answer not held", proof("dual-port"), "register_file.py",
           "with m.If(self.bready):", "with m.If(self.bvalid):"),
     Fault("delay line reads the word in writing", proof("dual-port"), "pipeline.py",

@@ -1,0 +1,22 @@
+"""A counter whose end takes no logic to see."""
+
+from amaranth import Module, Signal, Value, signed
+
+
+class Countdown:
+    """Counts down from a number of `bits`. `ended` is high once it has come to `end`.
+
+    It holds the count less `end` + 1, so `ended` is its sign bit, and not a wide comparison. With
+    the usual `end` of 1, that marks the last of so many steps. After a reset it has ended.
+    """
+
+    def __init__(self, m: Module, name: str, bits: int, *, end: int = 1) -> None:
+        self._m, self._end = m, end
+        self._left = Signal(signed(bits + 1), name=name, init=-1)
+        self.ended = self._left[-1]
+
+    def load(self, count: Value) -> None:
+        self._m.d.sync += self._left.eq(count - (self._end + 1))
+
+    def step(self) -> None:
+        self._m.d.sync += self._left.eq(self._left - 1)

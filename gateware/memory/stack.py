@@ -1,0 +1,110 @@
+"""Where a stack's filtered views and images lie."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.memory.countdown import Countdown
+from fanbeam.gateware.memory.transfers import ADDRESSES
+from fanbeam.gateware.parts.pipeline import Pipeline
+from fanbeam.gateware.parts.states import StateMachine
+
+
+class Stack(wiring.Component):
+    """Leads the `WindowPass` and the `ImagePass` through the slices of a stack.
+
+    Members
+    -------
+    start : In(1)
+        A pulse begins the run.
+    view_stored : In(1)
+        This pulses when another filtered view is in memory.
+    sources : Out(ADDRESSES)
+        For each tile of each slice, this gives each lane's filtered view, once that is in memory.
+    images : Out(ADDRESSES)
+        This gives each slice's image.
+    """
+
+    def __init__(self, file: RegisterFile) -> None:
+        self._file = file
+        super().__init__(
+            {
+                "start": In(1),
+                "view_stored": In(1),
+                "sources": Out(ADDRESSES),
+                "images": Out(ADDRESSES),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        self._give_sources(m)
+        self._give_images(m)
+        return m
+
+    def _give_sources(self, m: Module) -> None:
+        file, source = self._file, self.sources.payload
+        slices = Countdown(m, "slices", len(file.slices))
+        tiles = Countdown(m, "tiles", len(file.tiles))
+        views = Countdown(m, "views", len(file.views))
+        is_odd = Signal()
+        is_first_tile = Signal()
+        # Views in memory that no first tile has had yet. Those of two slices may be there.
+        unused = Signal(len(file.views) + 1)
+        used = Signal()
+        m.d.sync += [unused.eq(unused + self.view_stored - used), used.eq(0)]
+        is_stored = Pipeline(m).register(unused != 0, "is_stored")
+
+        with StateMachine(m, init="idle") as fsm:
+            with fsm.state("idle"):
+                slices.load(file.slices)
+                with m.If(self.start):
+                    fsm.next = "slice"
+            with fsm.state("slice"):
+                m.d.sync += is_first_tile.eq(1)
+                tiles.load(file.tiles)
+                fsm.next = "tile"
+            with fsm.state("tile"):
+                m.d.sync += source.eq(Mux(is_odd, file.filtered_odd, file.filtered))
+                views.load(file.views)
+                fsm.next = "waiting"
+            with fsm.state("waiting"), m.If(is_stored | ~is_first_tile):
+                m.d.sync += used.eq(is_first_tile)
+                fsm.next = "offering"
+            with fsm.state("offering"):
+                m.d.comb += self.sources.valid.eq(1)
+                with m.If(self.sources.ready):
+                    fsm.next = "offered"
+            with fsm.state("offered"):
+                m.d.sync += source.eq(source + file.elements.shift_left(1))
+                views.step()
+                with m.If(views.ended):
+                    fsm.next = "tiled"
+                with m.Else():
+                    fsm.next = "waiting"
+            with fsm.state("tiled"):
+                m.d.sync += is_first_tile.eq(0)
+                tiles.step()
+                with m.If(tiles.ended):
+                    fsm.next = "sliced"
+                with m.Else():
+                    fsm.next = "tile"
+            with fsm.state("sliced"):
+                m.d.sync += is_odd.eq(~is_odd)
+                slices.step()
+                with m.If(slices.ended):
+                    fsm.next = "idle"
+                with m.Else():
+                    fsm.next = "slice"
+
+    def _give_images(self, m: Module) -> None:
+        file, images = self._file, self.images
+        slices = Countdown(m, "images_left", len(file.slices))
+        with m.If(~images.valid):
+            m.d.sync += [images.payload.eq(file.image), images.valid.eq(self.start)]
+            slices.load(file.slices)
+        with m.Elif(images.ready):
+            m.d.sync += images.payload.eq(images.payload + file.image_pixels.shift_left(2))
+            m.d.sync += images.valid.eq(~slices.ended)
+            slices.step()
