@@ -19,7 +19,7 @@
 
 typedef struct {
     uint32_t registers[64];
-    int writes, runs, overflow_in_run, refuses, busy_reads;
+    int writes, runs, overflow_in_run, refuses, busy_reads, is_released;
 } core_t;
 
 static core_t cores[CT_RECORDS + 1];
@@ -47,7 +47,7 @@ static void write_register(void *context, uint32_t address, uint32_t word) {
     core_t *core = context;
     core->writes++;
     if (address < sizeof core->registers) core->registers[address / 4] = word;
-    if (address == CT_REG_CONTROL && word == BEGINS_A_RUN) {
+    if (address == CT_REG_CONTROL && word & BEGINS_A_RUN) {
         core->runs++, core->busy_reads = CT_MEMORY_BUS;
         note("R");
     }
@@ -59,6 +59,9 @@ static uint32_t read_register(void *context, uint32_t address) {
     case CT_REG_ID: return CT_ID;
     case CT_REG_VERSION: return CT_VERSION;
     case CT_REG_FINGERPRINT: return CT_FINGERPRINT;
+#if CT_MEMORY_BUS
+    case CT_REG_FEATURES: return core->is_released ? 0 : CT_FEATURES;
+#endif
     case CT_REG_STATUS: return core->busy_reads ? (core->busy_reads--, CT_STATUS_BUSY) : ENDED;
     case CT_REG_ERRORS:
         if (core->refuses) return CT_ERRORS_REFUSED_WRITE;
@@ -287,7 +290,7 @@ static ct_job_t short_job(ct_scan_t *scan) {
     return (ct_job_t){
         SLICES, samples, sizeof samples, images, sizeof images, lanes, LANES, malloc(bytes), bytes,
 #if CT_MEMORY_BUS
-        bus_address, flush, invalidate, wait,
+        bus_address, flush, invalidate, wait, NULL,
 #endif
     };
 }
@@ -300,7 +303,7 @@ static void a_job_does_the_steps_in_order(void) {
     EXPECT(!ct_run_job(&first, &plan, &scan, &job));
     EXPECT(samples[0] == 1000 && ct_pixel_unit(&plan) > 1.9 * ct_pixel_unit(&other));
 #if CT_MEMORY_BUS
-    EXPECT(!strcmp(events, "FFFRwwRwwI") && flushed == job.scratch_bytes + sizeof images);
+    EXPECT(!strcmp(events, "FFFRwwRwwI") && flushed == job.scratch_bytes + sizeof samples + sizeof images);
     addresses = UINT32_MAX;
     EXPECT(ct_run_job(&first, &plan, &scan, &job) == CT_BAD_BUFFER);
 #else
@@ -326,9 +329,84 @@ static void bad_jobs(void) {
         REFUSED(ct_run_job(&first, &plan, &scan, jobs + each), each < 4 ? CT_NULL_POINTER : each < 9 ? CT_ZERO_COUNT : CT_BAD_BUFFER);
 }
 
+#if CT_MEMORY_BUS
+
+static float darks[ELEMENTS], flats[ELEMENTS];
+
+static ct_live_t usual_live(void) {
+    for (int element = 0; element < ELEMENTS; element++) darks[element] = 100, flats[element] = 9000;
+    return (ct_live_t){{darks, flats, NULL, 0}, 0.04, 1, 0};
+}
+
+static ct_status_t planned_live(const ct_scan_t *scan, const ct_live_t *live) {
+    const ct_status_t status = ct_plan(&plan, scan, lanes, LANES);
+    return status ? status : ct_plan_live(&plan, live);
+}
+
+static void bad_live_plans(void) {
+    ct_live_t lives[7], live = usual_live();
+    ct_scan_t short_scan = whole;
+    short_scan.angle_step = 6;
+    for (int each = 0; each < 7; each++) lives[each] = live;
+    lives[0].calibration.flat = NULL;
+    lives[1].calibration.dark = flats, lives[1].calibration.flat = darks;
+    lives[2].calibration.largest_line_integral = NAN;
+    lives[3].largest_attenuation = 0, lives[4].largest_attenuation = 1e14;
+    lives[5].ring_turns = 2, lives[6].ring_turns = 128;
+    for (int each = 0; each < 7; each++) {
+        EXPECT(planned_live(&whole, lives + each) == (!each ? CT_NULL_POINTER : each < 3 ? CT_BAD_CALIBRATION : CT_NOT_LIVE));
+        REFUSED(ct_load(&first, &plan), CT_BAD_PLAN);
+    }
+    EXPECT(planned_live(&whole, NULL) == CT_NULL_POINTER && planned_live(&short_scan, &live) == CT_NOT_LIVE);
+    EXPECT(!planned_live(&whole, &live));
+    cores[0].is_released = 1;
+    REFUSED(ct_load(&first, &plan), CT_OTHER_CORE);
+    cores[0].is_released = 0, flats[3]++;
+    REFUSED(ct_load(&first, &plan), CT_BAD_PLAN);
+    flats[3] = NAN;
+    EXPECT(planned_live(&whole, &live) == CT_BAD_CALIBRATION);
+}
+
+static void live_steps_out_of_order(void) {
+    const ct_live_t live = usual_live();
+    EXPECT(!planned(&plan, &whole, lanes) && !ct_load(&first, &plan));
+    REFUSED(ct_start_live(&first, &plan, 0, 1 << 20, 2 << 20), CT_NOT_LIVE);
+    EXPECT(!ct_plan_live(&plan, &live));
+    REFUSED(ct_start_live(&first, &plan, 0, 1 << 20, 2 << 20), CT_NOT_LOADED);
+    EXPECT(!ct_load(&first, &plan));
+    REFUSED(ct_start_live(&first, &plan, 0, 1 << 20, 2 << 20), CT_NO_LISTS);
+    EXPECT(!ct_write_lists(&plan, scratch[0]));
+    const uint32_t ring_end = (uint32_t)ct_scratch_bytes(&plan, 1);
+    REFUSED(ct_start_live(&first, &plan, 1 << 20, ring_end - 16, 0), CT_BAD_BUFFER);
+    EXPECT(ring_end > 4 * 2 * VIEWS * ELEMENTS && !ct_start_live(&first, &plan, 1 << 20, ring_end, 0));
+    REFUSED(ct_start_live(&first, &plan, 1 << 20, ring_end, 0), CT_BUSY);
+}
+
+static void only_a_good_image_is_ok(void) {
+    const ct_live_t live = usual_live();
+    uint32_t *registers = cores[0].registers;
+    ct_image_t image;
+    EXPECT(!planned_live(&whole, &live));
+    REFUSED(ct_take(&first, &plan, NULL), CT_NULL_POINTER);
+    cores[0].busy_reads = 3, registers[CT_REG_EVENTS / 4] = CT_EVENTS_SHORT_VIEW;
+    EXPECT(ct_take(&first, &plan, &image) == CT_NO_IMAGE && image.faults == CT_EVENTS_SHORT_VIEW);
+    EXPECT(registers[CT_REG_ACKNOWLEDGE / 4] == CT_EVENTS_SHORT_VIEW && !registers[CT_REG_RELEASE / 4]);
+    registers[CT_REG_EVENTS / 4] = CT_EVENTS_IMAGE, registers[CT_REG_IMAGE_FLAGS / 4] = CT_IMAGE_FLAGS_ODD;
+    registers[CT_REG_LAST_VIEW / 4] = 100, registers[CT_REG_LAST_PLACE / 4] = VIEWS - 1;
+    EXPECT(!ct_take(&first, &plan, &image) && image.is_odd && !image.faults && registers[CT_REG_RELEASE / 4]);
+    EXPECT(image.first_view == 101 - VIEWS && image.last_view == 100 && image.first_place == 0);
+    registers[CT_REG_IMAGE_FLAGS / 4] = CT_IMAGE_FLAGS_UNCONFIRMED;
+    EXPECT(ct_take(&first, &plan, &image) == CT_SPOILT && image.flags == CT_IMAGE_FLAGS_UNCONFIRMED);
+    cores[0].refuses = 1, registers[CT_REG_IMAGE_FLAGS / 4] = 0;
+    EXPECT(ct_take(&first, &plan, &image) == CT_FAILED && plan.errors && ct_stop_live(&first, &plan) == CT_FAILED);
+}
+
+#endif
+
 /* The library's records last as long as the program, so it is started anew for each case. */
 int main(int count, char **words) {
 #define CASE(name) if (count == 2 && !strcmp(words[1], #name)) name(), puts("done")
+#define LIVE_CASE CASE
     first = device_of(cores), second = device_of(cores + 1);
     CASE(never_loaded);
     CASE(planned_again_in_place);
@@ -342,5 +420,10 @@ int main(int count, char **words) {
     CASE(nulls_and_zeros);
     CASE(a_job_does_the_steps_in_order);
     CASE(bad_jobs);
+#if CT_MEMORY_BUS
+    LIVE_CASE(bad_live_plans);
+    LIVE_CASE(live_steps_out_of_order);
+    LIVE_CASE(only_a_good_image_is_ok);
+#endif
     return 0;
 }

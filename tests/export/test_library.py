@@ -12,9 +12,13 @@ from tools import run
 
 import fanbeam
 from fanbeam.core import load_core
-from fanbeam.core.accelerator import Accelerator
+from fanbeam.core.accelerator import Accelerator, Errors
 from fanbeam.export.design import Design
-from fanbeam.phantom import HEAD, reference_scan
+from fanbeam.files.images import WATER
+from fanbeam.model import correction_for
+from fanbeam.model.accelerator import run_slice
+from fanbeam.model.live import live_image
+from fanbeam.phantom import HEAD, hounsfield_rms, reference_scan
 from fanbeam.planning.planner import plan_scan
 from fanbeam.prepare.grid import choose_grid
 from fanbeam.prepare.redundancy import short_scan_weights
@@ -25,7 +29,7 @@ GOOD = [0, 570, 1040, 3.4, 0, 90, 128, 0, 4, 0, 0, 0, 0, 0]
 
 def library_for(factory, name, on_memory):
     core = load_core(name)
-    accelerator = Accelerator(core=core) if on_memory else None
+    accelerator = Accelerator(core=core, live=name == "ecpix5-85f") if on_memory else None
     return Library(Design(core=core, name="ct", accelerator=accelerator), factory.mktemp("c"))
 
 
@@ -160,6 +164,54 @@ def test_misuse_is_refused_on_either_bus(library, streaming, case):
     assert streaming.output_of("misuse", case) == "done\n"
 
 
+@pytest.mark.parametrize(
+    "case", re.findall(r"  LIVE_CASE\((\w+)", (PROGRAMS / "misuse.c").read_text())
+)
+def test_misuse_of_a_live_run_is_refused(library, case):
+    assert library.output_of("misuse", case) == "done\n"
+
+
+def counted(library, scan, sinogram):
+    """Noisy counts, whose calibration the firmware is given, and their floating-point image."""
+    rng, elements = np.random.default_rng(0), sinogram.shape[1]
+    dark, flat = rng.uniform((300, 45_000), (500, 60_000), (elements, 2)).astype("<f4").T
+    bad = np.isin(np.arange(elements), (0, 40, 41, 99))
+    (library.folder / "calibration").write_bytes(dark.tobytes() + flat.tobytes() + bad.tobytes())
+    counts = np.rint(dark + rng.poisson((flat - dark) * np.exp(-sinogram))) * ~bad
+    integrals, good = np.log((flat - dark)[~bad] / (counts - dark)[:, ~bad]), np.flatnonzero(~bad)
+    mended = np.array([np.interp(np.arange(elements), good, view) for view in integrals])
+    exact = fanbeam.reconstruct(mended, scan, size=96, pixel_size=2.1, engine="float").image
+    return counts.astype(np.uint16), correction_for(dark, flat, bad, largest=1), exact
+
+
+@pytest.mark.parametrize(("arc", "largest"), [(360, 0), (240, 5), (-335, 2)])
+def test_counts_of_any_scan_give_the_floating_point_image(library, arc, largest):
+    scan = reference_scan(views=181, elements=200, angles={"start": 7, "step": arc / 181})
+    counts, correction, exact = counted(library, scan, HEAD.sinogram(scan.geometry(181, 200)))
+    numbers, errors = scan_numbers(scan, 181, 200, 96, 2.1), []
+    while not errors or errors[-1]:
+        planned = library.plan([*numbers, *errors], "counts", largest, 0)
+        program = library.program(planned)
+        pixels, flags = run_slice(library.design.accelerator, program, counts)
+        errors.append(flags)
+    assert any(Errors.SAMPLE_OVERFLOW in flags for flags in errors) == (largest == 2)
+    assert (program.weights is None) == (arc == 360) and (planned.weights == 1).all()
+    np.testing.assert_array_equal(program.correction.flats, correction.flats)
+    assert hounsfield_rms(pixels.reshape(96, 96) * planned.unit, exact, exact != 0) < 2.5
+
+
+@pytest.mark.parametrize("jitter", [0, 0.3])
+def test_a_live_image_is_the_floating_point_one_wherever_it_begins(library, jitter):
+    steps = np.arange(361) + np.random.default_rng(0).uniform(-jitter, jitter, 361)
+    scan = reference_scan(angles=(-360 / 361 * steps).tolist())
+    counts, _, exact = counted(library, scan, HEAD.sinogram(scan.geometry(361, 512)))
+    planned = library.plan(scan_numbers(scan, 361, 512, 96, 2.1), "live", 0, 2 * WATER)
+    arrived = np.roll(counts, -124, axis=0)
+    pixels, flags = live_image(library.design.accelerator, library.program(planned), arrived, 123)
+    assert not flags
+    assert hounsfield_rms(pixels.reshape(96, 96) * planned.unit, exact, exact != 0) < 1.5
+
+
 def test_the_manuals_job_runs(library):
     page = (PROGRAMS.parents[1] / "docs" / "library.md").read_text("utf-8")
     (library.folder / "job.c").write_text(
@@ -174,7 +226,7 @@ def test_the_manuals_job_runs(library):
 
 
 def test_it_needs_no_heap_and_no_operating_system(library, streaming):
-    maths = "a?(sin|cos|tan)|sincos|sqrt|hypot|floor|ceil|ldexp"
+    maths = "a?(sin|cos|tan)|sincos|sqrt|log|hypot|floor|ceil|ldexp"
     for each in (library, streaming):
         options = [*STRICT, "-O2", "-fno-stack-protector", "-Wstack-usage=1024", "-r", "-nostdlib"]
         run(["gcc", *options, "ct_plan.c", "ct_run.c", "-o", "both.o"], each.folder)

@@ -24,10 +24,14 @@ def exported(request, tmp_path_factory):
     return bus, folder, firmware.verilate(folder / "ct.v")
 
 
-def assert_released_pixels(bus, folder, core):
+def released_pixels(bus):
     wanted = np.load(SECOND.folder / "firmware/pixels.npz")[bus]
     assert len(np.unique(wanted)) > 300
-    np.testing.assert_array_equal(firmware.pixels_from(folder, core), wanted)
+    return wanted
+
+
+def assert_released_pixels(bus, folder, core):
+    np.testing.assert_array_equal(firmware.pixels_from(folder, core), released_pixels(bus))
 
 
 def test_the_released_program_gives_its_pixels_with_this_library(exported):
@@ -46,7 +50,10 @@ def test_one_call_gives_the_pixels_of_the_released_steps(exported, tmp_path):
     for name in firmware.LIBRARY:
         shutil.copy(folder / name, tmp_path)
     shutil.copy(folder / "todays_platform.cpp", tmp_path / firmware.PROGRAM)
-    assert_released_pixels(bus, tmp_path, core)
+    found, wanted = firmware.pixels_from(tmp_path, core), released_pixels(bus)
+    # An accelerator weighs this short scan itself, and so rounds at another step.
+    rounding = 0.001 * np.abs(wanted).max() * (bus == "memory")
+    np.testing.assert_allclose(found, wanted, rtol=0, atol=rounding)
 
 
 def test_the_headers_keep_their_functions_and_numbers(exported):

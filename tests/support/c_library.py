@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from tools import run
 
-from fanbeam.core import accelerator as layout
-from fanbeam.core import registers
-from fanbeam.core.job import ArcTables, Setup
 from fanbeam.export.c_headers import core_header
 from fanbeam.export.library import library_files
 from fanbeam.model.accelerator import run_slice
+from fanbeam.model.written import written_program
 
 DETECTORS = ("flat", "arc", "uniform", "parallel")
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wshadow", "-pedantic", "-Werror"]
@@ -31,7 +29,7 @@ class Planned(NamedTuple):
     pixel_size: float
     unit: float
     weights: np.ndarray
-    words: dict[int, int]
+    writes: list[list[int]]
 
 
 def scan_numbers(scan, views, elements, size=0, pixel_size=0, center=(0, 0)):
@@ -61,14 +59,14 @@ class Library:
         assert result.returncode == 0, result.stderr.decode()[:3000]
         return result.stdout.decode()
 
-    def plan(self, numbers):
-        printed = self.output_of("firmware", numbers=numbers)
+    def plan(self, numbers, *arguments):
+        printed = self.output_of("firmware", *map(str, arguments), numbers=numbers)
         if printed.startswith("refused"):
             raise Refused(printed)
         size, pixel_size, unit = map(float, printed.split())
         weights = self.saved("weights", np.int16).reshape(int(numbers[5]), -1) / 32767
-        words = dict(self.saved("writes", np.uint32).reshape(-1, 2).tolist())
-        return Planned(int(size), pixel_size, unit, weights, words)
+        writes = self.saved("writes", np.uint32).reshape(-1, 2).tolist()
+        return Planned(int(size), pixel_size, unit, weights, writes)
 
     def saved(self, name, kind):
         return np.fromfile(self.folder / name, kind)
@@ -85,33 +83,5 @@ class Library:
             errors.append(flags)
 
     def program(self, planned):
-        words, scratch = planned.words, self.saved("scratch", "<u2")
-
-        def table(register):
-            count = sum(0 <= address - register.address < 4 * size[register] for address in words)
-            return np.array([words[register.address + 4 * n] for n in range(count)])
-
-        def listed(register, rows, columns):
-            return scratch[words[register.address] // 2 :][: rows * columns].reshape(rows, columns)
-
-        size, views, arc = self.design.tables, words[registers.VIEWS.address], None
-        if words[registers.MODE.address] and registers.MATRIX in size:
-            matrix, boost = table(registers.MATRIX).reshape(16, 16), words[registers.BOOST.address]
-            arc = ArcTables(coefficients=matrix, taper=table(registers.TAPER), boost=boost)
-        elif words[registers.MODE.address]:
-            arc = ArcTables(coefficients=table(registers.ARC), taper=table(registers.TAPER))
-        tile = registers.tile_packet_words(self.design.array_core) + views * layout.WINDOW_WORDS
-        settings = ("IMAGE_PIXELS", "OVERSAMPLING", "VALUE_SHIFT", "SUM_SHIFT")
-        return layout.Program(
-            setup=Setup(
-                views=views,
-                preweights=table(registers.PREWEIGHT),
-                reciprocal=table(registers.RECIPROCAL),
-                detector_map=table(registers.DETECTOR_MAP),
-                arc=arc,
-            ),
-            view_list=listed(layout.VIEW_LIST, views, layout.VIEW_WORDS),
-            tile_list=listed(layout.TILE_LIST, words[layout.TILES.address], tile),
-            row_list=listed(layout.ROW_LIST, words[layout.ROWS.address], layout.ROW_WORDS),
-            **{name.lower(): words[getattr(layout, name).address] for name in settings},
-        )
+        scratch = self.saved("scratch", "<u2")
+        return written_program(self.design.accelerator, planned.writes, scratch)
