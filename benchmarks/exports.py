@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -10,12 +11,16 @@ from pathlib import Path
 import numpy as np
 from workloads import Work, head, table
 
+from fanbeam.boards.families import ECP5
 from fanbeam.boards.tools import run_tool
 from fanbeam.core import load_core
 from fanbeam.export import export
 from fanbeam.sim.compiler import run_quietly, verilator_environment
 
 _MOST_ERROR = 0.0025
+_LEAST_CLOCK_SHARE = 0.9
+_LIVE_TURNS, _MOST_LIVE_CLOCKS = 3, 2_200_000
+_EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 
 def memory(work: Work, builds: Path) -> None:
@@ -28,7 +33,7 @@ def memory(work: Work, builds: Path) -> None:
     def row(each: Work, slices: int) -> str:
         images, clocks = _through_memory(folder / "obj_dir" / "Vcore", each, slices)
         exact = each.reconstruct(each.stack(slices), engine="float").image
-        error = np.sqrt(np.mean((images - exact)[exact != 0] ** 2)) / exact.max()
+        error = _distance(images, exact)
         if error > _MOST_ERROR:
             sys.exit(f"the accelerator's image is {error:.2%} from the floating-point one")
         views, elements = each.sinogram.shape
@@ -65,13 +70,84 @@ def _through_memory(program: Path, work: Work, slices: int) -> tuple[np.ndarray,
     return pixels * (float(told[1]) * sample_unit), int(told[2])
 
 
+def live(work: Work, builds: Path) -> None:
+    """The example's firmware and board, which end the program if TREADY falls or a view is lost."""
+    example = runpy.run_path(str(_EXAMPLES / "live" / "simulation.py"))
+    simulation = example["Simulation"](load_core("ecpix5-85f"), builds / "live")
+    # The view at 360° is the next turn's first.
+    sinogram = work.sinogram[:-1]
+    views, elements = sinogram.shape
+    dark, flat = np.full(elements, 400.0), np.full(elements, 50_000.0)
+    counts = np.rint(dark + (flat - dark) * np.exp(-sinogram))
+    exact = work.reconstruct(np.log((flat - dark) / (counts - dark)), engine="float").image
+    images = simulation.run(
+        work.scan, work.grid, example["Detector"](dark, flat, np.zeros(elements, bool)),
+        np.array([counts] * _LIVE_TURNS), clocks_per_count=4, largest_attenuation=exact.max(),
+    )  # fmt: skip
+    gaps = np.diff([each.clock for each in images])
+    lags = [each.clock - 4 * elements * (each.last_view + 1) for each in images]
+    errors = [_distance(each.image, exact) for each in images]
+    table(
+        "Clocks in a turn | Images | Most between two | Most from the last view | From `float`",
+        [
+            f"{4 * views * elements} | {len(images)} | {gaps.max()} | {max(lags)} | "
+            f"{100 * max(errors):.3f} %"
+        ],
+    )
+    if gaps.max() > _MOST_LIVE_CLOCKS or max(errors) > _MOST_ERROR:
+        sys.exit("the live images are too rare, or too far from the floating-point one")
+
+
+def _distance(images: np.ndarray, exact: np.ndarray) -> float:
+    """RMS within the field of view, as a share of the peak."""
+    return float(np.sqrt(np.mean((images - exact)[exact != 0] ** 2)) / exact.max())
+
+
 def plain(work: Work, builds: Path) -> None:
     """The tools as they come, with no pins, on the chip of the board of the same name."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         export(load_core("ulx3s-25f"), folder, name="ct")
         run_tool(["yosys", "-p", "read_verilog ct.v; synth_ecp5 -top ct -json ct.json"], folder)
-        options = "--25k --speed 6 --out-of-context --freq 120 --timing-allow-fail --seed 1"
-        run_tool(f"nextpnr-ecp5 {options} --json ct.json --report report.json".split(), folder)
-        (clock,) = json.loads((folder / "report.json").read_text())["fmax"].values()
-    table("Plain export | Fmax, MHz", [f"`ulx3s-25f` | {clock['achieved']:.1f}"])
+        mhz = _routed(folder, "--25k --freq 120")["fmax"]
+    table("Plain export | Fmax, MHz", [f"`ulx3s-25f` | {mhz:.1f}"])
+
+
+def live_clock(work: Work, builds: Path) -> None:
+    """Ten lanes on their streams and in a live accelerator, each synthesized as a build is."""
+    streams, accelerator = (
+        tightly_routed(builds / "live-clock" / kind, kind) for kind in ("stream", "live")
+    )
+    table(
+        "Export | LUTs | Block RAMs | Multipliers | Fmax, MHz | Of the stream core's",
+        (
+            f"{name} | {each['luts']} | {each['brams']} | {each['dsps']} | {each['fmax']:.1f} | "
+            f"{100 * each['fmax'] / streams['fmax']:.0f} %"
+            for name, each in (("Streams", streams), ("`--bus memory --live`", accelerator))
+        ),
+    )
+    if accelerator["fmax"] < _LEAST_CLOCK_SHARE * streams["fmax"]:
+        sys.exit(f"the live accelerator has less than {_LEAST_CLOCK_SHARE:.0%} of that clock")
+
+
+def tightly_routed(folder: Path, kind: str) -> dict[str, float]:
+    is_live = kind == "live"
+    bus = "memory" if is_live else "stream"
+    export(load_core("ulx3s-25f"), folder, name="ct", bus=bus, live=is_live)
+    synthesis = f"synth_ecp5 {ECP5.synth_options} -top ct -json ct.json"
+    script = ["read_verilog ct.v", "hierarchy -top ct", "proc", ECP5.before_synthesis, synthesis]
+    (folder / "ct.ys").write_text("\n".join(script) + "\n")
+    run_tool(["yosys", "ct.ys"], folder)
+    ECP5.rewrite_netlist(folder / "ct.json")
+    return _routed(folder, "--85k --freq 150")
+
+
+def _routed(folder: Path, chip_and_clock: str) -> dict[str, float]:
+    """The Fmax and the resources of `ct.json`, with no pins."""
+    options = f"{chip_and_clock} --speed 6 --out-of-context --timing-allow-fail --seed 1"
+    files = "--json ct.json --report report.json --log route.log"
+    run_tool(f"nextpnr-ecp5 {options} {files}".split(), folder)
+    report = json.loads((folder / "report.json").read_text())
+    (clock,) = report["fmax"].values()
+    used = {name: report["utilization"][cell]["used"] for name, cell in ECP5.cells.items()}
+    return used | {"fmax": clock["achieved"]}

@@ -19,7 +19,7 @@ import numpy as np
 from bricks import CONE_BOARDS, bricks
 from comparison import comparison, fastest_rival, sizes
 from cone_host import cone_host
-from exports import memory, plain
+from exports import live, live_clock, memory, plain
 from links import (
     EMULATED_SLICES,
     ETHERNET,
@@ -257,8 +257,8 @@ def xilinx(work: Work, folder: Path) -> None:
 SECTIONS: dict[str, Callable[[Work, Path], None]] = {
     section.__name__: section
     for section in (
-        builds, cones, comparison, sizes, boards, link, host, wide, growth, memory, plain, engines,
-        jobs, xilinx,
+        builds, cones, comparison, sizes, boards, link, host, wide, growth, memory, live,
+        live_clock, plain, engines, jobs, xilinx,
     )
 }  # fmt: skip
 

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from small_cores import SMALL_CORES
 from tools import needs_icarus, run
 
 import fanbeam
-from fanbeam.core import accelerator
+from fanbeam.core import accelerator, live
 from fanbeam.export import export
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -58,13 +59,30 @@ def test_the_accelerators_page_lists_its_registers():
     page = (DOCS / "accelerator.md").read_text("utf-8")
     for register, *_ in accelerator.Accelerator(core=SMALL_CORES["plain"]).settings:
         assert f"| 0x{register.address:04X} | `{register.name}` |" in page
-    assert all(f"`{flag.name}`" in page for flag in accelerator.Errors)
+    assert all(f"`{flag.name}`" in page for flag in (*accelerator.Errors, *accelerator.Control))
+
+
+def test_the_live_page_lists_its_registers():
+    page, core = (DOCS / "live.md").read_text("utf-8"), SMALL_CORES["plain"]
+    plain, live_words = (accelerator.Accelerator(core=core, live=on).words for on in (False, True))
+    for register in set(live_words) - set(plain):
+        assert f"| 0x{register.address:04X} | `{register.name}` |" in page
+    assert all(f"`{flag.name}`" in page for flag in (*live.Events, *live.ImageFlags))
+
+
+@pytest.mark.slow
+def test_the_live_example(tmp_path):
+    printed = run([sys.executable, DOCS.parent / "examples" / "live" / "run.py", "."], tmp_path)
+    with Image.open(tmp_path / "live.gif") as animation:
+        assert f"{animation.n_frames} images equal" in printed and animation.n_frames >= 8
 
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("bus", ["stream", "memory"])
 def test_the_vendors_files_name_every_port(tmp_path, bus):
-    export(SMALL_CORES["triangles"], tmp_path, name="ct", bus=bus, reset_low=True)
+    export(
+        SMALL_CORES["triangles"], tmp_path, name="ct", bus=bus, live=bus == "memory", reset_low=True
+    )
     assert "%" not in run(["verilator", "--lint-only", "-Wall", "ct.v"], tmp_path)
     head = (tmp_path / "ct.v").read_text().partition("\n);\n")[0]
     ports = set(re.findall(r"^  (?:in|out)put \w+ (?:\[\S+\] )?(\w+)", head, re.M))
