@@ -3,9 +3,9 @@
 // Its arguments are those of ct_platform.cpp, with two in place of SLICES: the clocks from one count
 // to the next, and the largest attenuation. Standard input holds the dark, the flat and the marks
 // of bad elements, and then the views. It writes these files:
-//   images    for each good one: its clock, last view, first place and unit as doubles; its pixels
-//   writes    the address and the word of each write to a register
-//   memory    all of it, as the run began
+//   images.bin  for each good one: its clock, last view, first place and unit as doubles; its pixels
+//   writes.bin  the address and the word of each write to a register
+//   memory.bin  all of it, as the run began
 
 #define CT_NO_MAIN
 #include "board.h"
@@ -62,7 +62,7 @@ void* board_allocate(size_t bytes, uint32_t* address) {
 }
 
 void board_turn() {
-  fwrite(memory.bytes.data(), 1, allocated, created("memory"));
+  fwrite(memory.bytes.data(), 1, allocated, created("memory.bin"));
   began = now;
   each_clock = run_detector;
 }
@@ -93,7 +93,7 @@ int main(int count, char** words) {
   check(!counts.empty() && clocks_per_count && scan.size, "give some views, their pace and the image's size");
 
   memory.bytes.resize(kMemoryBytes);
-  images = created("images"), writes = created("writes");
+  images = created("images.bin"), writes = created("writes.bin");
   power_up();
   const ct_device_t noting = {nullptr, write_and_note, read_register};
   const ct_live_t live = {{dark.data(), flat.data(), bad.data(), 0}, number_of(words[15]), 1, 0};

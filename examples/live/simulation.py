@@ -76,11 +76,15 @@ class Simulation:
         if result.returncode or result.stderr:
             sys.exit(result.stderr.decode())
 
-        writes = np.fromfile(folder / "writes", "<u4").reshape(-1, 2).tolist()
-        program = written_program(self._accelerator, writes, np.fromfile(folder / "memory", "<u2"))
+        writes = np.fromfile(folder / "writes.bin", "<u4").reshape(-1, 2).tolist()
+        program = written_program(
+            self._accelerator, writes, np.fromfile(folder / "memory.bin", "<u2")
+        )
         record = np.dtype([("facts", "<f8", 4), ("pixels", "<i4", grid.size**2)])
         shown, stream = [], counts.reshape(-1, elements)
-        for (clock, last_view, first_place, unit), pixels in np.fromfile(folder / "images", record):
+        for (clock, last_view, first_place, unit), pixels in np.fromfile(
+            folder / "images.bin", record
+        ):
             named = stream[: int(last_view) + 1][-views:]
             expected, flags = live_image(self._accelerator, program, named, int(first_place) - 1)
             if flags or (last_view + 1) % views != first_place or (pixels != expected).any():

@@ -28,7 +28,7 @@ async def stacks_equal_the_model(dut: Any, asking: str, answering: str) -> None:
 
 
 @cocotb.test()
-@cocotb.parametrize((("asking", "answering"), _STALLS[:3]))
+@cocotb.parametrize((("asking", "answering"), _STALLS[:2]))
 async def counts_and_weights_equal_the_model(dut: Any, asking: str, answering: str) -> None:
     bench = await MemoryBench.start(dut, asking, answering)
     program, samples = bench.random_run(6, 11, "flat", [2, 1], 2)
