@@ -48,7 +48,7 @@ class Corrector(wiring.Component):
 
     It equals `fanbeam.model.correct`, and `fanbeam.model.correction_for` makes its tables and its
     scale. It takes a count each clock, from one view to the next too, unless more than 256 elements
-    in a row are bad. The latency is 28 clocks, and at most one more for each element of the longest
+    in a row are bad. The latency is 31 clocks, and at most one more for each element of the longest
     such run.
 
     Parameters

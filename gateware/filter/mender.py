@@ -60,12 +60,13 @@ class Mender(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # A buffered queue keeps the gaps between its words while it stalls, and they cost clocks.
-        entries = Queue(self._entry, self._depth, slack=self._slack, buffered=False, masked=False)
-        m.submodules.entries = entries
+        m.submodules.entries = entries = Queue(self._entry, self._depth, slack=self._slack)
+        # A buffered queue keeps the gaps between its words while it stalls. This one closes them.
+        m.submodules.oldest = oldest = Queue(self._entry, _SPARE, buffered=False)
+        wiring.connect(m, entries.o, oldest.i)
         m.d.comb += self.room.eq(entries.room)
         self._count_runs(m, entries.i)
-        self._fill_runs(m, _registered(m, entries.o))
+        self._fill_runs(m, oldest.o)
         return m
 
     def _count_runs(self, m: Module, sink: stream.Interface) -> None:
@@ -125,14 +126,3 @@ class Mender(wiring.Component):
         part = pipe.multiply(rise, pipe.register(share, "factor"), "part")
         total = add_rounded(pipe.delay(left, 2, "base"), part, SHARE_BITS)
         return pipe.register(total, "value", signed(SAMPLE_BITS))
-
-
-def _registered(m: Module, source: stream.Interface) -> stream.Interface:
-    """The same stream a clock later, so that no logic follows a block RAM."""
-    result = source.signature.create(path=("oldest",))
-    m.d.comb += source.ready.eq(result.ready | ~result.valid)
-    word = Pipeline(m, source.ready).register(source.payload.as_value(), "oldest")
-    m.d.comb += result.payload.eq(word)
-    with m.If(source.ready):
-        m.d.sync += result.valid.eq(source.valid)
-    return result

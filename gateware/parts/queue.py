@@ -18,8 +18,7 @@ class Queue(wiring.Component):
     """Keeps words first in, first out, and moves one each clock.
 
     `depth` is a power of two, and at least 8. With `buffered`, no logic follows the memory in its
-    own clock, which a block RAM at full speed needs. Without it, `o.payload` is zero between words
-    if `masked`, and otherwise comes straight from the memory and may be undefined.
+    own clock, which a block RAM at full speed needs.
 
     Members
     -------
@@ -33,16 +32,10 @@ class Queue(wiring.Component):
     """
 
     def __init__(
-        self,
-        shape: Shape | data.Layout | int,
-        depth: int,
-        *,
-        slack: int = 0,
-        buffered: bool = True,
-        masked: bool = True,
+        self, shape: Shape | data.Layout | int, depth: int, *, slack: int = 0, buffered: bool = True
     ) -> None:
         assert depth >= slack + 5 and depth.bit_count() == 1
-        self._depth, self._slack, self._buffered, self._masked = depth, slack, buffered, masked
+        self._depth, self._slack, self._buffered = depth, slack, buffered
         words = stream.Signature(shape)
         super().__init__({"i": In(words), "room": Out(1), "o": Out(words)})
 
@@ -74,8 +67,7 @@ class Queue(wiring.Component):
             pipe.finish(self.o, 2, pipe.register(read.data, "word"))
         else:
             m.d.comb += stored.ready.eq(self.o.ready | ~self.o.valid)
-            oldest = Mux(self.o.valid, read.data, 0) if self._masked else read.data
-            m.d.comb += Value.cast(self.o.payload).eq(oldest)
+            m.d.comb += Value.cast(self.o.payload).eq(Mux(self.o.valid, read.data, 0))
             with m.If(stored.ready):
                 m.d.sync += self.o.valid.eq(stored.valid)
         return m

@@ -90,7 +90,7 @@ FAULTS = [
     Fault("corrector: run outlasts a reset", bench("corrector", match="reset"), "mender.py",
           "reset_less=False", "reset_less=True"),
     Fault("corrector: gaps kept in the queue", bench("corrector", match="each_clock"), "mender.py",
-          "buffered=False", "buffered=True"),
+          "_SPARE, buffered=False)", "_SPARE)"),
     Fault("rounding of the preweight", bench("preweighter"), "preweight.py",
           "rounded(weighted, formats.word)", "weighted.shift_right(formats.word)"),
     Fault("stall ignored by the preweight table", bench("preweighter", "folded"), "preweight.py",
