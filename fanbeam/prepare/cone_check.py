@@ -28,14 +28,17 @@ def cone_warning(stack: Stack, scan: Scan, imaged: Geometry, chosen: range) -> s
     sign = "these are pictures from a cone of rays"
     if not has_pictures(stack):
         sign = "opposite rays agree only in the middle of the stack, as in a cone of rays"
-    which = f"only rows {rows[0]} to {rows[-1]} of the {stack.slices}"
+    harm = (
+        f"only rows {rows[0]} to {rows[-1]} of the {stack.slices} can be trusted, and others blur "
+        "with their neighbours"
+    )
     if len(rows) == stack.slices:
-        which = f"so few rows, {rows[0]} to {rows[-1]},"
+        harm = f"all {stack.slices} rows can be trusted, and otherwise they blur together"
     panel = "" if scan.detector == "flat" else ", which takes a flat detector"
     plane = f"give --slices {stack.slices // 2} for the row at the source's height, "
     return (
         f"{sign}, and each row is reconstructed as a fan of its own; if the source faces the "
-        f"middle row, {which} can be trusted, and others blur with their neighbours; "
+        f"middle row, {harm}; "
         f"{'' if any(row in chosen for row in rows) else plane}set row_pitch in the scan file to "
         f'reconstruct the cone{panel}, or stack = "fans" if each row really was scanned on its own'
     )
