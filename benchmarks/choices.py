@@ -1,4 +1,4 @@
-"""Prints the table of docs/choosing.md: what interpolation and widths cost, and their error."""
+"""Prints docs/reference/choosing.md's table of what interpolation and widths cost."""
 
 import json
 import tempfile

@@ -2,7 +2,7 @@
 
     python benchmarks/cones.py [VIEWS]
 
-It prints the table of docs/cone.md, and fails if `float` is more than 0.5 HU RMS from RTK.
+It prints the speed page's table beside RTK, and fails if `float` is over 0.5 HU RMS from RTK.
 """
 
 import sys

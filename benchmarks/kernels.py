@@ -1,4 +1,4 @@
-"""Prints the tables of docs/kernels.md and docs/methods.md that `fanbeam kernel` does not.
+"""Prints the manual's tables of kernels and methods that `fanbeam kernel` does not.
 
 python benchmarks/kernels.py [SCANS]
 

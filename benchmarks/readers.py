@@ -1,4 +1,4 @@
-"""Prints the figures of docs/files.md: the time to read each format, and to prepare a slice.
+"""Prints the speed page's times to read each format, and to prepare a slice.
 
 Times are the process's own CPU time, the least of a few runs, with the files in the page cache.
 """

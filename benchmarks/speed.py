@@ -1,4 +1,4 @@
-"""Prints the figures of docs/speed.md.
+"""Prints the figures of docs/reference/speed.md.
 
 A board's bitstream is built unless its folder already holds a report of the same core and clock.
 """

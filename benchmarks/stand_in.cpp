@@ -1,4 +1,4 @@
-// The program behind stand_in.py, which says what it does. The protocol is in docs/udp.md.
+// The program behind stand_in.py, which says what it does. The protocol is in docs/reference/udp.md.
 // It reads its part from the file that is named, prints its port, and ends when it is left idle.
 
 #include <arpa/inet.h>

@@ -47,5 +47,5 @@ def _run_board_file(path: Path) -> Board:
     except Exception as error:
         raise FanbeamError(f"{path} failed with {type(error).__name__}: {error}") from error
     if not isinstance(board, Board):
-        raise FanbeamError(f"{path} must set `board = Board(...)`; docs/boards.md has an example")
+        raise FanbeamError(f"{path} must set `board = Board(...)`; see docs/guides/contributing.md")
     return board

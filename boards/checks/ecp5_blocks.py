@@ -2,7 +2,7 @@
 
 A cell has parameters for which a bitstream has no bits, and nextpnr drops those without a word. So
 each block's behaviour is worked out twice: from the netlist's parameters and pins, and from the
-configuration that is packed and the pins as routed. docs/builds.md has the sources.
+configuration that is packed and the pins as routed. docs/reference/builds.md has the sources.
 """
 
 import re

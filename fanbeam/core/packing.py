@@ -1,4 +1,4 @@
-"""How a packed session's words are written, and rounded so that they pack. See docs/udp.md."""
+"""How a packed session's words are written and rounded. See docs/reference/udp.md."""
 
 import numpy as np
 from numpy.typing import NDArray

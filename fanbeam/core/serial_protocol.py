@@ -1,4 +1,4 @@
-"""The numbers of the host link, which the driver and the gateware share. See docs/link.md."""
+"""The serial link's numbers, for the driver and the gateware. See docs/reference/link.md."""
 
 import enum
 

@@ -1,4 +1,4 @@
-"""The numbers of the Ethernet link, which the driver and the gateware share. See docs/udp.md."""
+"""The Ethernet link's numbers, for the driver and the gateware. See docs/reference/udp.md."""
 
 import enum
 import ipaddress

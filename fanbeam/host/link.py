@@ -1,4 +1,4 @@
-"""A core's ports, reached by commands down a pipe. See docs/link.md."""
+"""A core's ports, reached by commands down a pipe. See docs/reference/link.md."""
 
 import struct
 from collections.abc import Iterable, Iterator, Sequence

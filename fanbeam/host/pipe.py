@@ -1,4 +1,4 @@
-"""The host's end of the reliable pipe. See docs/link.md."""
+"""The host's end of the reliable pipe. See docs/reference/link.md."""
 
 import random
 import time

@@ -12,7 +12,7 @@ from fanbeam.kernels.settings import LONGEST, KernelSettings
 class KernelSpec(KernelSettings):
     """A filter, and the size of its multiplier-free form or the error that form may have.
 
-    A size left as None is chosen to suit the filter. docs/kernels.md describes every key.
+    A size left as None is chosen to suit the filter. docs/reference/kernels.md describes every key.
     """
 
     def design(self, max_elements: int) -> BinaryKernel:

@@ -56,7 +56,7 @@ class Reconstructor:
         if measurement.scan is None:
             raise FanbeamError(
                 f"{measurement.stack.array.label} does not say how it was scanned; give a scan "
-                "file with --scan (docs/your-scan.md shows one)"
+                "file with --scan (docs/guides/scan.md shows one)"
             )
         self._imaging = imaging
         self.sharing = Sharing.checked(imaging.port, imaging.jobs, imaging.scheduler)

@@ -69,7 +69,7 @@ def estimate(core: Core, accelerator: Accelerator | None = None) -> Resources:
             (1, _CORRECTOR),
             (accelerator.bus_bits // 32, _BUS_WORD),
             (accelerator.filter_core.max_elements > core.max_elements, _LONG_VIEWS),
-            (getattr(accelerator, "live", False), _LIVE),
+            (accelerator.live, _LIVE),
         ]
     counts, costs = zip(*pieces, strict=True)
     return Resources(*np.dot(counts, costs).tolist())

@@ -93,8 +93,8 @@ class AxiCore(wiring.Component):
     """The whole core: samples in and pixels out, with back-pressure, and registers for the rest.
 
     Each stream moves a word each clock. A tile takes about a clock for each of its pixels, times
-    views / lanes + 1; or one for each word sent, if that is more. docs/integration.md has the
-    packets and registers, and `fanbeam.words.encode` makes them for a scan. A cone's core takes
+    views / lanes + 1; or one for each word sent, if that is more. docs/reference/integration.md has
+    the packets and registers, and `fanbeam.words.encode` makes them for a scan. A cone's core takes
     filtered pictures, for which `fanbeam.words.encode_layers` does that.
 
     Parameters

@@ -40,7 +40,7 @@ def attach_core(m: Module, port: wiring.PureInterface, core: wiring.Component) -
 
 
 class CommandDecoder(wiring.Component):
-    """Runs the commands of docs/link.md in order, and passes a packet's words at one each clock.
+    """Runs the commands of docs/reference/link.md in order, and passes a word in each clock.
 
     After a read or a write it takes no further word until the core has answered.
 

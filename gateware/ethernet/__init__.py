@@ -1,1 +1,1 @@
-"""A core behind gigabit Ethernet: RGMII, ARP, ping, and the UDP link of docs/udp.md."""
+"""A core behind gigabit Ethernet: RGMII, ARP, ping, and the UDP link of docs/reference/udp.md."""

@@ -1,8 +1,8 @@
 """Everything that runs on the Ethernet clock: who owns the board, and what is sent next.
 
 The wire cannot be stalled, and any datagram may be lost. The board has little memory and no timer,
-so it only keeps counts and reports them, and the host decides what to send again. docs/udp.md gives
-the datagrams.
+so it only keeps counts and reports them, and the host decides what to send again.
+docs/reference/udp.md gives the datagrams.
 
 Commands from the host wait in a ring. The station accepts a DATA request only if it is intact,
 comes from the owner, has the next sequence number and fits the ring. It drops any other without a

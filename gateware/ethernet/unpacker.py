@@ -1,4 +1,4 @@
-"""Turns the packed words of docs/udp.md back into commands.
+"""Turns the packed words of docs/reference/udp.md back into commands.
 
 A block's 16 words arrive as bit planes: one word holds the same bit of all 16. So a block can leave
 out the planes that say nothing, and undoing that needs no shifter and no memory. The unpacker

@@ -54,11 +54,12 @@ class _Parts(NamedTuple):
 class MemoryCore(wiring.Component):
     """Takes a stack of sinograms from memory, and leaves their images there.
 
-    A live one can also make image after image from a detector's stream; docs/live.md has that.
+    A live one can also make image after image from a detector's stream; docs/reference/live.md has
+    that.
 
     Each view is filtered once, at a sample each clock. The first tile follows the filter, and the
-    others run at the lanes' rate. docs/accelerator.md has the registers and lists, which the
-    export's C library writes.
+    others run at the lanes' rate. docs/reference/accelerator.md has the registers and lists, which
+    the export's C library writes.
 
     Parameters
     ----------

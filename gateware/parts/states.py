@@ -21,7 +21,7 @@ class StateMachine:
     state's transitions must exclude each other.
 
     `m.FSM` counts its states in binary, and Yosys does not recode a register that has an initial
-    value. docs/architecture.md gives the clock rates that this costs.
+    value. docs/reference/code.md gives the clock rates that this costs.
     """
 
     def __init__(self, m: Module, *, init: str) -> None:

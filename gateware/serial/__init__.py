@@ -1,1 +1,1 @@
-"""The gateware between a board's serial pins and the core. See docs/link.md."""
+"""The gateware between a board's serial pins and the core. See docs/reference/link.md."""

@@ -2,7 +2,8 @@
 
 A serial line has no handshake wires here, so the board cannot make the host pause, and a damaged
 frame is dropped whole. The pipe repairs both with one ring for each direction. It has no timer: it
-only reports its counts, and the host decides what to send again. docs/link.md gives the frames.
+only reports its counts, and the host decides what to send again. docs/reference/link.md gives the
+frames.
 
 A request's payload goes into the inbox as it arrives, and is released only if the frame proves
 intact, has the expected sequence number and fits. Every reply states the sequence number that is

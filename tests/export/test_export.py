@@ -261,7 +261,7 @@ def test_what_firmware_must_add_is_said(inputs, core, detector, step, duty):
 
 
 def test_the_manual_lists_the_registers():
-    page = Path(__file__).parents[2] / "docs" / "integration.md"
+    page = Path(__file__).parents[2] / "docs/reference/integration.md"
     assert register_tables(Design(core=load_core("ulx3s-25f"), name="ct")).split("\n\n")[
         1
     ] in page.read_text("utf-8")

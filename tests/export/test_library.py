@@ -213,7 +213,7 @@ def test_a_live_image_is_the_floating_point_one_wherever_it_begins(library, jitt
 
 
 def test_the_manuals_job_runs(library):
-    page = (PROGRAMS.parents[1] / "docs" / "library.md").read_text("utf-8")
+    page = (PROGRAMS.parents[1] / "docs/reference/library.md").read_text("utf-8")
     (library.folder / "job.c").write_text(
         '#define main cases\n#include "misuse.c"\n#undef main\n'
         "int main(void) {\nconst ct_device_t device = device_of(cores);\n"

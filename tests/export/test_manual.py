@@ -17,7 +17,7 @@ import fanbeam
 from fanbeam.core import accelerator, live
 from fanbeam.export import export
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 
 
 def blocks(page):

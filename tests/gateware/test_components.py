@@ -14,7 +14,7 @@ from fanbeam import Core, gateware, model
 from fanbeam.gateware.blocks import BLOCKS
 from fanbeam.model import stimulus
 
-PAGE = (Path(__file__).parents[2] / "docs" / "components.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/components.md").read_text("utf-8")
 EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, re.S)
 
 

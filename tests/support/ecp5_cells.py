@@ -1,6 +1,6 @@
 """Models of an ECP5's multiplier and block RAM, which Yosys lacks, and a netlist made of them.
 
-They have only the settings that a bitstream has, and behave as docs/builds.md says.
+They have only the settings that a bitstream has, and behave as docs/reference/builds.md says.
 """
 
 import json

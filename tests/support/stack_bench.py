@@ -21,7 +21,7 @@ from cocotbext.eth import GmiiFrame, RgmiiSink, RgmiiSource
 from scapy.layers.inet import ICMP, IP, UDP, IPOption_NOP
 from scapy.layers.l2 import ARP, Dot1Q, Ether
 
-# What docs/udp.md says, written out again so that the design's own constants are tested too.
+# What docs/reference/udp.md says, written out again so that the design's constants are tested too.
 BOARD_IP, BOARD_MAC, PORT = "192.0.2.50", "02:fb:c0:00:02:32", 17986
 HOST_IP, HOST_MAC, HOST_PORT = "198.51.100.201", "3a:11:22:33:44:d5", 0xC355
 DATA, POLL, WATCH, OPEN, TAKE_OVER, CLOSE = range(6)

@@ -1,4 +1,4 @@
-"""The driver of an Ethernet board. See docs/udp.md."""
+"""The driver of an Ethernet board. See docs/reference/udp.md."""
 
 from fanbeam.host.udp.port import UdpPort, open_udp
 

@@ -60,7 +60,7 @@ def claim(channel: Channel, session: int, patience: Patience) -> Status:
     raise LinkError(
         f"no board answers at {channel.name}{cause}; check that it is loaded, that this is the "
         "address it was built with, and that the link is up at 1000 Mbit/s: it should answer "
-        "`ping`, and docs/ethernet.md says how to read its LED"
+        "`ping`, and docs/guides/board.md says how to read its LED"
     )
 
 

@@ -1,1 +1,1 @@
-"""One run, shared between the workers of a Dask cluster. See docs/dask.md."""
+"""One run, shared between the workers of a Dask cluster. See docs/reference/dask.md."""
