@@ -213,6 +213,8 @@ static void lanes_and_lists_taken(void) {
     REFUSED(run(&first, &other), CT_NO_LISTS);
     EXPECT(!ct_write_lists(&other, scratch[1] + 16) && !run(&first, &other) && !ct_load(&first, &plan));
     REFUSED(run(&first, &plan), CT_NO_LISTS);
+    /* Firmware may have copied them elsewhere before it used its buffer again. */
+    EXPECT(!ct_start(&first, &plan, 0, 1 << 20, 3 << 20, 1));
 #else
     REFUSED(run(&first, &plan), CT_BAD_PLAN);
 #endif
