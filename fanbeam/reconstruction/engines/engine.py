@@ -39,16 +39,16 @@ class Run:
     slices: int
     progress: Progress
     warn: Callable[[str], None]
-    judged: int = 0
-    """The place of the slice of a stack on which the rounding is measured."""
-    is_empty: bool = False
-    """Whether even that holds only noise, beside which any rounding looks large."""
     first: int = 0
     """The slices before this engine's first, which other engines take."""
     is_board_proven: bool = False
     """Whether one of those has already checked this board thoroughly."""
     is_batch: bool = False
     """Whether there are other engines, of which the next in this process may need the same plan."""
+    judged: int = 0
+    """The place of the slice of a stack on which the rounding is measured."""
+    is_empty: bool = False
+    """Whether even that holds only noise, beside which any rounding looks large."""
 
 
 class Engine:
