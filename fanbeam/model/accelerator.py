@@ -71,6 +71,13 @@ def clamped_counts(program: Program, sinogram: Samples) -> int:
     return int(_lanes(program, sinogram)[0].clamped.sum())
 
 
+def stored_views(accelerator: Accelerator, program: Program, sinogram: Samples) -> Ints:
+    """Each lane's filtered view as it lies in memory."""
+    corrected, gains = _lanes(program, sinogram)
+    views, _ = filter_views(accelerator.filter_core, program.setup, corrected.samples, gains)
+    return narrowed(accelerator, program, views)[0]
+
+
 def run_slice(
     accelerator: Accelerator, program: Program, sinogram: Samples
 ) -> tuple[Pixels, Errors]:

@@ -15,7 +15,7 @@ from fanbeam.core.job import Samples
 from fanbeam.core.live import IMAGE_ODD
 from fanbeam.core.registers import Register
 from fanbeam.model import programs
-from fanbeam.model.accelerator import clamped_counts, run_slice
+from fanbeam.model.accelerator import clamped_counts, run_slice, stored_views
 from fanbeam.sim.benches.bench import PERIOD_NS, assert_equal
 from fanbeam.sim.benches.registers import RegisterBench
 
@@ -168,3 +168,7 @@ class MemoryBench(RegisterBench):
         assert await self.expect_images(program, samples) == len(samples), "slices are missing"
         clamped = sum(clamped_counts(program, sinogram) for sinogram in samples)
         assert await self.read(layout.CLAMPED) == clamped, f"CLAMPED is not {clamped}"
+        # Coarse pixels can hide a filtered value's last bit.
+        last = self.buffers.bytes[layout.FILTERED if len(samples) % 2 else layout.FILTERED_ODD]
+        expected = stored_views(self.accelerator, program, samples[-1])
+        assert_equal(np.frombuffer(last, "<i2"), expected, "filtered values")
