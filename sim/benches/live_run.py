@@ -180,6 +180,9 @@ async def buffers_are_the_firmwares_until_given_back(dut: Any) -> None:
 async def a_live_run_ends_cleanly_and_another_begins_within_a_view(dut: Any) -> None:
     bench = await LiveBench.start(dut, "briefly", "briefly")
     bench.plan(3, 8)
+    # The tile's very last pixel is kept, so that only its write's answer is then outstanding.
+    last_row = bench.program.row_list[-1]
+    last_row[2:4] = last_row[4] - 1, 1
     places = [(layout.FILTERED, "write"), (layout.FILTERED, "read"), (layout.VIEW_LIST, "read")]
     for place in (*places, (layout.IMAGE, "write")):
         bench.buffers.failing_in, bench.buffers.failing = place, 2**30
