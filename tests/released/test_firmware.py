@@ -54,6 +54,11 @@ def test_one_call_gives_the_pixels_of_the_released_steps(exported, tmp_path):
     # An accelerator weighs this short scan itself, and so rounds at another step.
     rounding = 0.001 * np.abs(wanted).max() * (bus == "memory")
     np.testing.assert_allclose(found, wanted, rtol=0, atol=rounding)
+    if bus == "memory":
+        turn = firmware.WHOLE_TURN_OF_TWO_SLICES
+        by_steps = firmware.pixels_from(folder, core, turn)
+        assert len(np.unique(by_steps)) > 300
+        np.testing.assert_array_equal(firmware.pixels_from(tmp_path, core, turn), by_steps)
 
 
 def test_the_headers_keep_their_functions_and_numbers(exported):

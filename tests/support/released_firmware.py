@@ -9,6 +9,7 @@ BUSES = ("stream", "memory")
 LIBRARY = ("ct.h", "ct_lib.h", "ct_plan.c", "ct_run.c")
 PROGRAM = "ct_platform.cpp"
 _SHORT_SCAN_OF_TWO_SLICES = "arc 300 500 11.3 0.31 28 36 3.7 9.1 24 0 0 0 2"
+WHOLE_TURN_OF_TWO_SLICES = "arc 300 500 11.3 0.31 28 36 3.7 12.857142857 24 0 0 0 2"
 
 
 def verilate(verilog):
@@ -21,11 +22,11 @@ def verilate(verilog):
     return ["-I", folder / "obj_dir", "-I", include, *libraries, "-pthread"]
 
 
-def pixels_from(folder, core):
+def pixels_from(folder, core, scan=_SHORT_SCAN_OF_TWO_SLICES):
     """What the program and the library in this folder make of some samples, on that core."""
     run(["g++", PROGRAM, "ct_plan.c", "ct_run.c", *core, "-o", "firmware"], folder)
     samples = (np.arange(2 * 28 * 36) * 7919 % 20011).astype("<i2")
-    command = ["./firmware", *_SHORT_SCAN_OF_TWO_SLICES.split()]
+    command = ["./firmware", *scan.split()]
     return np.frombuffer(
         attempt(command, folder, input=samples.tobytes(), check=True).stdout, "<i4"
     )
