@@ -59,7 +59,7 @@ def test_each_phy_is_joined_as_litex_joins_it(name, tx, rx, resets_phy, monkeypa
 @pytest.mark.thorough
 def test_the_manuals_butterstick_elaborates(tmp_path):
     page = (Path(__file__).parents[2] / "docs/guides/contributing.md").read_text("utf-8")
-    (example,) = re.findall(r"```python\n(.*?ButterStick.*?)```", page, re.S)
+    (example,) = re.findall(r"```python\n([^`]*ButterStick[^`]*)```", page)
     (tmp_path / "butterstick.py").write_text(example)
     pins, taps = prepared(load_board(tmp_path / "butterstick.py"))
     assert taps == delays(80, 0)
