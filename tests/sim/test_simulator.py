@@ -23,7 +23,7 @@ def head(scan, **options):
     return sim.report, hounsfield_rms(sim.image, HEAD.image(REFERENCE_GRID), brain(REFERENCE_GRID))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_demo_and_every_detector_on_its_core(tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["demo", "-o", str(tmp_path / "demo.png")])

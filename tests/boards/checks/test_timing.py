@@ -54,8 +54,13 @@ def test_each_clock_gets_its_own_figure(tmp_path, monkeypatch):
     ("mhz", "width", "message"),
     [
         (500, 24, r"clock \S*wire\S* reaches .* misses its clock of 500 MHz"),
-        (None, 24, r"clock \S*wire\S* has no constraint"),
-        (125, 1, r"clock \S*wire\S* drives logic, but nextpnr timed no path"),
+        pytest.param(None, 24, r"clock \S*wire\S* has no constraint", marks=pytest.mark.slow),
+        pytest.param(
+            125,
+            1,
+            r"clock \S*wire\S* drives logic, but nextpnr timed no path",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_clock_that_is_missed_or_unchecked_is_named(mhz, width, message, tmp_path, monkeypatch):
