@@ -2,6 +2,8 @@
 
 from amaranth import Module, Signal, Value, signed
 
+from fanbeam.gateware.parts.states import StateMachine
+
 
 class Countdown:
     """Counts down from a number of `bits`. `ended` is high once it has come to `end`.
@@ -20,3 +22,11 @@ class Countdown:
 
     def step(self) -> None:
         self._m.d.sync += self._left.eq(self._left - 1)
+
+    def loop(self, fsm: StateMachine, *, again: str, then: str) -> None:
+        """Take a step, and go to the state `again`, or after the last step to `then`."""
+        self.step()
+        with self._m.If(self.ended):
+            fsm.next = then
+        with self._m.Else():
+            fsm.next = again

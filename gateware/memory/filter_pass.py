@@ -82,18 +82,10 @@ class FilterPass(ListPass):
                     fsm.next = "fetched"
             with fsm.state("fetched"):
                 m.d.sync += [target.eq(target + view_bytes), weights.eq(weights + view_bytes)]
-                views.step()
-                with m.If(views.ended):
-                    fsm.next = "sliced"
-                with m.Else():
-                    fsm.next = "entry"
+                views.loop(fsm, again="entry", then="sliced")
             with fsm.state("sliced"):
                 m.d.sync += sinogram.eq(sinogram + file.sinogram_samples.shift_left(1))
-                slices.step()
-                with m.If(slices.ended):
-                    fsm.next = "idle"
-                with m.Else():
-                    fsm.next = "waiting"
+                slices.loop(fsm, again="waiting", then="idle")
 
         m.d.comb += self.views.payload.gain.eq(gain)
         m.d.sync += samples.eq(sinogram + first.shift_left(1))

@@ -78,17 +78,9 @@ class RingPass(ListPass):
                 with m.If(self.sources.ready):
                     fsm.next = "offered"
             with fsm.state("offered"):
-                views.step()
-                with m.If(views.ended):
-                    fsm.next = "tiled"
-                with m.Else():
-                    fsm.next = "entry"
+                views.loop(fsm, again="entry", then="tiled")
             with fsm.state("tiled"):
-                tiles.step()
-                with m.If(tiles.ended):
-                    fsm.next = "finishing"
-                with m.Else():
-                    fsm.next = "tile"
+                tiles.loop(fsm, again="tile", then="finishing")
             with fsm.state("finishing"), m.If(unfetched == 0):
                 fsm.next = "idle"
 

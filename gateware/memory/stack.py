@@ -78,25 +78,13 @@ class Stack(wiring.Component):
                     fsm.next = "offered"
             with fsm.state("offered"):
                 m.d.sync += source.eq(source + file.elements.shift_left(1))
-                views.step()
-                with m.If(views.ended):
-                    fsm.next = "tiled"
-                with m.Else():
-                    fsm.next = "waiting"
+                views.loop(fsm, again="waiting", then="tiled")
             with fsm.state("tiled"):
                 m.d.sync += is_first_tile.eq(0)
-                tiles.step()
-                with m.If(tiles.ended):
-                    fsm.next = "sliced"
-                with m.Else():
-                    fsm.next = "tile"
+                tiles.loop(fsm, again="tile", then="sliced")
             with fsm.state("sliced"):
                 m.d.sync += is_odd.eq(~is_odd)
-                slices.step()
-                with m.If(slices.ended):
-                    fsm.next = "idle"
-                with m.Else():
-                    fsm.next = "slice"
+                slices.loop(fsm, again="slice", then="idle")
 
     def _give_images(self, m: Module) -> None:
         file, images = self._file, self.images

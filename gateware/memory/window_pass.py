@@ -103,18 +103,10 @@ class WindowPass(ListPass):
             with fsm.state("header"):
                 passing(headers.i, WINDOW_WORDS - 2, "placed")
             with fsm.state("placed"):
-                views.step()
-                with m.If(views.ended):
-                    fsm.next = "tiled"
-                with m.Else():
-                    fsm.next = "source"
+                views.loop(fsm, again="source", then="tiled")
             with fsm.state("tiled"):
                 m.d.sync += listed.eq(listed + tile_words.shift_left(1))
-                tiles.step()
-                with m.If(tiles.ended):
-                    fsm.next = "image"
-                with m.Else():
-                    fsm.next = "tile"
+                tiles.loop(fsm, again="tile", then="image")
         self._frame(m)
         return m
 
