@@ -15,6 +15,7 @@ GROUP_LANES = SPAN // KNOTS
 
 SAMPLE_BITS = 16
 """A word of the input stream: as fine as a detector's converter, and whole bytes on a link."""
+LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
 GAIN_BITS = 15
 """Unsigned, so that with a sign it still fits a 16-bit multiplier."""
 COORDINATE_BITS = 32

@@ -21,11 +21,10 @@ from fanbeam.core.correction import (
     Correction,
     logarithm_knots,
 )
-from fanbeam.core.formats import SAMPLE_BITS
+from fanbeam.core.formats import LARGEST_SAMPLE, SAMPLE_BITS
 from fanbeam.errors import FanbeamError
 from fanbeam.model.integers import rounded, saturated, unsigned
 
-_FULL_SCALE = (1 << (SAMPLE_BITS - 1)) - 1
 _MOST_COUNTS = (1 << COUNT_BITS) - 1
 _OPAQUE = 100
 """No count comes near this line integral, so a larger one is in the wrong unit."""
@@ -67,7 +66,7 @@ def correction_for(
     return Correction(
         darks=nearest_integers(darks * (1 << DARK_FRACTION)),
         flats=np.where(is_bad, BAD | steps, logarithms),
-        scale=int(min(_FULL_SCALE * math.log(2) / largest, (1 << SCALE_BITS) - 1)),
+        scale=int(min(LARGEST_SAMPLE * math.log(2) / largest, (1 << SCALE_BITS) - 1)),
     )
 
 
@@ -89,7 +88,7 @@ def correct(correction: Correction, counts: ArrayLike) -> Corrected:
     octaves: Ints = words - _logarithm(np.maximum(signal, 1))
     exact = rounded(octaves * correction.scale, LOG_FRACTION)
     held = saturated(exact, SAMPLE_BITS)[0]
-    samples = _interpolated(np.where(unlit, _FULL_SCALE, held), is_bad, words)
+    samples = _interpolated(np.where(unlit, LARGEST_SAMPLE, held), is_bad, words)
     return Corrected(samples, unlit & ~is_bad, (held != exact) & ~unlit & ~is_bad)
 
 

@@ -10,7 +10,7 @@ from fanbeam.common import checks
 from fanbeam.common.arrays import Floats, Ints, Mask, nearest_integers
 from fanbeam.compiled.choice import compiled_module
 from fanbeam.core import Core, registers
-from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS, TERM_FRACTION
+from fanbeam.core.formats import GAIN_BITS, LARGEST_SAMPLE, SAMPLE_BITS, TERM_FRACTION
 from fanbeam.core.job import Job, Outcome, Samples, Setup, Tile
 from fanbeam.core.packing import to_leading_bits
 from fanbeam.errors import FanbeamError
@@ -20,7 +20,7 @@ from fanbeam.model.backproject import overflow_mark
 from fanbeam.planning.accuracy import LookupAccuracy
 from fanbeam.planning.filtering import CoreFilter, HostFilter
 from fanbeam.planning.rays import Rays
-from fanbeam.planning.scale import LARGEST_SAMPLE, LARGEST_SHIFT, first_shift, fullness
+from fanbeam.planning.scale import LARGEST_SHIFT, first_shift, fullness
 from fanbeam.planning.windows import WindowRays
 
 _BITS_TO_SPARE = 3

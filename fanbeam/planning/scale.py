@@ -11,7 +11,6 @@ from fanbeam.core.job import Job, Samples
 from fanbeam.core.packing import LEADING_BITS
 from fanbeam.model.filter import filter_views
 
-LARGEST_SAMPLE = 2 ** (SAMPLE_BITS - 1) - 1
 LARGEST_SHIFT = (1 << SHIFT_BITS) - 1
 
 _TRIAL_VIEWS = 12

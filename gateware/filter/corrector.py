@@ -24,7 +24,7 @@ from fanbeam.core.correction import (
     SEGMENT_BITS,
     logarithm_knots,
 )
-from fanbeam.core.formats import SAMPLE_BITS
+from fanbeam.core.formats import LARGEST_SAMPLE, SAMPLE_BITS
 from fanbeam.gateware.filter.mender import CORRECTED, Mender
 from fanbeam.gateware.filter.preweight import element_factor
 from fanbeam.gateware.parts.memory import write_port
@@ -111,7 +111,7 @@ class Corrector(wiring.Component):
         scaled = pipe.register(add_rounded(high, low, LOG_FRACTION), "scaled", high.shape())
         held, overflow = saturate(scaled, SAMPLE_BITS)
         clamped = pipe.delay(unlit, _SCALED + 1 - _NORMAL, "unlit")
-        value = Mux(clamped, (1 << (SAMPLE_BITS - 1)) - 1, pipe.register(held, "held"))
+        value = Mux(clamped, LARGEST_SAMPLE, pipe.register(held, "held"))
         saturated = pipe.register(overflow, "overflow") & ~clamped
 
         m.submodules.mender = mender = Mender(self._core, slack=_SAMPLE)

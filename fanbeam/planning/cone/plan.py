@@ -9,7 +9,7 @@ import numpy as np
 from fanbeam.common.arrays import Floats, Mask
 from fanbeam.core import Core
 from fanbeam.core.cone_job import ConeJob, ConeSetup, patches_of
-from fanbeam.core.formats import SAMPLE_BITS, SPAN, TERM_FRACTION
+from fanbeam.core.formats import LARGEST_SAMPLE, SAMPLE_BITS, SPAN, TERM_FRACTION
 from fanbeam.core.job import Job, Pixels, Samples, Tile
 from fanbeam.errors import FanbeamError
 from fanbeam.geometry.cone import Layer, Volume
@@ -18,7 +18,7 @@ from fanbeam.planning.cone.accuracy import measure
 from fanbeam.planning.cone.bricks import bricks
 from fanbeam.planning.cone.patches import MARGIN, ConeRays
 from fanbeam.planning.planner import check_holds_cone
-from fanbeam.planning.scale import LARGEST_SAMPLE, peaks_of, shift_for
+from fanbeam.planning.scale import peaks_of, shift_for
 from fanbeam.planning.schedule import schedule_for
 
 _TOLERABLE = LookupAccuracy(index_rms=0.04, index_max=MARGIN, weight_rms=0.008, weight_max=0.03)
