@@ -10,8 +10,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from fanbeam.common import butterflies
 from fanbeam.common.cache import cache_folder
-from fanbeam.core import formats
+from fanbeam.core import formats, packing, udp_protocol
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -21,7 +22,8 @@ narrow = cast(Callable[[Any], int], np.int32)
 
 def _folder() -> Path:
     """Numba looks for changes only in a function's own file, but also compiles in its constants."""
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(formats.__file__)]
+    borrowed = [Path(str(each.__file__)) for each in (butterflies, formats, packing, udp_protocol)]
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), *borrowed]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     digest.update(f"{numba.__version__} {platform.python_version()} {__file__}".encode())
     return cache_folder() / f"loops-{digest.hexdigest()[:24]}"

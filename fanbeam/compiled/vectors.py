@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 VECTOR_BYTES = 32
 
-_Typed = tuple[Any, Callable[..., Any]]
+Typed = tuple[Any, Callable[..., Any]]
 
 
 class _Vector(types.Type):
@@ -39,7 +39,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> _Typed:
+def load(_: Any, array: Any, index: Any) -> Typed:
     """A contiguous array's members from this flat index on."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -49,7 +49,7 @@ def load(_: Any, array: Any, index: Any) -> _Typed:
 
 
 @intrinsic
-def pick(_: Any, array: Any, index: Any, places: Any) -> _Typed:
+def pick(_: Any, array: Any, index: Any, places: Any) -> Typed:
     """The array's members at these places from the index, all within two vectors' length."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -69,7 +69,7 @@ def pick(_: Any, array: Any, index: Any, places: Any) -> _Typed:
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> _Typed:
+def store(_: Any, array: Any, index: Any, vector: Any) -> Typed:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
 
@@ -77,7 +77,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> _Typed:
 
 
 @intrinsic
-def signs(_: Any, vector: Any) -> _Typed:
+def signs(_: Any, vector: Any) -> Typed:
     """A bit for each member, with the first one's lowest."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -89,7 +89,7 @@ def signs(_: Any, vector: Any) -> _Typed:
 
 
 @intrinsic
-def in_any(_: Any, vector: Any) -> _Typed:
+def in_any(_: Any, vector: Any) -> Typed:
     """The bits that are set in any member."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -101,17 +101,20 @@ def in_any(_: Any, vector: Any) -> _Typed:
     return types.int64(vector), generate
 
 
+def spread(builder: Any, number: Any, kind: Any) -> Any:
+    """In LLVM's terms, a vector with this number in every member."""
+    place = ir.IntType(32)
+    one = builder.insert_element(kind(None), number, place(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(place, kind.count)(None))
+
+
 def _define(function: Callable[..., Any], operation: Callable[[Any, Any, Any], Any]) -> None:
     @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> _Typed:
+    def apply(_: Any, left: Any, right: Any) -> Typed:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             kind, other = left.in_llvm(), values[1]
             if right != left:
-                place = ir.IntType(32)
-                one = builder.insert_element(
-                    kind(None), builder.trunc(other, kind.element), place(0)
-                )
-                other = builder.shuffle_vector(one, one, ir.VectorType(place, kind.count)(None))
+                other = spread(builder, builder.trunc(other, kind.element), kind)
             return operation(builder, values[0], other)
 
         return left(left, left if right == left else types.int64), generate

@@ -18,6 +18,7 @@ from fanbeam.geometry import Geometry
 from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.model.filter import arc_block_length
+from fanbeam.planning.convolution import PairedFft, RealFft
 from fanbeam.planning.smooth import SmoothFit
 
 SMOOTH_ENOUGH = 0.006
@@ -47,27 +48,31 @@ def place_of(filter_on: str | None, *, fast: bool = False) -> str | None:
 
 
 def choose_filter(
-    core: Core, geometry: Geometry, kernel: KernelSpec, filter_on: str | None
+    core: Core, geometry: Geometry, kernel: KernelSpec, filter_on: str | None, *, fast: bool
 ) -> tuple[CoreFilter | HostFilter, list[str]]:
     """The core filters if it can, unless `filter_on` says otherwise. Also gives any warnings."""
     quickly = bool(core.extensions) or geometry.elements > core.max_elements
-    if filter_on == "host":
-        return _host_filter(geometry, kernel, quickly=quickly), []
+    if (filter_on := place_of(filter_on, fast=fast)) == "host":
+        return _host_filter(geometry, kernel, quickly=quickly, fast=fast), []
     found, obstacle, is_news = _core_filter(core, geometry, kernel)
     if found and (not obstacle or filter_on == "core"):
         return found, [obstacle] if obstacle else []
     if filter_on == "core":
         raise FanbeamError(f"{obstacle}; leave out --filter-on core, or use another --core")
-    host = _host_filter(geometry, kernel, quickly=quickly)
+    host = _host_filter(geometry, kernel, quickly=quickly, fast=fast)
     return host, [f"{obstacle}, so the host filters"] * is_news
 
 
-def _host_filter(geometry: Geometry, kernel: KernelSpec, *, quickly: bool) -> HostFilter:
+def _host_filter(
+    geometry: Geometry, kernel: KernelSpec, *, quickly: bool, fast: bool
+) -> HostFilter:
     """The quick one works in single precision, which is 256 times as fine as a sample."""
-    if quickly:
-        fit = SmoothFit(geometry, kernel.exact(geometry.elements), _HOST_BLOCKS)
+    if quickly or fast:
+        taps = kernel.exact(geometry.elements)
+        fit = SmoothFit(geometry, taps, _HOST_BLOCKS)
         if fit.error_of(fit.filter) <= _HOST_ERROR:
-            return partial(fit.filter, kind=np.float32)
+            convolve = PairedFft(taps) if fast else RealFft(taps, np.float32)
+            return partial(fit.filter, convolve=convolve)
     return partial(reference.filter_views, geometry=geometry, kernel=kernel)
 
 

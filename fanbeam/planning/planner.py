@@ -15,7 +15,7 @@ from fanbeam.geometry import Geometry, Grid
 from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.planning.accuracy import HOPELESS, TRIAL_ANGLES, LookupAccuracy, measure
-from fanbeam.planning.filtering import CoreFilter, HostFilter, choose_filter, place_of
+from fanbeam.planning.filtering import CoreFilter, HostFilter, choose_filter
 from fanbeam.planning.pairs import lane_order
 from fanbeam.planning.plan import Plan
 from fanbeam.planning.rays import Rays, rays_for
@@ -112,7 +112,7 @@ def plan_scan(
     lanes = f"the views lie too far apart to share weights, so they need {len(order)} lanes in turn"
     _check_views(core, len(order), lanes)
     kernel = kernel or core.kernel
-    chosen, warnings = choose_filter(core, geometry, kernel, place_of(filter_on, fast=fast))
+    chosen, warnings = choose_filter(core, geometry, kernel, filter_on, fast=fast)
     windows &= not isinstance(chosen, CoreFilter)
     windows &= core.windows or geometry.elements > core.max_elements
 

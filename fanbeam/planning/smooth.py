@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from fanbeam.common.arrays import Floats
 from fanbeam.compiled.choice import compiled_module
 from fanbeam.geometry import Geometry
+from fanbeam.planning.convolution import Convolution, RealFft
 from fanbeam.reference.filtering import apply_taps
 
 _DISCS = ((0, 0.9), (-0.45, 0.45), (0.45, 0.45), (-0.8, 0.15), (0, 0.15), (0.8, 0.15))
@@ -27,28 +27,23 @@ class SmoothFilter:
     matrix: Floats
     """From the blocks' sums to their terms, by block out and block in."""
 
-    def __call__(self, views: Floats, kind: type[np.floating] = np.float64) -> Floats:
-        """The filtered views, computed in numbers of this `kind`."""
-        count = len(self.taps)
+    def __call__(self, views: Floats, convolve: Convolution | None = None) -> Floats:
+        """The filtered views. `convolve` is made from the `taps`, and sets the precision."""
+        count, convolve = len(self.taps), convolve or RealFft(self.taps)
         if views.shape[1] != count:
             raise ValueError(f"the filter is for {count} elements, not {views.shape[1]}")
+        kind = convolve.kind
         is_usual = kind is np.float32 and views.dtype == np.float64 and views.flags.c_contiguous
         weigh = loops.weigh if is_usual and (loops := compiled_module("views")) else _weigh
-        length = fft.next_fast_len(2 * count, real=True)
-        spectrum = (2 * fft.rfft(self.taps, length).real - self.taps[0]).astype(kind)
-        # The spectrum is real, so it is the same factor for both parts of a wave.
-        factors = np.tile(spectrum.repeat(2), (min(len(views), _VIEWS_AT_ONCE), 1))
         has_terms = self.matrix.any()
         starts, after = np.arange(0, count, self.block), self.after.astype(kind)
-        padded = np.zeros((_VIEWS_AT_ONCE, length), dtype=kind)
+        padded = np.zeros((_VIEWS_AT_ONCE, convolve.width), dtype=kind)
         filtered = np.empty(views.shape, dtype=kind)
         for start in range(0, len(views), _VIEWS_AT_ONCE):
             part = views[start : start + _VIEWS_AT_ONCE]
             weighted = padded[: len(part)]
             weigh(part, self.before, weighted)
-            waves = fft.rfft(weighted)
-            np.multiply(parts := waves.view(kind), factors[: len(part)], out=parts)
-            result = fft.irfft(waves, length, overwrite_x=True)
+            result = convolve(weighted)
             if has_terms:
                 sums = np.add.reduceat(weighted[:, :count], starts, axis=1, dtype=np.float64)
                 # Not through BLAS, whose last bit changes with its threads.

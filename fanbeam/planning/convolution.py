@@ -1,0 +1,97 @@
+"""Convolves views with a symmetric kernel through an FFT."""
+
+from math import prod
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from fanbeam.common import butterflies
+from fanbeam.common.arrays import Floats, Ints, Singles
+from fanbeam.compiled.choice import compiled_module
+
+_BUTTERFLIES = {3: butterflies.of_three, 4: butterflies.of_four}
+
+
+class Convolution(Protocol):
+    """Made from the taps at lags 0 and up, which are as many as a view has elements."""
+
+    kind: type[np.floating]
+    """Of the numbers that it takes and gives."""
+    width: int
+    """Of the rows that it takes: each is a view, and then zeros."""
+
+    def __call__(self, rows: Floats) -> Floats:
+        """Rows that begin with the convolved views."""
+
+
+def _spectrum(taps: Floats, length: int) -> Floats:
+    """Its first half. It is real, since the kernel is symmetric."""
+    return np.asarray(2 * fft.rfft(taps, length).real - taps[0])
+
+
+class RealFft:
+    """SciPy's."""
+
+    def __init__(self, taps: Floats, kind: type[np.floating] = np.float64) -> None:
+        self.kind, self.width = kind, fft.next_fast_len(2 * len(taps), real=True)
+        self._factors = _spectrum(taps, self.width).astype(kind).repeat(2)
+
+    def __call__(self, rows: Floats) -> Floats:
+        waves = fft.rfft(rows)
+        np.multiply(parts := waves.view(self.kind), self._factors, out=parts)
+        return np.asarray(fft.irfft(waves, self.width, overwrite_x=True))
+
+
+class PairedFft:
+    """Takes each two views as one complex view, and never sorts the spectrum.
+
+    Compiled, it works on sixteen views at once, and is faster than SciPy's. That one stays because
+    its last bits are those of the released pixels.
+    """
+
+    kind: type[np.floating] = np.float32
+
+    def __init__(self, taps: Floats) -> None:
+        self.width, self._radices = len(taps), _radices_for(2 * len(taps) - 1)
+        length = int(self._radices.prod())
+        self._turns = np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
+        # The stages leave each frequency at the place whose digits are its own, reversed.
+        frequencies = np.arange(length).reshape(self._radices[::-1]).T.ravel()
+        gains = _spectrum(taps, length)[np.minimum(frequencies, length - frequencies)]
+        self._gains = (gains / length).astype(np.float32)
+
+    def __call__(self, rows: Floats) -> Floats:
+        convolve = loops.convolve_pairs if (loops := compiled_module("pairs")) else convolve_pairs
+        return np.asarray(convolve(rows, self._radices, self._turns, self._gains))
+
+
+def _radices_for(least: int) -> Ints:
+    """The threes and fours with the smallest product that is no less."""
+    counts = range(least.bit_length() + 1)
+    choices = ([3] * threes + [4] * fours for threes in counts for fours in counts[1:])
+    return np.array(min((each for each in choices if prod(each) >= least), key=prod))
+
+
+def convolve_pairs(
+    views: Singles, radices: Ints, turns: NDArray[np.complex64], gains: Singles
+) -> Singles:
+    """`turns` goes once round the circle, and `gains` is in the order that the `radices` leave."""
+    count, elements = views.shape
+    samples = np.zeros((len(gains), count + count % 2), np.float32)
+    samples[:elements, :count] = views.T
+    waves, stages = samples.view(np.complex64), []
+    for radix, blocks in zip(radices, radices.cumprod() // radices, strict=True):
+        legs = waves.reshape(blocks, radix, -1, waves.shape[1]).swapaxes(0, 1)
+        own = turns[blocks * np.outer(range(radix), range(legs.shape[2])), None]
+        stages.append((_BUTTERFLIES[radix], legs, own[1:].real, own[1:].imag))
+
+    for butterfly, legs, cosines, sines in stages:
+        legs[0], *others = butterfly(*legs)
+        legs[1:] = list(map(butterflies.turned, others, cosines, sines))
+    samples *= gains[:, None]
+    for butterfly, legs, cosines, sines in reversed(stages):
+        legs[0], *others = butterfly(legs[0], *map(butterflies.turned, legs[1:], cosines, -sines))
+        legs[:0:-1] = others
+    return np.ascontiguousarray(samples[:elements, :count].T)
