@@ -38,7 +38,7 @@ COUNTS = stream.Signature(data.StructLayout({"count": COUNT_BITS, "last": 1}))
 _ENTRY = 2
 _SIGNAL = _ENTRY + 1
 _NORMAL = _SIGNAL + OCTAVE_BITS
-_FRACTION = _NORMAL + 4
+_FRACTION = _NORMAL + 5
 _SCALED = _FRACTION + 3
 _SAMPLE = _SCALED + 2
 
@@ -48,7 +48,7 @@ class Corrector(wiring.Component):
 
     It equals `fanbeam.model.correct`, and `fanbeam.model.correction_for` makes its tables and its
     scale. It takes a count each clock, from one view to the next too, unless more than 256 elements
-    in a row are bad. The latency is 31 clocks, and at most one more for each element of the longest
+    in a row are bad. The latency is 32 clocks, and at most one more for each element of the longest
     such run.
 
     Parameters
@@ -151,15 +151,16 @@ def _normalized(pipe: Pipeline, number: Value) -> tuple[Value, Value]:
 
 
 def _fraction(pipe: Pipeline, normal: Value) -> Value:
-    """log₂ of a number from 1 to 2, four steps later."""
+    """log₂ of a number from 1 to 2, five steps later."""
     knots = logarithm_knots()
     words = (np.diff(knots) << LOG_FRACTION | knots[:-1]).tolist()
     pieces = Memory(shape=max(words).bit_length(), depth=len(words), init=words)
     pipe.m.submodules.pieces = pieces
     read, place = pieces.read_port(), normal[: -1 - SEGMENT_BITS]
     pipe.m.d.comb += read.addr.eq(normal[len(place) : -1])
-    slope = pipe.register(read.data[LOG_FRACTION:], "slope")
-    rise = pipe.multiply(slope, pipe.delay(place, 2, "place"), "rise")
-    knot = pipe.delay(read.data[:LOG_FRACTION], 2, "knot")
+    # One register for the block RAM's output, and one for the multiplier's input.
+    slope = pipe.delay(read.data[LOG_FRACTION:], 2, "slope")
+    rise = pipe.multiply(slope, pipe.delay(place, 3, "place"), "rise")
+    knot = pipe.delay(read.data[:LOG_FRACTION], 3, "knot")
     total = add_rounded(Cat(knot, 0), rise, len(place))
     return pipe.register(total, "fraction", LOG_FRACTION + 1)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from amaranth import Cat, Const, Module, Mux, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import Out
 
@@ -270,7 +270,9 @@ class MemoryCore(wiring.Component):
         for number, storer in enumerate(storers.values()):
             wiring.connect(m, storer.bursts, writer.bursts[number])
             wiring.connect(m, storer.beats, writer.beats[number])
-        m.d.comb += [reader.stop.eq(control.stop), writer.stop.eq(control.stop)]
+        stop = Signal(init=1)
+        m.d.sync += stop.eq(control.stop)
+        m.d.comb += [reader.stop.eq(stop), writer.stop.eq(stop)]
         m.d.comb += control.bus_idle.eq(reader.idle & writer.idle)
         return fetchers, storers, writer.done, reader.error | writer.error
 

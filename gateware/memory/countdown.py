@@ -2,23 +2,26 @@
 
 from amaranth import Module, Signal, Value, signed
 
+from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.states import StateMachine
 
 
 class Countdown:
-    """Counts down from a number of `bits`. `ended` is high once it has come to `end`.
+    """Counts down from `count`. `ended` is high once it has come to `end`.
 
     It holds the count less `end` + 1, so `ended` is its sign bit, and not a wide comparison. With
     the usual `end` of 1, that marks the last of so many steps. After a reset it has ended.
     """
 
-    def __init__(self, m: Module, name: str, bits: int, *, end: int = 1) -> None:
-        self._m, self._end = m, end
-        self._left = Signal(signed(bits + 1), name=name, init=-1)
+    def __init__(self, m: Module, name: str, count: Value, *, end: int = 1) -> None:
+        self._m, shape = m, signed(len(count) + 1)
+        self._first = Pipeline(m).register(count - (end + 1), f"{name}_at_first", shape)
+        self._left = Signal(shape, name=name, init=-1)
         self.ended = self._left[-1]
 
-    def load(self, count: Value) -> None:
-        self._m.d.sync += self._left.eq(count - (self._end + 1))
+    def load(self) -> None:
+        """Begin with `count` as it was in the clock before."""
+        self._m.d.sync += self._left.eq(self._first)
 
     def step(self) -> None:
         self._m.d.sync += self._left.eq(self._left - 1)

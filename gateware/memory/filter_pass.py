@@ -9,8 +9,8 @@ from fanbeam.gateware.memory.countdown import Countdown
 from fanbeam.gateware.memory.list_pass import ListPass
 from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.sample_path import VIEWS
+from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.memory.transfers import RUNS, offer_run
-from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.states import StateMachine
 
 
@@ -44,17 +44,17 @@ class FilterPass(ListPass):
         sinogram = Signal(ADDRESS_BITS)
         samples = Signal(ADDRESS_BITS)
         weights = Signal(ADDRESS_BITS)
-        slices = Countdown(m, "slices", len(file.slices))
-        views = Countdown(m, "views_left", len(file.views))
+        slices = Countdown(m, "slices", file.slices)
+        views = Countdown(m, "views_left", file.views)
         is_odd = Signal()
         held = Signal(2)
-        view_bytes = Pipeline(m).register(file.elements.shift_left(1), "view_bytes")
 
         with StateMachine(m, init="idle") as fsm:
+            view_bytes = own_copy(m, fsm, file.elements).shift_left(1)
             list_words, first, gain = self._read_view(m, fsm, "fetch")
             with fsm.state("idle"):
                 m.d.sync += sinogram.eq(file.sinogram)
-                slices.load(file.slices)
+                slices.load()
                 with m.If(self.start):
                     fsm.next = "waiting"
             with fsm.state("waiting"), m.If(~held[1]):
@@ -62,7 +62,7 @@ class FilterPass(ListPass):
             with fsm.state("slice"):
                 m.d.sync += target.eq(Mux(is_odd, file.filtered_odd, file.filtered))
                 m.d.sync += [weights.eq(file.weights), is_odd.eq(~is_odd)]
-                views.load(file.views)
+                views.load()
                 fsm.next = "open_list"
             with (
                 fsm.state("open_list"),

@@ -14,6 +14,7 @@ from fanbeam.gateware.memory.countdown import Countdown
 from fanbeam.gateware.memory.detector_port import ARRIVAL
 from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.sample_path import VIEWS
+from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
@@ -78,9 +79,9 @@ class Framer(wiring.Component):
         counts, framed = waiting.o, WORDS.create(path=("framed",))
         wiring.connect(m, decoupled(m, framed, "whole"), wiring.flipped(self.samples))
         arrival, target = counts.payload, self.views.payload.target
-        elements = Countdown(m, "elements", len(file.elements))
-        views = Countdown(m, "views_left", len(file.turn_views), end=0)
-        turns = Countdown(m, "turns", len(file.ring_turns))
+        elements = Countdown(m, "elements", file.elements)
+        views = Countdown(m, "views_left", file.turn_views, end=0)
+        turns = Countdown(m, "turns", file.ring_turns)
         is_first = Signal()
         opened = Signal(TURN_BITS)
         in_use = pipe.register(opened - self.kept + 2, "in_use", TURN_BITS)
@@ -95,6 +96,7 @@ class Framer(wiring.Component):
         m.d.sync += [self.short.eq(0), self.long.eq(0), self.missing.eq(0)]
 
         with StateMachine(m, init="idle") as fsm:
+            view_bytes = own_copy(m, fsm, file.elements).shift_left(1)
             with fsm.state("idle"), m.If(self.start):
                 fsm.next = "seeking"
             with fsm.state("seeking"):
@@ -107,16 +109,16 @@ class Framer(wiring.Component):
                 turn = Mux(turns.ended, file.filtered, following)
                 m.d.sync += [record.turn.eq(turn), target.eq(turn)]
                 m.d.sync += [opened.eq(opened + 1), record.opens_turn.eq(1)]
-                views.load(file.turn_views)
+                views.load()
                 with m.If(turns.ended):
-                    turns.load(file.ring_turns)
+                    turns.load()
                 with m.Else():
                     turns.step()
                 fsm.next = "announcing"
             with fsm.state("announcing"):
                 m.d.comb += self.views.valid.eq(1)
                 m.d.sync += [is_first.eq(1), record.has_view.eq(1), record.breaks.eq(0)]
-                elements.load(file.elements)
+                elements.load()
                 with m.If(self.views.ready):
                     views.step()
                     fsm.next = "passing"
@@ -145,10 +147,7 @@ class Framer(wiring.Component):
             with fsm.state("recording"):
                 m.d.comb += self.records.valid.eq(1)
                 with m.If(self.records.ready):
-                    m.d.sync += [
-                        target.eq(target + file.elements.shift_left(1)),
-                        record.opens_turn.eq(0),
-                    ]
+                    m.d.sync += [target.eq(target + view_bytes), record.opens_turn.eq(0)]
                     with m.If(record.breaks):
                         fsm.next = "seeking"
                     with m.Else():

@@ -1,11 +1,10 @@
 """From the tiles' spans to plain images in memory."""
 
-from amaranth import Module, Signal
+from amaranth import Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fanbeam.core.accelerator import ROW_WORDS, Accelerator
-from fanbeam.core.formats import SAMPLE_BITS
 from fanbeam.core.spec import PIXEL_BITS
 from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.countdown import Countdown
@@ -54,14 +53,9 @@ class ImagePass(ListPass):
         wiring.connect(m, decoupled(m, words, "leaving"), wiring.flipped(self.words))
         mark = -(1 << (len(pixels.payload.value) - 1))
         list_words = times(m, file.rows, ROW_WORDS, "list_words")
-        between_pixels = pipe.register(
-            file.oversampling - 1, "between_pixels", len(file.oversampling)
-        )
         image = Signal(ADDRESS_BITS)
-        rows = Countdown(m, "rows", len(file.rows))
-        zeros = Countdown(m, "zeros", len(file.image_pixels))
-        columns = Countdown(m, "columns", SAMPLE_BITS)
-        passed, wanted = (Countdown(m, name, SAMPLE_BITS, end=0) for name in ("passed", "wanted"))
+        rows = Countdown(m, "rows", file.rows)
+        zeros = Countdown(m, "zeros", file.image_pixels)
         ended_tile = Signal()
         asked = Signal()
         unstored = Signal(8)
@@ -77,8 +71,8 @@ class ImagePass(ListPass):
             with fsm.state("image"):
                 m.d.comb += self.images.ready.eq(1)
                 m.d.sync += image.eq(self.images.payload)
-                zeros.load(file.image_pixels)
-                rows.load(file.rows)
+                zeros.load()
+                rows.load()
                 with m.If(self.images.valid):
                     fsm.next = "open_image"
             with (
@@ -101,10 +95,12 @@ class ImagePass(ListPass):
             first, before, count, total = entry[:32], entry[32:48], entry[48:64], entry[64:]
             self._check_entry(m, fsm, first + count, file.image_pixels, total != 0, "row")
             row = pipe.register(image + first.shift_left(2), "row", ADDRESS_BITS)
+            between = pipe.register(file.oversampling - 1, "between", len(file.oversampling))
+            passed = Countdown(m, "passed", Mux(fsm.ongoing("compare"), before, between), end=0)
+            wanted, columns = Countdown(m, "wanted", count, end=0), Countdown(m, "columns", total)
             with m.If(fsm.ongoing("judge")):
-                passed.load(before)
-                wanted.load(count)
-                columns.load(total)
+                for countdown in (passed, wanted, columns):
+                    countdown.load()
             with fsm.state("row"):
                 with m.If(wanted.ended):
                     fsm.next = "copy"
@@ -124,7 +120,7 @@ class ImagePass(ListPass):
                     m.d.sync += self.overflow.eq(keeps & (pixels.payload.value == mark))
                     columns.step()
                     with m.If(passed.ended):
-                        passed.load(between_pixels)
+                        passed.load()
                     with m.Else():
                         passed.step()
                     with m.If(keeps):

@@ -8,6 +8,7 @@ from fanbeam.core.accelerator import VIEW_WORDS, Accelerator
 from fanbeam.core.formats import GAIN_BITS, SAMPLE_BITS
 from fanbeam.gateware.backprojection.raster import WORDS
 from fanbeam.gateware.bus.register_file import RegisterFile
+from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.memory.transfers import RUNS
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.states import StateMachine
@@ -89,5 +90,6 @@ class ListPass(wiring.Component):
         """
         file, entry = self._file, self._read_entry(m, fsm, VIEW_WORDS)
         first, gain = entry[:32], entry[32:][:GAIN_BITS]
-        self._check_entry(m, fsm, first + file.elements, file.sinogram_samples, Const(1), following)
+        end = first + own_copy(m, fsm, file.elements)
+        self._check_entry(m, fsm, end, file.sinogram_samples, Const(1), following)
         return times(m, file.views, VIEW_WORDS, "list_words"), first, gain

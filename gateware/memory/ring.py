@@ -10,6 +10,7 @@ from fanbeam.gateware.memory.detector_port import NUMBERS
 from fanbeam.gateware.memory.framer import RECORDS, TURN_BITS
 from fanbeam.gateware.memory.master import ADDRESS_BITS
 from fanbeam.gateware.memory.sample_path import CHECKED, VIEWS_AHEAD
+from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
@@ -85,9 +86,9 @@ class Ring(wiring.Component):
             _for_each_view(m, getattr(self, name), name) for name in ("corrected", "narrowed")
         ]
         record = Signal.like(records.o.payload, name="record")
-        lacking = Countdown(m, "lacking", len(file.turn_views), end=0)
+        lacking = Countdown(m, "lacking", file.turn_views, end=0)
         # The views that must yet come before the last one that overflowed is too old to count.
-        tainted = Countdown(m, "tainted", len(file.turn_views), end=0)
+        tainted = Countdown(m, "tainted", file.turn_views, end=0)
         has_news = Signal()
         serial = Signal(TURN_BITS)
         unentered = Signal(range(2 * VIEWS_AHEAD))
@@ -95,8 +96,9 @@ class Ring(wiring.Component):
         m.d.comb += latest.overflowed.eq(~tainted.ended)
 
         with StateMachine(m, init="idle") as fsm:
+            elements = own_copy(m, fsm, file.elements)
             with fsm.state("idle"):
-                lacking.load(file.turn_views)
+                lacking.load()
                 with m.If(self.start):
                     fsm.next = "waiting"
             with fsm.state("waiting"):
@@ -135,7 +137,7 @@ class Ring(wiring.Component):
                 fsm.next = "entering"
             with fsm.state("entering"):
                 m.d.comb += [each.ready.eq(1) for each in overflows]
-                m.d.sync += latest.newer_samples.eq(latest.newer_samples + file.elements)
+                m.d.sync += latest.newer_samples.eq(latest.newer_samples + elements)
                 m.d.sync += [latest.confirmed.eq(self.numbered), has_news.eq(1)]
                 with m.If(~record.opens_turn):
                     m.d.sync += [
@@ -145,14 +147,14 @@ class Ring(wiring.Component):
                 with m.If(~lacking.ended):
                     lacking.step()
                 with m.If(overflows[0].payload | overflows[1].payload):
-                    tainted.load(file.turn_views)
+                    tainted.load()
                 with m.Elif(~tainted.ended):
                     tainted.step()
                 fsm.next = "closing"
             with fsm.state("closing"):
                 m.d.comb += [records.o.ready.eq(1), self.breaks.eq(record.breaks)]
                 with m.If(record.breaks):
-                    lacking.load(file.turn_views)
+                    lacking.load()
                 fsm.next = "waiting"
 
         m.d.sync += unentered.eq(unentered + self.view_stored - fsm.ongoing("entering"))

@@ -54,19 +54,19 @@ class RingPass(ListPass):
         file, pipe = self._file, Pipeline(m)
         m.submodules.gains = gains = Queue(GAIN_BITS, VIEWS_AHEAD)
         chosen = Signal.like(self.latest, name="chosen")
-        tiles = Countdown(m, "tiles", len(file.tiles))
-        views = Countdown(m, "views", len(file.views))
+        tiles = Countdown(m, "tiles", file.tiles)
+        views = Countdown(m, "views", file.views)
         unfetched = Signal(range(2 * VIEWS_AHEAD))
 
         with StateMachine(m, init="idle") as fsm:
             list_words, first, gain = self._read_view(m, fsm, "queueing")
             with fsm.state("idle"):
                 m.d.sync += chosen.eq(self.latest)
-                tiles.load(file.tiles)
+                tiles.load()
                 with m.If(self.start):
                     fsm.next = "tile"
             with fsm.state("tile"):
-                views.load(file.views)
+                views.load()
                 with m.If(offer_run(m, self.list_runs, file.view_list, list_words)):
                     fsm.next = "entry"
             with fsm.state("queueing"):

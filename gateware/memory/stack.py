@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.countdown import Countdown
+from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.memory.transfers import ADDRESSES
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.states import StateMachine
@@ -45,9 +46,9 @@ class Stack(wiring.Component):
 
     def _give_sources(self, m: Module) -> None:
         file, source = self._file, self.sources.payload
-        slices = Countdown(m, "slices", len(file.slices))
-        tiles = Countdown(m, "tiles", len(file.tiles))
-        views = Countdown(m, "views", len(file.views))
+        slices = Countdown(m, "slices", file.slices)
+        tiles = Countdown(m, "tiles", file.tiles)
+        views = Countdown(m, "views", file.views)
         is_odd = Signal()
         is_first_tile = Signal()
         # Views in memory that no first tile has had yet. Those of two slices may be there.
@@ -57,17 +58,18 @@ class Stack(wiring.Component):
         is_stored = Pipeline(m).register(unused != 0, "is_stored")
 
         with StateMachine(m, init="idle") as fsm:
+            view_bytes = own_copy(m, fsm, file.elements).shift_left(1)
             with fsm.state("idle"):
-                slices.load(file.slices)
+                slices.load()
                 with m.If(self.start):
                     fsm.next = "slice"
             with fsm.state("slice"):
                 m.d.sync += is_first_tile.eq(1)
-                tiles.load(file.tiles)
+                tiles.load()
                 fsm.next = "tile"
             with fsm.state("tile"):
                 m.d.sync += source.eq(Mux(is_odd, file.filtered_odd, file.filtered))
-                views.load(file.views)
+                views.load()
                 fsm.next = "waiting"
             with fsm.state("waiting"), m.If(is_stored | ~is_first_tile):
                 m.d.sync += used.eq(is_first_tile)
@@ -77,7 +79,7 @@ class Stack(wiring.Component):
                 with m.If(self.sources.ready):
                     fsm.next = "offered"
             with fsm.state("offered"):
-                m.d.sync += source.eq(source + file.elements.shift_left(1))
+                m.d.sync += source.eq(source + view_bytes)
                 views.loop(fsm, again="waiting", then="tiled")
             with fsm.state("tiled"):
                 m.d.sync += is_first_tile.eq(0)
@@ -88,10 +90,10 @@ class Stack(wiring.Component):
 
     def _give_images(self, m: Module) -> None:
         file, images = self._file, self.images
-        slices = Countdown(m, "images_left", len(file.slices))
+        slices = Countdown(m, "images_left", file.slices)
         with m.If(~images.valid):
             m.d.sync += [images.payload.eq(file.image), images.valid.eq(self.start)]
-            slices.load(file.slices)
+            slices.load()
         with m.Elif(images.ready):
             m.d.sync += images.payload.eq(images.payload + file.image_pixels.shift_left(2))
             m.d.sync += images.valid.eq(~slices.ended)

@@ -32,10 +32,17 @@ _BLOCK_RAM_BEATS = 64
 def offer_run(m: Module, runs: stream.Interface, address: Value, count: Value) -> Value:
     """Offer a run, under the conditions that stand around the call. Gives whether it is taken.
 
-    Both numbers should come straight from registers.
+    Both numbers should come straight from registers, and must stand until then.
     """
     m.d.comb += [runs.valid.eq(1), runs.payload.address.eq(address), runs.payload.count.eq(count)]
     return runs.ready
+
+
+def _has_stood(m: Module, offers: stream.Interface, clocks: int, name: str) -> Value:
+    """Whether an offer was there so many clocks ago, so that registers can have worked on it."""
+    stood = Signal(clocks, name=f"{name}_stood")
+    m.d.sync += stood.eq(Mux(offers.valid & ~offers.ready, Cat(1, stood), 0))
+    return stood[-1]
 
 
 class Fetcher(wiring.Component):
@@ -94,12 +101,13 @@ class Fetcher(wiring.Component):
         has_room = pipe.register(room >= _BURST_BEATS, "has_room")
         ends = pipe.register(following[BURST_BITS:] == final[BURST_BITS:], "ends")
         further_beats = pipe.register(burst.last - burst.first, "further_beats", BURST_BITS)
+        count, has_run = pipe.register(runs.payload.count, "count"), _has_stood(m, runs, 1, "run")
         with StateMachine(m, init="idle") as fsm:
             with fsm.state("idle"):
-                m.d.comb += runs.ready.eq(1)
+                m.d.comb += runs.ready.eq(has_run)
                 m.d.sync += address.eq(runs.payload.address[1:])
-                m.d.sync += further_words.eq(runs.payload.count - 1)
-                with m.If(runs.valid):
+                m.d.sync += further_words.eq(count - 1)
+                with m.If(has_run):
                     fsm.next = "measuring"
             with fsm.state("measuring"):
                 m.d.comb += extents.i.valid.eq(1)
@@ -123,8 +131,9 @@ class Fetcher(wiring.Component):
                     fsm.next = "idle"
                 with m.Else():
                     fsm.next = "comparing"
-        asked = Mux(fsm.ongoing("counting"), further_beats + 1, 0)
-        m.d.sync += [freed.eq(moves(beats.o)), room.eq(room - asked + freed)]
+        # That is minus the burst's beats, for which no adder is needed.
+        claimed = Mux(fsm.ongoing("counting"), ~Cat(further_beats, 0).as_signed(), 0)
+        m.d.sync += [freed.eq(moves(beats.o)), room.eq(room + claimed + freed)]
         words = decoupled(m, self._unpack(m, extents.o, beats.o), "given")
         wiring.connect(m, words, wiring.flipped(self.o))
         return m
@@ -133,17 +142,17 @@ class Fetcher(wiring.Component):
     def _unpack(m: Module, extents: stream.Interface, beats: stream.Interface) -> stream.Interface:
         words = WORDS.create(path=("words",))
         place = Signal.like(extents.payload.place, name="place")
-        left = Countdown(m, "left", len(extents.payload.further_words), end=0)
-        giving = Signal()
+        left = Countdown(m, "left", extents.payload.further_words, end=0)
+        giving, has_extent = Signal(name="giving"), _has_stood(m, extents, 1, "extent")
         m.d.comb += [
-            extents.ready.eq(~giving),
+            extents.ready.eq(~giving & has_extent),
             words.valid.eq(giving & beats.valid),
             words.payload.eq(Cat(beats.payload.word_select(place, SAMPLE_BITS), left.ended)),
             beats.ready.eq(giving & words.ready & (place.all() | left.ended)),
         ]
         with m.If(~giving):
-            m.d.sync += [giving.eq(extents.valid), place.eq(extents.payload.place)]
-            left.load(extents.payload.further_words)
+            m.d.sync += [giving.eq(has_extent), place.eq(extents.payload.place)]
+            left.load()
         with m.Elif(moves(words)):
             m.d.sync += [giving.eq(~left.ended), place.eq(place + 1)]
             left.step()
@@ -189,17 +198,17 @@ class Storer(wiring.Component):
         address = Signal(ADDRESS_BITS - bits_for(word_bytes))
         within = beat_bits(self._bus_bits) - bits_for(word_bytes)
         place, beat = address[:within], address[within:]
-        left = Countdown(m, "left", len(runs.payload.count))
-        is_last = left.ended
+        left = Countdown(m, "left", Pipeline(m).register(runs.payload.count, "count"))
+        is_last, has_run = left.ended, _has_stood(m, runs, 2, "run")
         taking = Signal()
         has_room = Signal()
         opens_burst = Signal(init=1)
         m.d.sync += has_room.eq(beats.room & bursts.room)
-        m.d.comb += [runs.ready.eq(~taking), self.i.ready.eq(taking & has_room)]
+        m.d.comb += [runs.ready.eq(~taking & has_run), self.i.ready.eq(taking & has_room)]
         with m.If(~taking):
             m.d.sync += address.eq(runs.payload.address[bits_for(word_bytes) :])
-            m.d.sync += taking.eq(runs.valid)
-            left.load(runs.payload.count)
+            m.d.sync += taking.eq(has_run)
+            left.load()
         with m.Elif(moves(self.i)):
             m.d.sync += [address.eq(address + 1), taking.eq(~is_last)]
             left.step()

@@ -12,6 +12,7 @@ from fanbeam.gateware.bus.register_file import RegisterFile
 from fanbeam.gateware.memory.countdown import Countdown
 from fanbeam.gateware.memory.list_pass import ListPass, times
 from fanbeam.gateware.memory.master import ADDRESS_BITS
+from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.memory.transfers import ADDRESSES, RUNS, offer_run
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
@@ -53,8 +54,8 @@ class WindowPass(ListPass):
         tile_words = pipe.register(packet_words + window_words, "tile_words")
         m.submodules.waiting = headers = Queue(SAMPLE_BITS, _HEADER_WORDS)
         wiring.connect(m, headers.o, wiring.flipped(self.headers))
-        tiles = Countdown(m, "tiles", len(file.tiles))
-        views = Countdown(m, "views_left", len(file.views))
+        tiles = Countdown(m, "tiles", file.tiles)
+        views = Countdown(m, "views_left", file.views)
         listed = Signal(ADDRESS_BITS)
         source = Signal(ADDRESS_BITS)
         # A bit for each word of the packet or the header that is passing.
@@ -78,12 +79,12 @@ class WindowPass(ListPass):
                 fsm.next = "image"
             with fsm.state("image"):
                 m.d.sync += listed.eq(file.tile_list)
-                tiles.load(file.tiles)
+                tiles.load()
                 with m.If(self.sources.valid):
                     fsm.next = "tile"
             with fsm.state("tile"):
                 m.d.sync += place.eq(1)
-                views.load(file.views)
+                views.load()
                 with m.If(offer_run(m, self.list_runs, listed, tile_words)):
                     fsm.next = "packet"
             with fsm.state("packet"):
@@ -96,7 +97,8 @@ class WindowPass(ListPass):
             entry = self._read_entry(m, fsm, 2)
             first, length = entry[:SAMPLE_BITS], entry[SAMPLE_BITS:]
             fits_lane = (length != 0) & (length <= (1 << core.formats.element) - 2)
-            self._check_entry(m, fsm, first + length, file.elements, fits_lane, "fetch")
+            elements = own_copy(m, fsm, file.elements)
+            self._check_entry(m, fsm, first + length, elements, fits_lane, "fetch")
             window = pipe.register(source + first.shift_left(1), "window", ADDRESS_BITS)
             with fsm.state("fetch"), m.If(offer_run(m, self.window_runs, window, length)):
                 fsm.next = "header"

@@ -23,7 +23,7 @@ from fanbeam.model.integers import signed
 from fanbeam.sim.benches.bench import Bench, assert_equal, crossing_stalls
 from fanbeam.sim.benches.streams import Receiver, Sender, marked
 
-_LATENCY = 31
+_LATENCY = 32
 _LONGEST_RUN = 256
 
 
