@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from packed_words import decoded, mixed_runs, unpacked
 from small_cores import SMALL_CORES
 from stand_in import replies_of
+from twins import both_ways
 
 from fanbeam.compiled import choice
 from fanbeam.core import load_core
@@ -27,14 +28,6 @@ from fanbeam.phantom import HEAD, reference_scan
 from fanbeam.planning.planner import plan_scan
 
 SEEDS = st.integers(0, 2**32)
-
-
-def both_ways(function):
-    assert choice.compiled_module("link", is_worth_loading=True)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv(choice.SWITCH, "0")
-        expected = function()
-    return function(), expected
 
 
 @settings(max_examples=60)
