@@ -158,9 +158,37 @@ static void more_devices_than_records(void) {
         const ct_device_t device = device_of(cores + each);
         EXPECT(!run(&first, &plan) && !ct_load(&device, &plan) && !run(&device, &plan));
     }
-    REFUSED(run(&first, &plan), CT_NOT_LOADED);
-    EXPECT(!ct_load(&first, &plan) && !run(&first, &plan));
+    EXPECT(!run(&first, &plan));
+    ct_scan_t narrower = whole;
+    narrower.elements--;
+    EXPECT(!planned(&other, &narrower, other_lanes));
+    REFUSED(run(&first, &other), CT_NOT_LOADED);
 }
+
+#if CT_MEMORY_BUS
+
+static ct_status_t start_moved_by(int hundredths, uint32_t scratch_address, void *lists) {
+    ct_scan_t scan = whole;
+    scan.center_offset = hundredths / 100.0;
+    EXPECT(!ct_plan(&plan, &scan, lanes, LANES) && !ct_load(&first, &plan));
+    if (lists) EXPECT(!ct_write_lists(&plan, lists));
+    const ct_status_t status = ct_start(&first, &plan, 0, 1 << 20, scratch_address, 1);
+    cores[0].busy_reads = 0;
+    return status;
+}
+
+static void more_lists_than_records(void) {
+    static char buffers[CT_RECORDS + 1][sizeof *scratch];
+    for (int each = 0; each <= CT_RECORDS; each++) EXPECT(!start_moved_by(each, (2u + each) << 20, buffers[each]));
+    for (int each = 0; each <= CT_RECORDS; each++) EXPECT(!start_moved_by(each, (2u + each) << 20, NULL));
+}
+
+static void many_plans_in_one_buffer(void) {
+    for (int each = 0; each < 3 * CT_RECORDS; each++) EXPECT(!start_moved_by(each, 2 << 20, scratch));
+    EXPECT(start_moved_by(0, 2 << 20, NULL) == CT_NO_LISTS);
+}
+
+#endif
 
 static void reset(void) {
     load_whole();
@@ -408,7 +436,7 @@ static void only_a_good_image_is_ok(void) {
 /* The library's records last as long as the program, so it is started anew for each case. */
 int main(int count, char **words) {
 #define CASE(name) if (count == 2 && !strcmp(words[1], #name)) name(), puts("done")
-#define LIVE_CASE CASE
+#define BUS_CASE CASE
     first = device_of(cores), second = device_of(cores + 1);
     CASE(never_loaded);
     CASE(planned_again_in_place);
@@ -423,9 +451,11 @@ int main(int count, char **words) {
     CASE(a_job_does_the_steps_in_order);
     CASE(bad_jobs);
 #if CT_MEMORY_BUS
-    LIVE_CASE(bad_live_plans);
-    LIVE_CASE(live_steps_out_of_order);
-    LIVE_CASE(only_a_good_image_is_ok);
+    BUS_CASE(more_lists_than_records);
+    BUS_CASE(many_plans_in_one_buffer);
+    BUS_CASE(bad_live_plans);
+    BUS_CASE(live_steps_out_of_order);
+    BUS_CASE(only_a_good_image_is_ok);
 #endif
     return 0;
 }

@@ -165,9 +165,9 @@ def test_misuse_is_refused_on_either_bus(library, streaming, case):
 
 
 @pytest.mark.parametrize(
-    "case", re.findall(r"  LIVE_CASE\((\w+)", (PROGRAMS / "misuse.c").read_text())
+    "case", re.findall(r"  BUS_CASE\((\w+)", (PROGRAMS / "misuse.c").read_text())
 )
-def test_misuse_of_a_live_run_is_refused(library, case):
+def test_misuse_that_only_a_memory_bus_allows_is_refused(library, case):
     assert library.output_of("misuse", case) == "done\n"
 
 
