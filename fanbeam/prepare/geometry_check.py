@@ -11,15 +11,11 @@ from fanbeam.errors import FanbeamError
 from fanbeam.geometry import Geometry
 from fanbeam.prepare.agreement import ViewsInTurn
 from fanbeam.prepare.center import CLEAR_MISMATCH, Fit, refine, rough_fit
+from fanbeam.prepare.findings import Doubt, Finding
 from fanbeam.prepare.opposites import Blurred, Opposites
 from fanbeam.prepare.redundancy import is_short_scan
 from fanbeam.scan import Scan
 
-DISAGREE = "opposite rays disagree"
-DATA_FIT = "the data fit"
-TURNS_DISAGREE = "the turns disagree"
-MOTION = ("the views jump", "one whole turn", "a step of", TURNS_DISAGREE)
-"""How the warnings begin that the callers have to tell apart."""
 SMALLEST_SIDE = 32
 BETTER = 2.5
 """How many times better another reading must fit to be advised."""
@@ -55,32 +51,34 @@ class Advice:
         return f"center_offset = {found:.2f} better than {stated:g}"
 
     @property
-    def reversed(self) -> str:
-        return f"the opposite direction of rotation fits the data better; {self.reverse}"
+    def reversed(self) -> Finding:
+        cause = "the opposite direction of rotation fits the data better"
+        return Finding(Doubt.DIRECTION, f"{cause}; {self.reverse}")
 
     @property
-    def swapped(self) -> str:
-        return f"swapped axes fit the data better: the rows look like elements; {self.swap}"
+    def swapped(self) -> Finding:
+        cause = "swapped axes fit the data better: the rows look like elements"
+        return Finding(Doubt.AXES, f"{cause}; {self.swap}")
 
 
 _WITHOUT_OPTIONS = Advice()
 
 
-def geometry_warnings(
+def geometry_findings(
     sinogram: Floats,
     scan: Scan,
     geometry: Geometry,
     advice: Advice = _WITHOUT_OPTIONS,
     rough: Fit | None = None,
-) -> list[str]:
-    """A sentence for each setting that the data speak against. `rough` is their `rough_fit`."""
+) -> list[Finding]:
+    """One for each setting that the data speak against. `rough` is their `rough_fit`."""
     if min(sinogram.shape) < SMALLEST_SIDE or np.ptp(sinogram) == 0:
         return []
     stated = rough or rough_fit(sinogram, geometry)
     blurred = Blurred(sinogram)
     if stated.mismatch > _NEGLIGIBLE:
         rivals = _rivals(sinogram, scan, geometry, advice)
-        best = min(rivals, key=lambda name: rivals[name].mismatch, default=None)
+        best = min(rivals, key=lambda each: rivals[each].mismatch, default=None)
         least = min(stated.mismatch / BETTER, CLEAR_MISMATCH) - _NEGLIGIBLE
         if best is not None and rivals[best].mismatch < least:
             # With a wrong step, so few rays may seem opposite that anything fits them.
@@ -92,43 +90,55 @@ def geometry_warnings(
                 return [best]
     if looks_transposed(sinogram):
         return [advice.swapped]
-    if warning := motion_warning(blurred, geometry, stated, advice):
-        return [warning]
+    if found := motion_findings(blurred, geometry, stated, advice):
+        return found
     offset = None if geometry.lists_rays else offset_apart(sinogram, geometry, stated)
     if offset is not None:
         better = advice.offset(offset, geometry.center_offset)
-        return [f"{DATA_FIT} {better}; set that, or give --center auto"]
+        return [misalignment([better])]
     return _disagreement(blurred, geometry, stated, advice)
 
 
-def motion_warning(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice) -> str | None:
+def misalignment(better: list[str]) -> Finding:
+    """Each of `better` sets a value that fits against the stated one."""
+    mend = f"set {'those' if len(better) > 1 else 'that'}, or give --center auto"
+    return Finding(Doubt.ALIGNMENT, f"the data fit {', and '.join(better)}; {mend}")
+
+
+def motion_findings(
+    blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice
+) -> list[Finding]:
     """The likeliest cause, if the views do not show one object that turns as the scan says."""
     views, (stride, width) = ViewsInTurn(blurred, geometry), advice.coarseness
     if not views.is_dense:
-        return None
+        return []
     if jumps := views.jumps():
         size = jumps * width
         mend = "if they were shifted on purpose, give center_offset a value for each view"
         if advice.lists_offsets:
             mend = "check the sign and the order of the values of center_offset"
-        return f"the views jump sideways by about {size:.2g} elements and blur the image; {mend}"
+        cause = f"the views jump sideways by about {size:.2g} elements and blur the image"
+        return [Finding(Doubt.MOTION, f"{cause}; {mend}")]
     if scale := _step_scale(views, geometry, best):
         stated = _step_of(geometry) / stride
         found = f"{scale * stated:.6g}"
         if scale in _whole_turns(geometry) and stride == 1:
-            return f"one whole turn fits the data better; check whether the step is {found}"
+            mend = f"check whether the step is {found}"
+            return [Finding(Doubt.MOTION, f"one whole turn fits the data better; {mend}")]
         # In a short scan, a wrong fan moves opposite rays much as a wrong step does.
         mend = "correct the angles" + ", or else check the distances" * is_short_scan(geometry)
-        return f"a step of {found}° fits the data better than {stated:.6g}°; {mend}"
+        cause = f"a step of {found}° fits the data better than {stated:.6g}°"
+        return [Finding(Doubt.MOTION, f"{cause}; {mend}")]
     if share := views.turns_differ():
         mend = "if the object only moved or changed between them, give the views of one turn"
         if np.ptp(np.unwrap(geometry.angles)) < _BARELY_OVER_A_TURN:
             mend = "if the scan was meant to be one turn, check the step"
-        return (
-            f"{TURNS_DISAGREE} by about {share:.0%}, as in a helical scan, which fanbeam cannot "
+        warning = (
+            f"the turns disagree by about {share:.0%}, as in a helical scan, which fanbeam cannot "
             f"reconstruct, and the image is their mean; {mend}"
         )
-    return None
+        return [Finding(Doubt.TURNS, warning)]
+    return []
 
 
 def _step_scale(views: ViewsInTurn, geometry: Geometry, best: Fit) -> float | None:
@@ -172,7 +182,7 @@ def shows_a_cone(middle: Floats, others: Iterable[Floats], geometry: Geometry) -
     return worst > _INCONSISTENT and worst > BETTER * excess(middle)
 
 
-def _disagreement(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice) -> list[str]:
+def _disagreement(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advice) -> list[Finding]:
     """Opposite rays that differ although no other setting that was tried mends it."""
     pairs = Opposites(blurred, geometry, directions=180)
     shift = best.center_offset - geometry.center_offset
@@ -185,14 +195,15 @@ def _disagreement(blurred: Blurred, geometry: Geometry, best: Fit, advice: Advic
     causes += " and the angles"
     if geometry.detector == "parallel":
         causes = "the angles, and that the rays are parallel and no fan"
-    return [
-        f"{DISAGREE} by about {np.sqrt(excess):.0%}, which is more than the noise "
+    warning = (
+        f"opposite rays disagree by about {np.sqrt(excess):.0%}, which is more than the noise "
         f"explains; check {causes}, or whether the source drifted or the object moved, as in a "
         "helical scan"
-    ]
+    )
+    return [Finding(Doubt.DISAGREEMENT, warning)]
 
 
-def _rivals(sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice) -> dict[str, Fit]:
+def _rivals(sinogram: Floats, scan: Scan, geometry: Geometry, advice: Advice) -> dict[Finding, Fit]:
     """Other readings of the sinogram, each under the advice that would lead to it."""
     views, elements = sinogram.shape
     rivals = {}

@@ -85,7 +85,7 @@ class Study:
         """What `reconstruct` would warn of in that slice."""
         if self.settled is None:
             stack = self._slices.measurement.stack
-            swapped = Advice(swap=stack.advice(stack.swapped_axes)).swapped
+            swapped = Advice(swap=stack.advice(stack.swapped_axes)).swapped.warning
             return self._slices.tally.warnings() + [swapped] * looks_transposed(self.sinogram)
         prepared = self.settled.preparation
         _, tally = framed(self.sinogram, self.settled.tally, prepared.framing)

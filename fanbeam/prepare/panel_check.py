@@ -19,7 +19,8 @@ from fanbeam.prepare.alignment import (
 )
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, refine, rough_fit
 from fanbeam.prepare.epipolar import epipolar_roll
-from fanbeam.prepare.geometry_check import DATA_FIT, SMALLEST_SIDE, Advice, motion_warning
+from fanbeam.prepare.findings import Finding
+from fanbeam.prepare.geometry_check import SMALLEST_SIDE, Advice, misalignment, motion_findings
 from fanbeam.prepare.opposites import Blurred
 from fanbeam.prepare.panel import Panel
 from fanbeam.prepare.redundancy import is_short_scan
@@ -99,17 +100,16 @@ class PanelCheck:
             checks.warn(tilt.doubt(offset))
         return bins.offset(offset)
 
-    def motion_warnings(self, scan: Scan, advice: Advice) -> list[str]:
+    def motion_findings(self, scan: Scan, advice: Advice) -> list[Finding]:
         """What all the rows together show of the views' motion, where the plane shows nothing."""
         if not can_align(self._miniature):
             return []
         sinogram, fan = summed(self._miniature, self._cone(scan))
         width, stride = self._miniature.bins.width, self._miniature.views.step
         coarse = replace(advice, coarseness=(stride, advice.coarseness[1] * width))
-        warning = motion_warning(Blurred(sinogram), fan, rough_fit(sinogram, fan), coarse)
-        return [warning] if warning else []
+        return motion_findings(Blurred(sinogram), fan, rough_fit(sinogram, fan), coarse)
 
-    def objections(self, scan: Scan, advice: Advice, *, is_found: bool) -> list[str]:
+    def objections(self, scan: Scan, advice: Advice, *, is_found: bool) -> list[Finding]:
         """`is_found` if the scan's offset and roll came from `aligned`."""
         if (
             not can_align(self._miniature)
@@ -131,8 +131,7 @@ class PanelCheck:
         better = self._differences(scan, found, advice)
         if not (better and self._fits_better(best, scan, _OTHER_PLACE)):
             return []
-        mend = f"set {'those' if len(better) > 1 else 'that'}, or give --center auto"
-        return [f"{DATA_FIT} {', and '.join(better)}; {mend}"]
+        return [misalignment(better)]
 
     def best_fit(self, scan: Scan) -> Alignment | None:
         """The offset and the roll that the pictures show, if they show the roll surely."""

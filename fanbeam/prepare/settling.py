@@ -15,17 +15,9 @@ from fanbeam.prepare.alignment import Alignment
 from fanbeam.prepare.axes_check import better_axes, shows_an_object
 from fanbeam.prepare.center import CLEAR_MISMATCH, Center, Fit, centered, find_center, rough_fit
 from fanbeam.prepare.cone_check import cone_warning, has_pictures, may_be_cone, trusted_rows
+from fanbeam.prepare.findings import Doubt, Finding, doubts_in
 from fanbeam.prepare.framing import framing_for
-from fanbeam.prepare.geometry_check import (
-    DATA_FIT,
-    DISAGREE,
-    MOTION,
-    TURNS_DISAGREE,
-    Advice,
-    geometry_warnings,
-    offset_apart,
-    shows_a_cone,
-)
+from fanbeam.prepare.geometry_check import Advice, geometry_findings, offset_apart, shows_a_cone
 from fanbeam.prepare.panel_check import PanelCheck
 from fanbeam.prepare.preparation import Cleaning, Preparation
 from fanbeam.prepare.probes import contrast, telling_slices
@@ -117,10 +109,11 @@ class Settled:
         judged = dataclasses.replace(
             measured, center_offset=self._offset_of(self._slices.judged.index)
         )
-        found = self._objections(self._scan, judged) or self._tilt_warnings(measured)
+        found = self._objections(self._scan, judged) or self._tilt_findings(measured)
         if may_be_cone(self._slices.measurement.stack, self._scan):
             found = self._with_cone(found)
-        return [*found, *filter(None, [redundancy.coverage_warning(measured)])]
+        warnings = [each.warning for each in found]
+        return [*warnings, *filter(None, [redundancy.coverage_warning(measured)])]
 
     def panel_fit(self) -> Alignment | None:
         """Of a cone, in binned elements."""
@@ -235,7 +228,7 @@ class Settled:
     def _no_axis(self, scan: Scan, geometry: Geometry) -> FanbeamError:
         # That they disagree about the middle, where the search began, is no news.
         objections = self._objections(scan, geometry)
-        causes = [text for text in objections if not text.startswith(DISAGREE)] or [
+        causes = [text for doubt, text in objections if doubt is not Doubt.DISAGREEMENT] or [
             "it takes more than 180° of views, the right angles and a slice that shows the "
             "object; or give the offset as a number"
         ]
@@ -268,19 +261,19 @@ class Settled:
             lists_offsets=self._slices.shifts is not None,
         )
 
-    def _objections(self, scan: Scan, geometry: Geometry) -> list[str]:
+    def _objections(self, scan: Scan, geometry: Geometry) -> list[Finding]:
         check = self._check
         if check and not check.is_telling(scan, self.sample):
-            found = check.motion_warnings(scan, self._advice)
+            found = check.motion_findings(scan, self._advice)
             return found or check.objections(scan, self._advice, is_found=self._is_automatic)
         fit = self._fit or self._rough_fit(geometry)
-        found = geometry_warnings(self.sample, scan, geometry, self._advice, fit)
+        found = geometry_findings(self.sample, scan, geometry, self._advice, fit)
         # A wrong roll tilts the plane, so what the whole pictures show comes before these two.
-        if check and all(text.startswith((DATA_FIT, DISAGREE)) for text in found):
+        if check and doubts_in(found) <= {Doubt.ALIGNMENT, Doubt.DISAGREEMENT}:
             found = check.objections(scan, self._advice, is_found=self._is_automatic) or found
-        is_explained = all(text.startswith(MOTION) for text in found)
+        is_explained = doubts_in(found) <= {Doubt.MOTION, Doubt.TURNS}
         other = self._other_axes(geometry, fit, CLEAR_MISMATCH if is_explained else _AGREEING)
-        return [other] if other else found
+        return [Finding(Doubt.AXES, other)] if other else found
 
     def _other_axes(self, geometry: Geometry, fit: Fit | None, doubtful: float) -> str | None:
         """The advice for a stack whose `fit` is worse than `doubtful`, if another order helps."""
@@ -297,40 +290,38 @@ class Settled:
             return None
         return better_axes(slices.measurement, self._unbinned, geometry, fit)
 
-    def _with_cone(self, found: list[str]) -> list[str]:
+    def _with_cone(self, found: list[Finding]) -> list[Finding]:
         """These objections and the warning of a cone, without whichever would lead astray."""
         slices, framing = self._slices, self.preparation.framing
         stack = slices.measurement.stack
-        warning = cone_warning(stack, self._scan, framing.imaged, slices.indices)
+        cone = Finding(Doubt.CONE, cone_warning(stack, self._scan, framing.imaged, slices.indices))
         rows = trusted_rows(stack, framing.imaged)
-        if any(text.startswith(TURNS_DISAGREE) for text in found):
+        if Doubt.TURNS in doubts_in(found):
             return found
         if slices.judged.index in rows:
             if not (found or self._is_empty or has_pictures(stack)):
                 outer = (self._cleaning(each)[0] for each in slices.outer if each.index not in rows)
-                return [warning] * shows_a_cone(self.sample, outer, framing.measured)
-        elif any(text.startswith(DISAGREE) for text in found):
+                return [cone] * shows_a_cone(self.sample, outer, framing.measured)
+        elif Doubt.DISAGREEMENT in doubts_in(found):
             (middle,) = slices.stored([stack.slices // 2])
             is_known = has_pictures(stack) or contrast(middle) > 0
             if is_known and shows_a_cone(
                 self._cleaning(middle)[0], [self.sample], framing.measured
             ):
-                return [warning]
+                return [cone]
         elif found and slices.indices[len(slices.indices) // 2] in rows:
             return found  # The rows that could be trusted hold nothing.
-        return found + [warning] * has_pictures(stack)
+        return found + [cone] * has_pictures(stack)
 
-    def _tilt_warnings(self, geometry: Geometry) -> list[str]:
+    def _tilt_findings(self, geometry: Geometry) -> list[Finding]:
         if self._is_automatic or geometry.lists_rays:
             return []
         for stored in self._slices.outer:
             offset = offset_apart(self._cleaning(stored)[0], geometry)
             if offset is not None:
                 better = self._advice.offset(offset, geometry.center_offset)
-                return [
-                    f"slice {stored.index} fits {better}, as when the axis is tilted; give "
-                    "--center auto"
-                ]
+                cause = f"slice {stored.index} fits {better}, as when the axis is tilted"
+                return [Finding(Doubt.ALIGNMENT, f"{cause}; give --center auto")]
         return []
 
 

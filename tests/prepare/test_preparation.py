@@ -14,7 +14,7 @@ from fanbeam.phantom import (
     reference_scan,
 )
 from fanbeam.prepare.center import find_center
-from fanbeam.prepare.geometry_check import geometry_warnings
+from fanbeam.prepare.geometry_check import geometry_findings
 from fanbeam.prepare.redundancy import short_scan_weights
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -168,7 +168,8 @@ def test_no_centre_is_made_up():
 def test_wrong_settings_are_named(head):
     def said(sinogram, **changes):
         scan = dataclasses.replace(FULL, views=None, elements=None, **changes)
-        return " ".join(geometry_warnings(sinogram, scan, scan.geometry(*sinogram.shape)))
+        found = geometry_findings(sinogram, scan, scan.geometry(*sinogram.shape))
+        return " ".join(each.warning for each in found)
 
     measured = noisy(head, 1e4)
     assert said(measured) == said(exact(FULL, DISC)) == said(measured[:225]) == ""
