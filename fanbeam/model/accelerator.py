@@ -71,27 +71,24 @@ def clamped_counts(program: Program, sinogram: Samples) -> int:
     return int(_lanes(program, sinogram)[0].clamped.sum())
 
 
-def stored_views(accelerator: Accelerator, program: Program, sinogram: Samples) -> Ints:
-    """Each lane's filtered view as it lies in memory."""
+def stored_views(
+    accelerator: Accelerator, program: Program, sinogram: Samples
+) -> tuple[Ints, Errors]:
+    """Each lane's filtered view as it lies in memory, and the flags that were raised on the way."""
     corrected, gains = _lanes(program, sinogram)
-    views, _ = filter_views(accelerator.filter_core, program.setup, corrected.samples, gains)
-    return narrowed(accelerator, program, views)[0]
+    views, clipped = filter_views(accelerator.filter_core, program.setup, corrected.samples, gains)
+    stored, cut = narrowed(accelerator, program, views)
+    flags = Errors.SAMPLE_OVERFLOW * bool(corrected.saturated.any())
+    return stored, Errors(flags | Errors.FILTER_OVERFLOW * bool(clipped or cut))
 
 
 def run_slice(
     accelerator: Accelerator, program: Program, sinogram: Samples
 ) -> tuple[Pixels, Errors]:
     """One image, as a row of pixels. With any flag, the run ends and the image is unfinished."""
-    corrected, gains = _lanes(program, sinogram)
-    views, clipped = filter_views(accelerator.filter_core, program.setup, corrected.samples, gains)
-    stored, cut = narrowed(accelerator, program, views)
+    stored, flags = stored_views(accelerator, program, sinogram)
     image, overflowed = backprojected(accelerator, program, stored)
-    flags = {
-        Errors.SAMPLE_OVERFLOW: corrected.saturated.any(),
-        Errors.FILTER_OVERFLOW: clipped or cut,
-        Errors.SUM_OVERFLOW: overflowed,
-    }
-    return image, Errors(sum(flag for flag, is_set in flags.items() if is_set))
+    return image, flags | Errors.SUM_OVERFLOW * overflowed
 
 
 def backprojected(accelerator: Accelerator, program: Program, stored: Ints) -> tuple[Pixels, bool]:

@@ -170,5 +170,5 @@ class MemoryBench(RegisterBench):
         assert await self.read(layout.CLAMPED) == clamped, f"CLAMPED is not {clamped}"
         # Coarse pixels can hide a filtered value's last bit.
         last = self.buffers.bytes[layout.FILTERED if len(samples) % 2 else layout.FILTERED_ODD]
-        expected = stored_views(self.accelerator, program, samples[-1])
+        expected, _ = stored_views(self.accelerator, program, samples[-1])
         assert_equal(np.frombuffer(last, "<i2"), expected, "filtered values")
