@@ -1,7 +1,8 @@
 """Convolves views with a symmetric kernel through an FFT."""
 
+from collections.abc import Callable
 from math import prod
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,10 @@ from fanbeam.common import butterflies
 from fanbeam.common.arrays import Floats, Ints, Singles
 from fanbeam.compiled.choice import compiled_module
 
-_BUTTERFLIES = {3: butterflies.of_three, 4: butterflies.of_four}
+_BUTTERFLIES: dict[int, Callable[..., tuple[butterflies.Wave, ...]]] = {
+    3: butterflies.of_three,
+    4: butterflies.of_four,
+}
 
 
 class Convolution(Protocol):
@@ -22,7 +26,7 @@ class Convolution(Protocol):
     width: int
     """Of the rows that it takes: each is a view, and then zeros."""
 
-    def __call__(self, rows: Floats) -> Floats:
+    def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
         """Rows that begin with the convolved views."""
 
 
@@ -38,7 +42,7 @@ class RealFft:
         self.kind, self.width = kind, fft.next_fast_len(2 * len(taps), real=True)
         self._factors = _spectrum(taps, self.width).astype(kind).repeat(2)
 
-    def __call__(self, rows: Floats) -> Floats:
+    def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
         waves = fft.rfft(rows)
         np.multiply(parts := waves.view(self.kind), self._factors, out=parts)
         return np.asarray(fft.irfft(waves, self.width, overwrite_x=True))
@@ -62,7 +66,7 @@ class PairedFft:
         gains = _spectrum(taps, length)[np.minimum(frequencies, length - frequencies)]
         self._gains = (gains / length).astype(np.float32)
 
-    def __call__(self, rows: Floats) -> Floats:
+    def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
         convolve = loops.convolve_pairs if (loops := compiled_module("pairs")) else convolve_pairs
         return np.asarray(convolve(rows, self._radices, self._turns, self._gains))
 
