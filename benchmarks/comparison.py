@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import rivals
 from links import ETHERNET, board_seconds, file_to_image, model_images
-from workloads import Work, head, pace, table, timed_command
+from workloads import Work, error_of, head, pace, table, timed_command
 
 from fanbeam.common.arrays import Floats
 from fanbeam.phantom import HEAD, REFERENCE_GRID, brain, hounsfield_rms, reference_scan
@@ -46,7 +46,7 @@ def comparison(work: Work, folder: Path) -> None:
         return np.asarray(model_images(each, 1, board, name.endswith(_FAST))[0])
 
     def row(name: str, seconds: float) -> str:
-        from_float = np.sqrt(np.mean((image(name, work) - exact)[exact != 0] ** 2)) / exact.max()
+        from_float = error_of(image(name, work), exact)
         from_truth = hounsfield_rms(image(name, phantom), truth, brain(REFERENCE_GRID))
         label = f"`{name}`" if name.startswith(ETHERNET) else name
         return f"{label} | {pace(work, seconds)} | {100 * from_float:.2g} % | {from_truth:.2f} HU"

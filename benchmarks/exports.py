@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from workloads import Work, head, table
+from workloads import Work, error_of, head, table
 
 from fanbeam.boards.families import ECP5
 from fanbeam.boards.tools import run_tool
@@ -33,7 +33,7 @@ def memory(work: Work, builds: Path) -> None:
     def row(each: Work, slices: int) -> str:
         images, clocks = _through_memory(folder / "obj_dir" / "Vcore", each, slices)
         exact = each.reconstruct(each.stack(slices), engine="float").image
-        error = _distance(images, exact)
+        error = error_of(images, exact)
         if error > _MOST_ERROR:
             sys.exit(f"the accelerator's image is {error:.2%} from the floating-point one")
         views, elements = each.sinogram.shape
@@ -86,7 +86,7 @@ def live(work: Work, builds: Path) -> None:
     )  # fmt: skip
     gaps = np.diff([each.clock for each in images])
     lags = [each.clock - 4 * elements * (each.last_view + 1) for each in images]
-    errors = [_distance(each.image, exact) for each in images]
+    errors = [error_of(each.image, exact) for each in images]
     table(
         "Clocks in a turn | Images | Most between two | Most from the last view | From `float`",
         [
@@ -96,11 +96,6 @@ def live(work: Work, builds: Path) -> None:
     )
     if gaps.max() > _MOST_LIVE_CLOCKS or max(errors) > _MOST_ERROR:
         sys.exit("the live images are too rare, or too far from the floating-point one")
-
-
-def _distance(images: np.ndarray, exact: np.ndarray) -> float:
-    """RMS within the field of view, as a share of the peak."""
-    return float(np.sqrt(np.mean((images - exact)[exact != 0] ** 2)) / exact.max())
 
 
 def plain(work: Work, builds: Path) -> None:

@@ -14,11 +14,10 @@ from scipy import fft, sparse
 from workloads import Work
 
 from fanbeam import reference
-from fanbeam.common.arrays import Floats
+from fanbeam.common.arrays import Floats, Singles
 from fanbeam.common.filters import SheppLogan
 from fanbeam.geometry import Geometry
 
-Singles = NDArray[np.float32]
 _LEAST_TRIES, _MOST_TRIES, _SECONDS_OF_TRIES = 3, 30, 1.0
 
 

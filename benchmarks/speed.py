@@ -32,7 +32,7 @@ from links import (
     model_images,
 )
 from outside_scans import named_folder
-from workloads import FANBEAM, Timed, Work, head, htc, pace, table, timed_command
+from workloads import FANBEAM, Timed, Work, error_of, head, htc, pace, table, timed_command
 from xilinx_parts import compare_parts
 
 import fanbeam
@@ -110,7 +110,7 @@ def boards(work: Work, folder: Path) -> None:
         )
 
     table(
-        "Board | Lanes | Clock, MHz | Cycles | Updates per clock | Core's GUPS | "
+        "Board | Lanes | Clock, MHz | Clocks | Updates per clock | Core's GUPS | "
         "File to image | GUPS | Times the fastest rival's speed",
         map(row, BOARDS),
     )
@@ -156,8 +156,7 @@ def wide(work: Work, folder: Path) -> None:
 
     def error(each: Work) -> str:
         exact = each.reconstruct(each.stack(1), engine="float").image
-        wrong = (model_images(each, 1, FASTEST, False) - exact)[exact != 0]
-        return f"{np.sqrt(np.mean(wrong**2)) / exact.max():.3%}".replace("%", " %")
+        return f"{100 * error_of(model_images(each, 1, FASTEST, False), exact):.3f} %"
 
     cases = {
         "1944 elements, the middle": region,
@@ -196,7 +195,7 @@ def growth(work: Work, folder: Path) -> None:
         return f"{len(angles)} | {size}² | {cycles} | {each.updates / cycles:.1f}"
 
     cases = (2, 512), (4, 512), (8, 512), (1, 256), (1, 1024)
-    table("Views | Image | Cycles | Updates per clock", (row(*case) for case in cases))
+    table("Views | Image | Clocks | Updates per clock", (row(*case) for case in cases))
 
 
 def engines(work: Work, folder: Path) -> None:

@@ -122,6 +122,11 @@ sys.exit(bool(status))
 """
 
 
+def error_of(images: np.ndarray, exact: np.ndarray) -> float:
+    """RMS within the field of view, as a share of the peak."""
+    return float(np.sqrt(np.mean((images - exact)[exact != 0] ** 2)) / exact.max())
+
+
 def pace(work: Work, seconds: float) -> str:
     """Two columns: the time for each slice, and the GUPS."""
     return f"{seconds * 1000:.1f} ms | {work.updates / seconds / 1e9:.3g}"

@@ -25,4 +25,4 @@ def compare_parts(builds: Path, cycles: Callable[[Core], int], updates: int) -> 
                 cells = f"`{name}`", source, *resources[:-1], clocks, f"{updates / clocks:.1f}"
                 yield " | ".join(map(str, cells))
 
-    table(f"Part | By | {' | '.join(NOUNS[:-1])} | Cycles | Updates per clock", rows())
+    table(f"Part | By | {' | '.join(NOUNS[:-1])} | Clocks | Updates per clock", rows())
