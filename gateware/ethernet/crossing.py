@@ -7,7 +7,7 @@ from amaranth.lib.cdc import FFSynchronizer
 def synchronized(m: Module, name: str, value: Value, *, source: str, target: str) -> Signal:
     """A copy in domain `target` that is some clocks old, but whose bits all belong together.
 
-    The two sides hand a token back and to_core for ever, so any state of theirs is a working one.
+    The two sides hand a token back and forth for ever, so any state of theirs is a working one.
     """
     offered, taken, offer_seen, take_seen, loads, stores = (
         Signal(name=f"{name}_{part}", reset_less=True)

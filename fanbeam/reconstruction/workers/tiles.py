@@ -55,14 +55,14 @@ def _compute(
 class _SharedDevice(Device):
     def __init__(self, pool: WorkerPool, engine: str) -> None:
         self.is_trusted = not pool.boards
-        self._crew, self._engine = pool, engine
+        self._pool, self._engine = pool, engine
         self._timings: Timings = {}
 
     def compute(self, job: Job, progress: Progress) -> Outcome:
-        parts = [job.tiles[part.start : part.stop] for part in _parts(len(job.tiles), self._crew)]
+        parts = [job.tiles[part.start : part.stop] for part in _parts(len(job.tiles), self._pool)]
         tasks = (partial(_compute, self._engine, tiles) for tiles in parts)
         errors, pixels = Errors(0), []
-        for outcome, timings in self._crew.results(tasks, replace(job, tiles=())):
+        for outcome, timings in self._pool.results(tasks, replace(job, tiles=())):
             errors |= outcome.errors
             pixels.append(outcome.pixels)
             self._timings = merged_timings(self._timings, timings)
@@ -77,16 +77,16 @@ class TileHelpers:
     """A pool as an engine's `Helpers`. The engine itself plans, checks and reports."""
 
     def __init__(self, pool: WorkerPool) -> None:
-        self._crew = pool
+        self._pool = pool
 
     def device(self, engine: str, core: Core) -> Device:
-        return _SharedDevice(self._crew, engine)
+        return _SharedDevice(self._pool, engine)
 
     def backproject(
         self, views: Floats, geometry: Geometry, grid: Grid, progress: Progress
     ) -> Floats:
-        parts, bands = _parts(grid.size, self._crew), []
-        for band in self._crew.results((partial(_rows, geometry, grid, p) for p in parts), views):
+        parts, bands = _parts(grid.size, self._pool), []
+        for band in self._pool.results((partial(_rows, geometry, grid, p) for p in parts), views):
             bands.append(band)
             progress(len(bands), len(parts))
         return np.concatenate(bands)
