@@ -1,4 +1,4 @@
-"""The twin of `convolve_pairs` in `fanbeam.planning.convolution`."""
+"""The twin of `convolve_pairs` in `fanbeam.planning.paired_fft`."""
 
 from typing import Any
 

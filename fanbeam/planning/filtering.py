@@ -18,8 +18,9 @@ from fanbeam.geometry import Geometry
 from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.kernels import KernelSpec
 from fanbeam.model.filter import arc_block_length
-from fanbeam.planning.convolution import PairedFft, RealFft
+from fanbeam.planning.paired_fft import PairedFft
 from fanbeam.planning.smooth import SmoothFit
+from fanbeam.reference.convolution import RealFft
 
 SMOOTH_ENOUGH = 0.006
 """The most `SmoothFit.error_of` a filter that the core is given unasked: about 1 HU in a head."""

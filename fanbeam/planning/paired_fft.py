@@ -1,51 +1,21 @@
-"""Convolves views with a symmetric kernel through an FFT."""
+"""The `Convolution` of `--fast`, which has a compiled twin."""
 
 from collections.abc import Callable
 from math import prod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from fanbeam.common import butterflies
 from fanbeam.common.arrays import Floats, Ints, Singles
 from fanbeam.compiled.choice import compiled_module
+from fanbeam.reference.convolution import spectrum_of
 
 _BUTTERFLIES: dict[int, Callable[..., tuple[butterflies.Wave, ...]]] = {
     3: butterflies.of_three,
     4: butterflies.of_four,
 }
-
-
-class Convolution(Protocol):
-    """Made from the taps at lags 0 and up, which are as many as a view has elements."""
-
-    kind: type[np.floating]
-    """Of the numbers that it takes and gives."""
-    width: int
-    """Of the rows that it takes: each is a view, and then zeros."""
-
-    def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """Rows that begin with the convolved views."""
-
-
-def _spectrum(taps: Floats, length: int) -> Floats:
-    """Its first half. It is real, since the kernel is symmetric."""
-    return np.asarray(2 * fft.rfft(taps, length).real - taps[0])
-
-
-class RealFft:
-    """SciPy's."""
-
-    def __init__(self, taps: Floats, kind: type[np.floating] = np.float64) -> None:
-        self.kind, self.width = kind, fft.next_fast_len(2 * len(taps), real=True)
-        self._factors = _spectrum(taps, self.width).astype(kind).repeat(2)
-
-    def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
-        waves = fft.rfft(rows)
-        np.multiply(parts := waves.view(self.kind), self._factors, out=parts)
-        return np.asarray(fft.irfft(waves, self.width, overwrite_x=True))
 
 
 class PairedFft:
@@ -63,11 +33,12 @@ class PairedFft:
         self._turns = np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
         # The stages leave each frequency at the place whose digits are its own, reversed.
         frequencies = np.arange(length).reshape(self._radices[::-1]).T.ravel()
-        gains = _spectrum(taps, length)[np.minimum(frequencies, length - frequencies)]
+        gains = spectrum_of(taps, length)[np.minimum(frequencies, length - frequencies)]
         self._gains = (gains / length).astype(np.float32)
 
     def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
-        convolve = loops.convolve_pairs if (loops := compiled_module("pairs")) else convolve_pairs
+        loops = compiled_module("paired_fft")
+        convolve = loops.convolve_pairs if loops else convolve_pairs
         return np.asarray(convolve(rows, self._radices, self._turns, self._gains))
 
 

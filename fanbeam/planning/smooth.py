@@ -7,7 +7,7 @@ import numpy as np
 from fanbeam.common.arrays import Floats
 from fanbeam.compiled.choice import compiled_module
 from fanbeam.geometry import Geometry
-from fanbeam.planning.convolution import Convolution, RealFft
+from fanbeam.reference.convolution import Convolution, RealFft
 from fanbeam.reference.filtering import apply_taps
 
 _DISCS = ((0, 0.9), (-0.45, 0.45), (0.45, 0.45), (-0.8, 0.15), (0, 0.15), (0.8, 0.15))

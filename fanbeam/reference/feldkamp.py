@@ -6,12 +6,11 @@ It computes in single precision, which is within a hundredth of a Hounsfield uni
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
 
 from fanbeam.common.arrays import Floats, Progress, Singles, no_progress
 from fanbeam.common.filters import ExactFilter
 from fanbeam.geometry.cone import Cone, Layer, Volume
-from fanbeam.reference.filtering import spectrum_of
+from fanbeam.reference.convolution import RealFft
 
 _SAMPLES_AT_ONCE = 2**16
 _VOXELS_AT_ONCE = 2**15
@@ -24,24 +23,20 @@ class RowFilter:
     def __init__(self, cone: Cone, kernel: ExactFilter) -> None:
         self._cone, fan = cone, cone.fan
         taps = kernel.exact(fan.elements) / (fan.step * fan.source_to_center)
-        self._length, spectrum = spectrum_of(taps)
-        # The spectrum is real, so it scales real and imaginary parts alike.
-        self._gains = np.repeat(spectrum, 2).astype(np.float32)
+        self._convolve = RealFft(taps, np.float32)
 
     def __call__(self, row: int, values: Floats | Singles) -> Singles:
         cone, fan = self._cone, self._cone.fan
         rise = (cone.plane_row - row) * cone.row_step * np.cos(fan.fan_angles + fan.skew)
         weights = (np.cos(fan.fan_angles) / np.hypot(1, rise)).astype(np.float32)
         filtered = np.empty(values.shape, np.float32)
-        count = max(_SAMPLES_AT_ONCE // self._length, 8)
-        padded = np.zeros((count, self._length), np.float32)
+        count = max(_SAMPLES_AT_ONCE // self._convolve.width, 8)
+        padded = np.zeros((count, self._convolve.width), np.float32)
         for first in range(0, len(values), count):
             views = values[first : first + count]
             block = padded[: len(views)]
             np.multiply(views, weights, out=block[:, : fan.elements], dtype=np.float32)
-            spectra = fft.rfft(block)
-            spectra.view(np.float32)[:] *= self._gains
-            filtered[first : first + count] = fft.irfft(spectra, self._length)[:, : fan.elements]
+            filtered[first : first + count] = self._convolve(block)[:, : fan.elements]
         return filtered
 
 

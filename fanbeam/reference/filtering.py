@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
 
 from fanbeam.common.arrays import Floats
 from fanbeam.common.blas import one_thread
@@ -11,6 +10,7 @@ from fanbeam.common.filters import ExactFilter
 from fanbeam.geometry import Geometry
 from fanbeam.geometry.rays import evenly_spaced
 from fanbeam.geometry.shifts import lined_up
+from fanbeam.reference.convolution import RealFft
 
 _Weights = Callable[[Floats, Floats, Floats], Floats]
 """The filter's matrix, from each edge's and each ray's place as seen from the filtered ray, and
@@ -49,19 +49,11 @@ def differentiate_views(sinogram: Floats, geometry: Geometry, kernel: ExactFilte
     return _space_variant(sinogram, geometry, kernel.exact(geometry.elements), _cosecants)
 
 
-def spectrum_of(taps: Floats) -> tuple[int, Floats]:
-    """A length at which the convolution does not wrap round, and the symmetric kernel's gains."""
-    length = fft.next_fast_len(2 * len(taps), real=True)
-    return length, 2 * fft.rfft(taps, length).real - taps[0]
-
-
 def _convolve(views: Floats, taps: Floats) -> Floats:
-    count = len(taps)
-    length, spectrum = spectrum_of(taps)
-    filtered = np.empty(views.shape)
+    convolve, filtered = RealFft(taps), np.empty(views.shape)
     for start in range(0, len(views), _BLOCK):
         block = slice(start, start + _BLOCK)
-        filtered[block] = fft.irfft(fft.rfft(views[block], length) * spectrum, length)[:, :count]
+        filtered[block] = convolve(np.ascontiguousarray(views[block], np.float64))[:, : len(taps)]
     return filtered
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from twins import both_ways
 
-from fanbeam.planning.convolution import PairedFft
+from fanbeam.planning.paired_fft import PairedFft
 
 
 @pytest.mark.parametrize(
@@ -13,7 +13,7 @@ from fanbeam.planning.convolution import PairedFft
 def test_it_is_a_convolution_with_the_same_bits_both_ways(views, elements):
     rng = np.random.default_rng(elements)
     taps, rows = rng.normal(size=elements), rng.normal(size=(views, elements)).astype(np.float32)
-    compiled, plain = both_ways(lambda: PairedFft(taps)(rows), "pairs")
+    compiled, plain = both_ways(lambda: PairedFft(taps)(rows), "paired_fft")
     assert np.array_equal(compiled, plain)
     exact = np.array([np.convolve(row, [*taps[:0:-1], *taps], "valid") for row in rows])
     assert np.abs(plain - exact).max() < 1e-6 * np.abs(exact).max()
