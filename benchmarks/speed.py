@@ -235,7 +235,7 @@ def jobs(work: Work, folder: Path) -> None:
 
     with Simulator(load_core("ulx3s-85f")):
         pass  # Compiled before anything is timed.
-    large = replace(work, grid=Grid(size=2048, pixel_size=work.grid.pixel_size * 512 / 2048))
+    large = replace(work, grid=Grid(size=1024, pixel_size=work.grid.pixel_size / 2))
     table(
         "Engine | Slices | Image | Tiles | One worker | Two | Times as fast | In each round",
         (row(*case) for case in (("model", work, 100), ("sim", large, 1))),
