@@ -20,7 +20,7 @@ _FILTER = Resources(3750, 5450, 4, 12)
 _CORRECTOR = Resources(640, 900, 4, 6)
 _LONG_VIEWS = Resources(1350, 2150, block_rams=30)
 """What the filter and the corrector need besides for 4096 elements, and so for any above 1024."""
-_MEMORY_PORTS = Resources(7150, 6000)
+_MEMORY_PORTS = Resources(7150, 7000)
 _BUS_WORD = Resources(320, 640, block_rams=3)
 """For each 32 bits of the bus."""
 _LIVE = Resources(1350, 1500, 1, 5)

@@ -75,7 +75,7 @@ class Framer(wiring.Component):
         m = Module()
         file, pipe, record = self._file, Pipeline(m), self.records.payload
         m.submodules.waiting = waiting = Queue(ARRIVAL, self._waiting)
-        wiring.connect(m, wiring.flipped(self.arrivals), waiting.i)
+        wiring.connect(m, decoupled(m, wiring.flipped(self.arrivals), "arrived"), waiting.i)
         counts, framed = waiting.o, WORDS.create(path=("framed",))
         wiring.connect(m, decoupled(m, framed, "whole"), wiring.flipped(self.samples))
         arrival, target = counts.payload, self.views.payload.target

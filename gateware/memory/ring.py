@@ -14,6 +14,7 @@ from fanbeam.gateware.memory.settings import own_copy
 from fanbeam.gateware.parts.pipeline import Pipeline
 from fanbeam.gateware.parts.queue import Queue
 from fanbeam.gateware.parts.states import StateMachine
+from fanbeam.gateware.parts.streams import decoupled
 
 
 def latest_layout(file: RegisterFile) -> data.StructLayout:
@@ -81,7 +82,7 @@ class Ring(wiring.Component):
         )
         m.submodules.marked = marks = Queue(len(self.marks.payload), VIEWS_AHEAD, buffered=False)
         wiring.connect(m, wiring.flipped(self.records), records.i)
-        wiring.connect(m, wiring.flipped(self.marks), marks.i)
+        wiring.connect(m, decoupled(m, wiring.flipped(self.marks), "marking"), marks.i)
         overflows = [
             _for_each_view(m, getattr(self, name), name) for name in ("corrected", "narrowed")
         ]

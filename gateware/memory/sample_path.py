@@ -76,7 +76,7 @@ class SamplePath(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        views, runs = self.views, self.filtered_runs
+        views, runs = decoupled(m, wiring.flipped(self.views), "announced"), self.filtered_runs
         m.submodules.gains = gains = Queue(GAIN_BITS, VIEWS_AHEAD)
         m.submodules.targets = targets = Queue(ADDRESS_BITS, VIEWS_AHEAD, buffered=False)
         m.d.comb += [

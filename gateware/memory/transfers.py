@@ -25,8 +25,7 @@ ADDRESSES = stream.Signature(ADDRESS_BITS)
 
 _BURST_BEATS = 1 << BURST_BITS
 _QUEUED_RUNS = 8
-_BLOCK_RAM_BEATS = 64
-"""A queue so deep may become a block RAM, whose output is too slow to have logic behind it."""
+_FILLED_BEATS = 4 * _BURST_BEATS
 
 
 def offer_run(m: Module, runs: stream.Interface, address: Value, count: Value) -> Value:
@@ -85,9 +84,7 @@ class Fetcher(wiring.Component):
         final = Signal(len(following))
         extent = data.StructLayout({"place": len(place), "further_words": len(further_words)})
         m.submodules.extents = extents = Queue(extent, _QUEUED_RUNS, buffered=False)
-        m.submodules.beats = beats = Queue(
-            self._bus_bits, self._depth, buffered=self._depth >= _BLOCK_RAM_BEATS
-        )
+        m.submodules.beats = beats = Queue(self._bus_bits, self._depth)
         m.d.comb += [
             beats.i.payload.eq(self.beat),
             beats.i.valid.eq(self.beat_valid),
@@ -188,7 +185,7 @@ class Storer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         runs, word_bytes = self.runs, len(self.i.payload) // 8
-        m.submodules.filled = beats = Queue(self.beats.payload.shape(), _BLOCK_RAM_BEATS, slack=2)
+        m.submodules.filled = beats = Queue(self.beats.payload.shape(), _FILLED_BEATS, slack=2)
         m.submodules.closed = bursts = Queue(
             self.bursts.payload.shape(), _QUEUED_RUNS, slack=2, buffered=False
         )
