@@ -134,12 +134,13 @@ def tightly_routed(folder: Path, kind: str) -> dict[str, float]:
     (folder / "ct.ys").write_text("\n".join(script) + "\n")
     run_tool(["yosys", "ct.ys"], folder)
     ECP5.rewrite_netlist(folder / "ct.json")
-    return _routed(folder, "--85k --freq 150")
+    # With no floorplan, the placer's usual weight of 10 leaves single wires across the chip.
+    return _routed(folder, "--85k --freq 150 --placer-heap-timingweight 35")
 
 
-def _routed(folder: Path, chip_and_clock: str) -> dict[str, float]:
+def _routed(folder: Path, choices: str) -> dict[str, float]:
     """The Fmax and the resources of `ct.json`, with no pins."""
-    options = f"{chip_and_clock} --speed 6 --out-of-context --timing-allow-fail --seed 1"
+    options = f"{choices} --speed 6 --out-of-context --timing-allow-fail --seed 1"
     files = "--json ct.json --report report.json --log route.log"
     run_tool(f"nextpnr-ecp5 {options} {files}".split(), folder)
     report = json.loads((folder / "report.json").read_text())
