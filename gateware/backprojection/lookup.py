@@ -92,7 +92,7 @@ class Lookup(wiring.Component):
     Attributes
     ----------
     latency : int
-        Clocks from `depth` to `index`: 13, or 9 in a folded core, and 8 in a cone's. It is 2 more
+        Clocks from `depth` to `index`: 13, or 9 in a folded core, and 8 in a cone's. It is 3 more
         if *w* is above 18.
     """
 

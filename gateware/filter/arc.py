@@ -50,7 +50,7 @@ class ArcTerm(wiring.Component):
     """Gives the smooth term of each of a view's blocks, of which there are up to 16.
 
     It takes a value each clock. The first term follows a view's last value by about 27 clocks, and
-    each further one takes at most 25, or 27 if *w* is above 18. *w* is `core.word_bits`.
+    each further one takes at most 25, or 28 if *w* is above 18. *w* is `core.word_bits`.
 
     Parameters
     ----------

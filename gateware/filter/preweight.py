@@ -30,7 +30,7 @@ def element_factor(pipe: ProductPipeline, port: wiring.PureInterface, name: str)
 class Preweighter(wiring.Component):
     """Multiplies each sample by its view's gain and its element's preweight, rounding each time.
 
-    Full scale in is full scale out. The latency is 7 clocks, or 9 if *w* is above 18, and the rate
+    Full scale in is full scale out. The latency is 7 clocks, or 10 if *w* is above 18, and the rate
     a sample each clock; in a folded core, 66 clocks and a sample in 22. *w* is `core.word_bits`.
 
     Parameters

@@ -11,8 +11,8 @@ from fanbeam.gateware.parts.memory import ram
 _SHORTEST_IN_MEMORY = 6
 _BLOCK_OPERAND = 18
 """Signed bits: both operands of an ECP5's multiplier block, and the narrower one of a DSP48."""
-_SPLIT_STEPS = 3
-"""Two for the sum of up to four partial products, and one to add that to the block's."""
+_SPLIT_STEPS = 4
+"""Three for the block, with a register on each side, and one to add the other partial products."""
 _LONGEST_IN_MEMORY = 1025
 """A longer delay may become block RAMs end to end, with a multiplexer behind their slow outputs."""
 
@@ -82,12 +82,16 @@ class Pipeline:
             return self.multiply(value, factor, name)
         value_top, factor_top = value.shift_right(low), factor.shift_right(low)
         shape = (value * factor).shape()
-        terms = [Term(Mux(bit, factor, 0), n) for n, bit in enumerate(value[:low])]
-        terms += [Term(Mux(bit, value_top, 0), n) for n, bit in enumerate(factor[:low], low)]
+        parts = [Mux(bit, factor, 0) for bit in value[:low]]
+        parts += [Mux(bit, value_top, 0) for bit in factor[:low]]
+        terms = [Term(self.register(part, f"{name}_part{n}"), n) for n, part in enumerate(parts)]
         rest = self.add(terms, len(_extended(factor, 1)) + low + 1, f"{name}_rest")
-        rest = self.delay(rest, _SPLIT_STEPS - 1 - adder_levels(len(terms)), f"{name}_rest")
-        top = self.multiply(value_top, factor_top, f"{name}_top")
-        top = self.delay(top, _SPLIT_STEPS - 2, f"{name}_top")
+        rest = self.delay(rest, _SPLIT_STEPS - 2 - adder_levels(len(terms)), f"{name}_rest")
+        operands = (
+            self.register(value_top, f"{name}_value"),
+            self.register(factor_top, f"{name}_by"),
+        )
+        top = self.register(self.multiply(*operands, f"{name}_block"), f"{name}_top")
         return self.register(top.shift_left(2 * low) + rest, name, shape)
 
     def add(self, terms: Sequence[Term], bits: int, name: str) -> Value:
