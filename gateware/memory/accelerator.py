@@ -176,13 +176,16 @@ class MemoryCore(wiring.Component):
         tables = self._accelerator.tables
         load_tables(m, file, tables, filter_, self._array, {layout.FLAT: corrector.flats})
         drive(m, corrector.darks, corrector.flats.enable, corrector.flats.address, file.dark)
-        m.d.comb += [
-            corrector.scale.eq(file.count_scale),
+        # The first sample takes far longer than this clock to reach the path.
+        m.d.sync += [
             path.are_counts.eq(mode[Control.COUNTS]),
             path.weighted.eq(mode[Control.WEIGHTED] & ~is_live),
             path.lenient.eq(mode[Control.LENIENT]),
             path.live.eq(is_live),
             path.unbiased.eq(mode[Control.UNBIASED]),
+        ]
+        m.d.comb += [
+            corrector.scale.eq(file.count_scale),
             *(each.start.eq(control.start & ~is_live) for each in (stack, filtering)),
             *(each.start.eq(control.start) for each in (windowing, imaging)),
             filtering.weighted.eq(mode[Control.WEIGHTED]),

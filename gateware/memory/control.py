@@ -59,35 +59,39 @@ class RunControl(wiring.Component):
         # The register file's copy may be cleared at any time, so the run's own is kept here.
         causes = Signal(len(Errors))
         faults = Signal(len(Errors))
-        wait = Signal(range(self._reset_clocks + 1), init=self._reset_clocks)
-        m.d.sync += [self.start.eq(0), wait.eq(wait - (wait != 0)), faults.eq(self.faults)]
+        # It counts down to -1, so that its sign bit marks the end.
+        wait = Signal(range(-1, self._reset_clocks), init=self._reset_clocks - 1)
+        has_waited = wait[-1]
+        m.d.sync += [self.start.eq(0), faults.eq(self.faults)]
+        with m.If(~has_waited):
+            m.d.sync += wait.eq(wait - 1)
         m.d.comb += [
             file.faults.eq(Mux(file.busy, causes, 0)),
             file.status.eq(Cat(file.busy, self.ended)),
         ]
         with m.If(file.control.any()):
             m.d.sync += self.ended.eq(0)
-        with m.If(wait == WAKING_CLOCKS - 1):
+        with m.If(wait == WAKING_CLOCKS - 2):
             m.d.sync += self.flushing.eq(0)
         is_complete, is_idle = self._count(m), pipe.register(self.bus_idle, "is_idle")
 
         with StateMachine(m, init="waking") as fsm:
             with fsm.state("waking"):
                 m.d.comb += file.resetting.eq(1)
-                with m.If(wait == 0):
+                with m.If(has_waited):
                     fsm.next = "idle"
             with fsm.state("idle"), m.If(file.control[bit_of(Control.START)]):
                 m.d.sync += [self.start.eq(1), self.command.eq(file.control), self.stop.eq(0)]
                 m.d.sync += [file.busy.eq(1), causes.eq(0)]
                 fsm.next = "running"
             with fsm.state("running"), m.If(causes.any() | is_complete):
-                m.d.sync += [self.stop.eq(1), wait.eq(_SETTLING)]
+                m.d.sync += [self.stop.eq(1), wait.eq(_SETTLING - 1)]
                 fsm.next = "stopping"
-            with fsm.state("stopping"), m.If(is_idle & (wait == 0)):
-                m.d.sync += [self.flushing.eq(1), wait.eq(self._reset_clocks)]
+            with fsm.state("stopping"), m.If(is_idle & has_waited):
+                m.d.sync += [self.flushing.eq(1), wait.eq(self._reset_clocks - 1)]
                 fsm.next = "ending"
             # A command in this very clock would clear the flags, so the end waits for it.
-            with fsm.state("ending"), m.If((wait == 0) & ~file.control.any()):
+            with fsm.state("ending"), m.If(has_waited & ~file.control.any()):
                 m.d.sync += [file.busy.eq(0), self.ended.eq(1)]
                 fsm.next = "idle"
 

@@ -78,7 +78,9 @@ class Framer(wiring.Component):
         wiring.connect(m, decoupled(m, wiring.flipped(self.arrivals), "arrived"), waiting.i)
         counts, framed = waiting.o, WORDS.create(path=("framed",))
         wiring.connect(m, decoupled(m, framed, "whole"), wiring.flipped(self.samples))
-        arrival, target = counts.payload, self.views.payload.target
+        announced = VIEWS.create(path=("announced",))
+        wiring.connect(m, decoupled(m, announced, "announcing"), wiring.flipped(self.views))
+        arrival, target = counts.payload, announced.payload.target
         elements = Countdown(m, "elements", file.elements)
         views = Countdown(m, "views_left", file.turn_views, end=0)
         turns = Countdown(m, "turns", file.ring_turns)
@@ -90,7 +92,7 @@ class Framer(wiring.Component):
             record.turn + file.sinogram_samples.shift_left(1), "following", ADDRESS_BITS
         )
         m.d.comb += [
-            self.views.payload.gain.eq(2**GAIN_BITS - 1),
+            announced.payload.gain.eq(2**GAIN_BITS - 1),
             framed.payload.last.eq(elements.ended),
         ]
         m.d.sync += [self.short.eq(0), self.long.eq(0), self.missing.eq(0)]
@@ -116,10 +118,10 @@ class Framer(wiring.Component):
                     turns.step()
                 fsm.next = "announcing"
             with fsm.state("announcing"):
-                m.d.comb += self.views.valid.eq(1)
+                m.d.comb += announced.valid.eq(1)
                 m.d.sync += [is_first.eq(1), record.has_view.eq(1), record.breaks.eq(0)]
                 elements.load()
-                with m.If(self.views.ready):
+                with m.If(announced.ready):
                     views.step()
                     fsm.next = "passing"
             with fsm.state("passing"):

@@ -168,8 +168,8 @@ def _for_each_view(m: Module, checked: wiring.PureInterface, name: str) -> strea
     """Whether any of a view's values overflowed. Every view has a record, so there is room."""
     m.submodules[f"{name}_views"] = views = Queue(1, 2 * VIEWS_AHEAD, buffered=False)
     earlier = Signal(name=f"{name}_overflowed")
-    m.d.sync += earlier.eq(views.i.payload & ~checked.ends_view)
-    m.d.comb += [
+    m.d.sync += [
+        earlier.eq((earlier | checked.overflow) & ~checked.ends_view),
         views.i.payload.eq(earlier | checked.overflow),
         views.i.valid.eq(checked.ends_view),
     ]

@@ -104,7 +104,8 @@ class RingPass(ListPass):
         """A gain is queued before its window is asked for, so it is always there in time."""
         pipe, fetched = FlowingPipeline(m, self.fetched), self.fetched.payload
         m.d.comb += gains.ready.eq(moves(self.fetched) & fetched.last)
-        gain = pipe.register(Mux(self.live, gains.payload, 1 << GAIN_BITS), "gain")
-        product = pipe.multiply(pipe.register(fetched.word.as_signed(), "word"), gain, "product")
+        # The choice becomes the first register's reset. The second can then move into the block.
+        gain = pipe.delay(Mux(self.live, gains.payload, 1 << GAIN_BITS), 2, "gain")
+        product = pipe.multiply(pipe.delay(fetched.word.as_signed(), 2, "word"), gain, "product")
         word = pipe.register(rounded(product, GAIN_BITS), "gained", signed(SAMPLE_BITS))
-        pipe.finish(self.windows, 3, Cat(word, pipe.delay(fetched.last, 3, "last")))
+        pipe.finish(self.windows, 4, Cat(word, pipe.delay(fetched.last, 4, "last")))

@@ -131,7 +131,8 @@ class Fetcher(wiring.Component):
         # That is minus the burst's beats, for which no adder is needed.
         claimed = Mux(fsm.ongoing("counting"), ~Cat(further_beats, 0).as_signed(), 0)
         m.d.sync += [freed.eq(moves(beats.o)), room.eq(room + claimed + freed)]
-        words = decoupled(m, self._unpack(m, extents.o, beats.o), "given")
+        # One stage can lie beside the queue, and the other beside the reader.
+        words = decoupled(m, self._unpack(m, extents.o, beats.o), "given", 2)
         wiring.connect(m, words, wiring.flipped(self.o))
         return m
 

@@ -54,6 +54,8 @@ class WindowPass(ListPass):
         tile_words = pipe.register(packet_words + window_words, "tile_words")
         m.submodules.waiting = headers = Queue(SAMPLE_BITS, _HEADER_WORDS)
         wiring.connect(m, headers.o, wiring.flipped(self.headers))
+        packet = self.tile.signature.create(path=("packet",))
+        wiring.connect(m, decoupled(m, packet, "tile_packet"), wiring.flipped(self.tile))
         tiles = Countdown(m, "tiles", file.tiles)
         views = Countdown(m, "views_left", file.views)
         listed = Signal(ADDRESS_BITS)
@@ -62,8 +64,8 @@ class WindowPass(ListPass):
         place = Signal(max(packet_words, WINDOW_WORDS), init=1)
         is_shift = place[registers.SCHEDULE_WORDS - 1]
         m.d.comb += [
-            self.tile.payload.word.eq(Mux(is_shift, file.sum_shift, word)),
-            self.tile.payload.last.eq(place[packet_words - 1]),
+            packet.payload.word.eq(Mux(is_shift, file.sum_shift, word)),
+            packet.payload.last.eq(place[packet_words - 1]),
             headers.i.payload.eq(word),
         ]
 
@@ -88,7 +90,7 @@ class WindowPass(ListPass):
                 with m.If(offer_run(m, self.list_runs, listed, tile_words)):
                     fsm.next = "packet"
             with fsm.state("packet"):
-                passing(self.tile, packet_words, "source")
+                passing(packet, packet_words, "source")
             with fsm.state("source"):
                 m.d.comb += self.sources.ready.eq(1)
                 m.d.sync += [source.eq(self.sources.payload), place.eq(1)]
