@@ -135,7 +135,7 @@ def tightly_routed(folder: Path, kind: str) -> dict[str, float]:
     run_tool(["yosys", "ct.ys"], folder)
     ECP5.rewrite_netlist(folder / "ct.json")
     # With no floorplan, the placer's usual weight of 10 leaves single wires across the chip.
-    return _routed(folder, "--85k --freq 150 --placer-heap-timingweight 35")
+    return _routed(folder, "--85k --freq 150 --placer-heap-timingweight 100")
 
 
 def _routed(folder: Path, choices: str) -> dict[str, float]:
