@@ -143,6 +143,9 @@ class RegisterFile(wiring.Component):
         way = 2 * core.wire_stages
         m.d.comb += self.table_address.eq(pipe.delay(address, way, "table_address"))
         m.d.comb += self.table_data.eq(pipe.delay(word, way, "table_data"))
+        # An accelerator's many settings spread `word` over the chip, so its checks get a copy.
+        copies = int(bool(self._settings))
+        checked = pipe.delay(word, copies, "checked")
 
         def is_at(register: registers.Register, words: int = 1) -> Value:
             low = bits_for(words)
@@ -151,7 +154,7 @@ class RegisterFile(wiring.Component):
 
         def in_range(low: int, high: int, name: str) -> Value:
             bits = high.bit_length()
-            fits = ~word[bits:].any() & (word[:bits] >= low) & (word[:bits] <= high)
+            fits = ~checked[bits:].any() & (checked[:bits] >= low) & (checked[:bits] <= high)
             return pipe.register(fits, f"{name}_in_range")
 
         settings = [
@@ -166,7 +169,7 @@ class RegisterFile(wiring.Component):
             settings.append((self.boost, is_at(registers.BOOST) & fits))
         for register, low, high, step in self._settings:
             name = register.name.lower()
-            fits = ~word[: bits_for(step)].any()
+            fits = ~checked[: bits_for(step)].any()
             if high - low < 2**32 - 1:
                 fits &= in_range(low, high, name)
             settings.append((getattr(self, name), is_at(register) & fits))
@@ -174,22 +177,23 @@ class RegisterFile(wiring.Component):
         is_control = is_at(registers.CONTROL)
         is_setup = Cat(tables, *(chosen for _, chosen in settings)).any()
 
-        stage = Signal(2)
+        stage = Signal(2 + copies)
+        decoded = stage[-1]
         is_command = is_control
         for register in self._pulsed:
             is_command |= (is_this := is_at(register))
-            m.d.sync += getattr(self, register.name.lower()).eq(Mux(stage[1] & is_this, word, 0))
+            m.d.sync += getattr(self, register.name.lower()).eq(Mux(decoded & is_this, word, 0))
         refused = Signal()
         setting = Signal(len(settings))
         idle = ~stage.any() & ~self.awready & ~self.bvalid & ~self.resetting
         m.d.sync += [
-            stage.eq(Cat(idle & self.awvalid & self.wvalid, stage[0])),
-            self.awready.eq(stage[1]),
-            self.wready.eq(stage[1]),
-            self.control.eq(Mux(stage[1] & is_control, word, 0)),
-            self.table_enables.eq(Mux(stage[1] & ~self.busy, tables, 0)),
-            setting.eq(Mux(stage[1] & ~self.busy, Cat(chosen for _, chosen in settings), 0)),
-            refused.eq(stage[1] & ~is_command & (self.busy | ~is_setup)),
+            stage.eq(Cat(idle & self.awvalid & self.wvalid, stage[:-1])),
+            self.awready.eq(decoded),
+            self.wready.eq(decoded),
+            self.control.eq(Mux(decoded & is_control, word, 0)),
+            self.table_enables.eq(Mux(decoded & ~self.busy, tables, 0)),
+            setting.eq(Mux(decoded & ~self.busy, Cat(chosen for _, chosen in settings), 0)),
+            refused.eq(decoded & ~is_command & (self.busy | ~is_setup)),
         ]
         for chosen, (register, _) in zip(setting, settings, strict=True):
             with m.If(chosen):
