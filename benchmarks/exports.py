@@ -12,15 +12,33 @@ import numpy as np
 from workloads import Work, error_of, head, table
 
 from fanbeam.boards.families import ECP5
+from fanbeam.boards.floorplan import Spot, pin_near
 from fanbeam.boards.tools import run_tool
 from fanbeam.core import load_core
 from fanbeam.export import export
+from fanbeam.gateware.verilog.netlist_file import edited_top, natural_order
 from fanbeam.sim.compiler import run_quietly, verilator_environment
 
 _MOST_ERROR = 0.0025
 _LEAST_CLOCK_SHARE = 0.9
 _LIVE_TURNS, _MOST_LIVE_CLOCKS = 3, 2_200_000
 _EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+_FLOORPLAN = {
+    ("DP16KD", "array.accumulator"): (28, 52, 76),
+    ("DP16KD", "array.group"): (28, 55, 46),
+    ("DP16KD", "array"): (52, 52, 46),
+    ("DP16KD", "filter.convolver"): (60, 88, 76),
+    ("DP16KD", "filter"): (85, 64, 46),
+    ("DP16KD", "corrector"): (94, 64, 22),
+    ("DP16KD", "live"): (62, 52, 22),
+    ("DP16KD", ""): (34, 50, 22),
+    ("MULT18X18D", "array.group"): (28, 55, 46),
+    ("MULT18X18D", "filter"): (75, 70, 58),
+    ("MULT18X18D", "corrector"): (80, 72, 34),
+    ("MULT18X18D", ""): (55, 55, 34),
+}
+"""Each part's hard blocks lie from one column to another, about a row, in the middle of the chip.
+A block belongs to the first part with which its name begins. Left alone, nextpnr scatters them."""
 
 
 def memory(work: Work, builds: Path) -> None:
@@ -134,8 +152,20 @@ def tightly_routed(folder: Path, kind: str) -> dict[str, float]:
     (folder / "ct.ys").write_text("\n".join(script) + "\n")
     run_tool(["yosys", "ct.ys"], folder)
     ECP5.rewrite_netlist(folder / "ct.json")
-    # With no floorplan, the placer's usual weight of 10 leaves single wires across the chip.
-    return _routed(folder, "--85k --freq 150 --placer-heap-timingweight 100")
+    _pin_blocks(folder / "ct.json")
+    # The placer's usual weight of 10 leaves single wires across the chip.
+    return _routed(folder, "--85k --freq 150 --placer-heap-timingweight 50")
+
+
+def _pin_blocks(netlist: Path) -> None:
+    with edited_top(netlist) as top:
+        cells, spots = top["cells"], dict[str, Spot]()
+        for (kind, part), (first, last, row) in _FLOORPLAN.items():
+            found = (n for n in cells if cells[n]["type"] == kind and n.startswith(part))
+            names = sorted((name for name in found if name not in spots), key=natural_order)
+            columns = np.linspace(first, last, len(names))
+            spots |= {name: (column, row) for name, column in zip(names, columns, strict=True)}
+        pin_near(cells, "LFE5U-85F", spots)
 
 
 def _routed(folder: Path, choices: str) -> dict[str, float]:

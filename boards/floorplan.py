@@ -95,14 +95,20 @@ def pin_blocks(cells: dict[str, Cell], device: str) -> bool:
     if groups < plan.fewest_groups or any(len(blocks[k]) > len(plan.sites[k]) for k in _BLOCKS):
         return False
     image = _image_spots(plan, (name for name in blocks["DP16KD"] if ".accumulator." in name))
-    for kind, sites in plan.sites.items():
-        names = sorted(blocks[kind], key=natural_order)
-        spots = [image.get(name) or _spot(plan, name, groups) for name in names]
-        cost = cdist(np.reshape(spots, (-1, 2)), list(sites.values()), "sqeuclidean")
+    spots = {n: image.get(n) or _spot(plan, n, groups) for kind in _BLOCKS for n in blocks[kind]}
+    pin_near(cells, device, spots)
+    return True
+
+
+def pin_near(cells: dict[str, Cell], device: str, spots: dict[str, Spot]) -> None:
+    """Deal out the sites so that the blocks lie as near to their spots as they can together."""
+    for kind, sites in _PLANS[device.rpartition("-")[2]].sites.items():
+        names = sorted((n for n in spots if cells[n]["type"] == kind), key=natural_order)
+        wanted = np.reshape([spots[name] for name in names], (-1, 2))
+        cost = cdist(wanted, list(sites.values()), "sqeuclidean")
         # Whole numbers, so that every machine breaks ties alike.
         for block, site in zip(*linear_sum_assignment(np.rint(16 * cost)), strict=True):
             cells[names[block]]["attributes"]["BEL"] = list(sites)[site]
-    return True
 
 
 def _image_spots(plan: _Plan, names: Iterable[str]) -> dict[str, Spot]:
